@@ -1,0 +1,95 @@
+//! The arguments that all solver commands take. Each flag is shorthand for a key.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::config::{Assignment, Given};
+use crate::error::Result;
+
+#[derive(Args, Clone, Debug, Default)]
+pub struct RunArguments {
+    /// A TOML config; flags and --set override it
+    #[arg(value_name = "CONFIG.toml")]
+    pub config: Option<PathBuf>,
+
+    /// Set any key: the value is TOML, and a bare word is a string
+    #[arg(long, value_name = "section.key=VALUE")]
+    pub set: Vec<String>,
+
+    /// The data file, or a pattern with {rank} for one file per agent [data.path]
+    #[arg(long, value_name = "FILE")]
+    pub data: Option<String>,
+
+    /// The result file [output.path]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<String>,
+
+    /// The weight of the penalty [model.lambda]
+    #[arg(long, allow_negative_numbers = true)]
+    pub lambda: Option<String>,
+
+    /// The relative duality gap to reach [solver.tol]
+    #[arg(long, allow_negative_numbers = true)]
+    pub tol: Option<String>,
+
+    /// complete, ring, line, star, grid, geometric, random or edges [network.topology]
+    #[arg(long)]
+    pub topology: Option<String>,
+
+    /// Threads for each rank [solver.threads]
+    #[arg(long)]
+    pub threads: Option<String>,
+
+    /// Save a checkpoint and stop after this long [solver.time_limit]
+    #[arg(long, value_name = "SECONDS")]
+    pub time_limit: Option<String>,
+
+    /// Continue from the checkpoint beside the result file, if there is one
+    #[arg(long)]
+    pub resume: bool,
+
+    /// Show no progress
+    #[arg(short, long)]
+    pub quiet: bool,
+}
+
+impl RunArguments {
+    /// The config, overridden by these flags, the command's own `flags`, and then `--set`.
+    pub fn given(&self, flags: Vec<Assignment>) -> Result<Given> {
+        let mut assignments = texts([
+            ("data.path", &self.data),
+            ("output.path", &self.output),
+            ("network.topology", &self.topology),
+        ]);
+        assignments.extend(values([
+            ("model.lambda", &self.lambda),
+            ("solver.tol", &self.tol),
+            ("solver.threads", &self.threads),
+            ("solver.time_limit", &self.time_limit),
+        ]));
+        assignments.extend(flags);
+        for argument in &self.set {
+            assignments.push(Assignment::parse(argument)?);
+        }
+        Given::load(self.config.as_deref(), assignments)
+    }
+}
+
+/// The flags that were given, as strings.
+pub fn texts<const N: usize>(flags: [(&str, &Option<String>); N]) -> Vec<Assignment> {
+    flags.into_iter().filter_map(|(key, text)| Some(Assignment::text(key, text.as_ref()?))).collect()
+}
+
+/// The flags that were given, as TOML values. Numbers with commas between them are a list.
+pub fn values<const N: usize>(flags: [(&str, &Option<String>); N]) -> Vec<Assignment> {
+    let assign = |key, text: &str| {
+        let list = Assignment::new(key, &format!("[{text}]"));
+        if list.value.as_array().is_some_and(|items| items.len() > 1) {
+            list
+        } else {
+            Assignment::new(key, text)
+        }
+    };
+    flags.into_iter().filter_map(|(key, text)| Some(assign(key, text.as_ref()?))).collect()
+}

@@ -1,0 +1,18 @@
+//! Files: readers, results and checkpoints. This is the only module that uses HDF5.
+
+mod checkpoint;
+mod files;
+mod fingerprint;
+mod h5;
+mod h5_text;
+mod memory;
+mod record;
+mod writer;
+
+pub use checkpoint::Checkpoint;
+pub use files::{DataPath, Draft, check_output, decode_text};
+pub use fingerprint::Fingerprint;
+pub use h5::{H5Array, H5File, library_version, prepare_library};
+pub use memory::available_memory;
+pub use record::{FORMAT_VERSION, Header, RunRecord};
+pub use writer::Writer;

@@ -1,0 +1,38 @@
+//! A shard as a stream of row blocks: what readers produce and the regression solvers consume.
+
+use crate::error::Result;
+
+/// The predictors of consecutive rows. All values are finite.
+#[derive(Clone, Copy)]
+pub enum Rows<'a> {
+    /// Row after row.
+    Dense(&'a [f64]),
+    /// Row k has the entries `starts[k]..starts[k + 1]`, with strictly increasing columns.
+    Sparse { starts: &'a [usize], columns: &'a [u32], values: &'a [f64] },
+}
+
+/// Consecutive rows of a shard, with all that belongs to each.
+#[derive(Clone, Copy)]
+pub struct RowBlock<'a> {
+    pub x: Rows<'a>,
+    /// One finite value a row; 0 or 1 for a response of two classes.
+    pub response: &'a [f64],
+    /// Finite and not negative. `None` is all ones.
+    pub weights: Option<&'a [f64]>,
+    /// Each row's index among the fold labels of all agents, where the data gives labels.
+    pub folds: Option<&'a [u32]>,
+}
+
+/// One agent's rows, which can be read any number of times in memory that does not grow with them.
+pub trait RowSource {
+    fn rows(&self) -> usize;
+
+    fn columns(&self) -> usize;
+
+    /// The stored entries, or a bound on them, if blocks are [`Rows::Sparse`]; `None` if they are
+    /// [`Rows::Dense`]. All agents' blocks are of one kind.
+    fn stored_entries(&self) -> Option<usize>;
+
+    /// Local: shows `visit` every row once, in order, in blocks that are not empty.
+    fn scan(&mut self, visit: &mut dyn FnMut(RowBlock<'_>)) -> Result<()>;
+}

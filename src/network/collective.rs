@@ -1,0 +1,213 @@
+//! Operations that involve every rank. Each has two routes, MPI's own collective or the spanning
+//! tree, so that a solver runs neighbour-only with no code of its own.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::transport::Reduction;
+use super::{Network, Route, wire};
+use crate::error::{Error, Result};
+
+impl Network {
+    /// Replaces `values` by their sum over all ranks. Every rank gets the same bits.
+    pub fn sum(&mut self, values: &mut [f64]) {
+        self.reduce(values, Reduction::Sum);
+    }
+
+    pub fn sum_scalars<const N: usize>(&mut self, mut values: [f64; N]) -> [f64; N] {
+        self.sum(&mut values);
+        values
+    }
+
+    /// Replaces `values` by their largest over all ranks.
+    pub fn max(&mut self, values: &mut [f64]) {
+        self.reduce(values, Reduction::Max);
+    }
+
+    /// Replaces `values` by the root's.
+    pub fn broadcast(&mut self, values: &mut [f64]) {
+        if !self.begin_round() {
+            return;
+        }
+        match self.route {
+            Route::Allreduce => {
+                self.count_sent(if self.is_root() { values.len() } else { 0 });
+                self.transport.broadcast(values);
+            }
+            Route::Tree => self.pass_down(values),
+        }
+    }
+
+    /// The root's `value`, on every rank.
+    pub fn share<T: Serialize + DeserializeOwned>(&mut self, value: T) -> T {
+        if self.size() == 1 {
+            return value;
+        }
+        let mut words = if self.is_root() { wire::pack(&value) } else { Vec::new() };
+        let mut length = [words.len() as f64];
+        self.broadcast(&mut length);
+        words.resize(length[0] as usize, 0.0);
+        self.broadcast(&mut words);
+        wire::unpack(&words)
+    }
+
+    /// All ranks' values, combined in no particular order, on every rank.
+    pub fn merge<T: Serialize + DeserializeOwned>(
+        &mut self,
+        mut value: T,
+        mut combine: impl FnMut(T, T) -> T,
+    ) -> T {
+        if !self.begin_round() {
+            return value;
+        }
+        for slot in 0..self.children.len() {
+            value = combine(value, wire::unpack(self.receive(self.children[slot])));
+        }
+        if !self.is_root() {
+            self.send(self.parents[self.rank], &wire::pack(&value));
+        }
+        self.share(value)
+    }
+
+    /// Every rank's `value`, in rank order, on every rank.
+    pub fn all_gather<T: Serialize + DeserializeOwned>(&mut self, value: T) -> Vec<T> {
+        let mut all = self.merge(vec![(self.rank, value)], |mut all, more| {
+            all.extend(more);
+            all
+        });
+        all.sort_by_key(|&(rank, _)| rank);
+        all.into_iter().map(|(_, value)| value).collect()
+    }
+
+    /// Turns a local outcome into a common one: if any rank failed, all get the error of the
+    /// lowest rank that did.
+    pub fn agree<T>(&mut self, outcome: Result<T>) -> Result<T> {
+        if self.sum_scalars([f64::from(outcome.is_err())]) == [0.0] {
+            return outcome;
+        }
+        let own: Option<(usize, Error)> = outcome.err().map(|error| (self.rank, error));
+        let first = self.merge(own, |a, b| a.into_iter().chain(b).min_by_key(|&(rank, _)| rank));
+        Err(first.expect("a rank failed").1)
+    }
+
+    /// Carries a long vector from rank `from` to rank `to`, which may be the same, without either
+    /// holding all of it. On `from`, `produce` fills an empty piece, and leaves it empty at the
+    /// end. On `to`, `consume` gets each piece.
+    pub fn stream(
+        &mut self,
+        from: usize,
+        to: usize,
+        mut produce: impl FnMut(&mut Vec<f64>),
+        mut consume: impl FnMut(&[f64]),
+    ) {
+        let path = self.path(from, to);
+        let Some(place) = path.iter().position(|&rank| rank == self.rank) else { return };
+        self.traffic.collectives += u64::from(from != to);
+        let mut piece = Vec::new();
+        loop {
+            piece.clear();
+            match place {
+                0 => produce(&mut piece),
+                _ => piece.extend_from_slice(self.receive(path[place - 1])),
+            }
+            match path.get(place + 1) {
+                Some(&next) => self.send(next, &piece),
+                None if !piece.is_empty() => consume(&piece),
+                None => {}
+            }
+            if piece.is_empty() {
+                return;
+            }
+        }
+    }
+
+    /// The ranks that a message visits, both ends included.
+    fn path(&self, from: usize, to: usize) -> Vec<usize> {
+        if self.route == Route::Allreduce && from != to {
+            return vec![from, to];
+        }
+        let ancestry =
+            |rank| std::iter::successors(Some(rank), |&rank| (rank != 0).then(|| self.parents[rank]));
+        let meeting = ancestry(from).find(|&rank| ancestry(to).any(|other| other == rank)).unwrap_or(0);
+        let below_meeting = |rank| ancestry(rank).take_while(move |&rank| rank != meeting);
+        let descent: Vec<usize> = below_meeting(to).collect();
+        below_meeting(from).chain([meeting]).chain(descent.into_iter().rev()).collect()
+    }
+
+    fn reduce(&mut self, values: &mut [f64], reduction: Reduction) {
+        if !self.begin_round() {
+            return;
+        }
+        if self.route == Route::Allreduce {
+            self.count_sent(values.len());
+            return self.transport.all_reduce(values, reduction);
+        }
+        for slot in 0..self.children.len() {
+            reduction.combine(values, self.receive(self.children[slot]));
+        }
+        if !self.is_root() {
+            self.send(self.parents[self.rank], values);
+        }
+        self.pass_down(values);
+    }
+
+    fn pass_down(&mut self, values: &mut [f64]) {
+        if !self.is_root() {
+            values.copy_from_slice(self.receive(self.parents[self.rank]));
+        }
+        self.count_sent(values.len() * self.children.len());
+        self.transport.exchange(&self.children, &|_| values, &[], &mut []);
+    }
+
+    /// Counts a round, and tells whether there is anyone to talk to.
+    fn begin_round(&mut self) -> bool {
+        self.traffic.collectives += u64::from(self.size() > 1);
+        self.size() > 1
+    }
+
+    fn count_sent(&mut self, words: usize) {
+        self.traffic.collective_bytes += (words * size_of::<f64>()) as u64;
+    }
+
+    fn send(&mut self, target: usize, message: &[f64]) {
+        self.count_sent(message.len());
+        self.transport.exchange(&[target], &|_| message, &[], &mut []);
+    }
+
+    fn receive(&mut self, source: usize) -> &[f64] {
+        self.inbox.resize_with(self.inbox.len().max(1), Vec::new);
+        self.transport.exchange(&[], &|_| &[], &[source], &mut self.inbox);
+        &self.inbox[0]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::error::bad_input;
+    use crate::network::testing::on_agents;
+    use crate::network::{Route, Topology};
+
+    #[test]
+    fn both_routes_give_the_same_answers() {
+        for route in [Route::Allreduce, Route::Tree] {
+            on_agents(6, Topology::Ring, route, |network| {
+                let rank = network.rank();
+                assert_eq!(network.sum_scalars([rank as f64, 1.0]), [15.0, 6.0]);
+                assert_eq!(network.all_gather(rank * rank), [0, 1, 4, 9, 16, 25]);
+                assert_eq!(network.share(format!("from {rank}")), "from 0");
+                let outcome = if rank >= 3 { Err(bad_input!("rank {rank}")) } else { Ok(()) };
+                assert_eq!(network.agree(outcome).unwrap_err().to_string(), "rank 3");
+
+                let mut pieces = [vec![1.0, 2.0], vec![3.0]].into_iter();
+                let mut received = Vec::new();
+                network.stream(
+                    2,
+                    4,
+                    |piece| piece.extend(pieces.next().unwrap_or_default()),
+                    |piece| received.extend_from_slice(piece),
+                );
+                assert_eq!(received, if rank == 4 { vec![1.0, 2.0, 3.0] } else { vec![] });
+            });
+        }
+    }
+}
