@@ -1,0 +1,1 @@
+"""Benchmarks of dlasso beside its peers. Run them with scripts/benchmark.sh."""

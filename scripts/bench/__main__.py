@@ -1,0 +1,31 @@
+"""Runs the chosen workloads, and prints their rows as a Markdown table."""
+
+import argparse
+from pathlib import Path
+
+from bench.harness import Bench, Workload
+
+WORKLOADS: dict[str, Workload] = {}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/benchmark.sh", description=__doc__)
+    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(WORKLOADS)} (all)")
+    parser.add_argument("--work", type=Path, required=True, help="the folder for data and results")
+    parser.add_argument("--repeats", type=int, default=3, help="runs behind each median (3)")
+    parser.add_argument("--reuse-peers", action="store_true", help="take peers' times from their last run")
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.workloads if name not in WORKLOADS]:
+        parser.error(f"unknown workload {unknown[0]}; choose from {', '.join(WORKLOADS)}")
+
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    bench = Bench(arguments.work.resolve(), arguments.repeats, arguments.reuse_peers)
+    print("| workload | measured | target | |\n|---|---|---|---|")
+    for name in arguments.workloads or WORKLOADS:
+        for row in WORKLOADS[name](bench):
+            verdict = "" if row.holds is None else "met" if row.holds else "**missed**"
+            print(f"| {row.workload} | {row.measured} | {row.target} | {verdict} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

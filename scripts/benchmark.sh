@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Measures dlasso beside its peers, after installing them. See --help, and docs/benchmarks.md.
+set -euo pipefail
+# shellcheck source=scripts/environment.sh
+source "$(dirname "$0")/environment.sh"
+
+need_dlasso
+need_packages time r-cran-glmnet
+need_python scripts/requirements/benchmark.txt
+PYTHONPATH=scripts exec python -m bench --work "$target/benchmark" "$@"

@@ -1,0 +1,5 @@
+//! Tests that start the `dlasso` program as users do, under a real MPI launcher.
+
+mod support;
+
+mod command_line;
