@@ -11,6 +11,10 @@ mod config;
 
 mod io;
 
+mod regression;
+mod robust;
+mod spatial;
+
 mod control;
 
 mod network;

@@ -3,9 +3,10 @@
 import argparse
 from pathlib import Path
 
+from bench import inputs, regression, robust, spatial
 from bench.harness import Bench, Workload
 
-WORKLOADS: dict[str, Workload] = {}
+WORKLOADS: dict[str, Workload] = regression.WORKLOADS | inputs.WORKLOADS | robust.WORKLOADS | spatial.WORKLOADS
 
 
 def main() -> None:

@@ -2,7 +2,14 @@
 
 mod arguments;
 mod console;
+mod convert;
+mod dictionary;
+mod fit;
+mod generate;
+mod predict;
+mod robust;
 mod session;
+mod spatial;
 
 use std::process::ExitCode;
 
@@ -30,6 +37,21 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Fit the Lasso or a relative: a path of λ values, with cross-validation if asked
+    Fit(fit::Arguments),
+    /// Predict new rows from the result of `fit`
+    Predict(predict::Arguments),
+    /// Recover jointly sparse signals from corrupted measurements
+    Robust(robust::Arguments),
+    /// Code an image with dictionary groups that neighbouring patches share
+    Spatial(spatial::Arguments),
+    /// Learn a grouped dictionary from images and rough label masks
+    Dictionary(dictionary::Arguments),
+    /// Convert a table or a matrix in another format to HDF5
+    Convert(convert::Arguments),
+    /// Write a synthetic problem
+    #[command(subcommand)]
+    Generate(generate::Problem),
     /// Print a script that completes dlasso's commands and flags in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -37,6 +59,13 @@ enum Command {
 impl Command {
     fn run(self, network: &mut Network) -> Result<Status> {
         match self {
+            Self::Fit(arguments) => fit::run(arguments, network),
+            Self::Predict(arguments) => predict::run(arguments, network),
+            Self::Robust(arguments) => robust::run(arguments, network),
+            Self::Spatial(arguments) => spatial::run(arguments, network),
+            Self::Dictionary(arguments) => dictionary::run(arguments, network),
+            Self::Convert(arguments) => convert::run(arguments, network),
+            Self::Generate(arguments) => generate::run(arguments, network),
             Self::Completions { shell } => on_root(network, || {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut definition(), "dlasso", &mut script);

@@ -3,10 +3,14 @@
 mod checkpoint;
 mod files;
 mod fingerprint;
+pub mod fit;
 mod h5;
 mod h5_text;
+pub mod input;
 mod memory;
 mod record;
+pub mod robust;
+pub mod spatial;
 mod writer;
 
 pub use checkpoint::Checkpoint;

@@ -10,6 +10,7 @@ mod mpi_transport;
 mod node;
 #[cfg(test)]
 pub mod testing;
+pub mod tracker;
 mod transport;
 mod wire;
 

@@ -3,3 +3,7 @@
 mod support;
 
 mod command_line;
+mod fit;
+mod inputs;
+mod robust;
+mod spatial;

@@ -1,0 +1,5 @@
+"""Benchmarks of robust."""
+
+from bench.harness import Workload
+
+WORKLOADS: dict[str, Workload] = {}

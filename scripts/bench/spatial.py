@@ -1,0 +1,5 @@
+"""Benchmarks of spatial."""
+
+from bench.harness import Workload
+
+WORKLOADS: dict[str, Workload] = {}
