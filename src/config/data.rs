@@ -1,1 +1,141 @@
-//! data.
+//! The `data` keys of `fit`, `predict` and `convert`.
+
+use std::collections::BTreeMap;
+
+use toml::Value;
+
+use super::{Keys, RunSettings};
+use crate::error::Result;
+use crate::io::DataPath;
+use crate::io::input::{
+    Groups, HIGHEST_DEGREE, InputSettings, Layout, Missing, Purpose, TextSettings, number_label,
+};
+
+pub const DATA_KEYS: &[&str] = &[
+    "data.x",
+    "data.y",
+    "data.groups",
+    "data.weights",
+    "data.rows_per_rank",
+    "data.layout",
+    "data.categorical",
+    "data.polynomial",
+    "data.drop",
+    "data.missing",
+    "data.missing_values",
+    "data.encoding",
+    "data.delimiter",
+    "data.decimal",
+    "data.skip",
+    "data.header",
+];
+
+/// The settings of a fit. `fold_labels` names the dataset or column that `cv.folds` gives.
+pub fn input_settings(
+    keys: &mut Keys,
+    run: &RunSettings,
+    two_classes: bool,
+    fold_labels: Option<String>,
+) -> Result<InputSettings> {
+    let purpose = if two_classes { Purpose::Classification } else { Purpose::Regression };
+    settings_for(purpose, keys, run.data.clone(), fold_labels)
+}
+
+pub fn settings_for(
+    purpose: Purpose,
+    keys: &mut Keys,
+    path: DataPath,
+    fold_labels: Option<String>,
+) -> Result<InputSettings> {
+    let layouts = [("auto", None), ("rows", Some(Layout::Rows)), ("columns", Some(Layout::Columns))];
+    let policies = [("error", Missing::Error), ("drop", Missing::Drop), ("mean", Missing::Mean)];
+    let settings = InputSettings {
+        path,
+        purpose,
+        fold_labels,
+        matrix: keys.name("data.x")?,
+        response: keys.name("data.y")?,
+        weights: keys.name("data.weights")?,
+        groups: groups(keys)?,
+        rows_per_rank: keys.optional("data.rows_per_rank", "a list of row counts, one for each rank")?,
+        layout: keys.choice("data.layout", &layouts, "auto")?,
+        categorical: names(keys, "data.categorical")?.unwrap_or_default(),
+        polynomial: polynomial(keys)?,
+        drop: names(keys, "data.drop")?.unwrap_or_default(),
+        missing: keys.choice("data.missing", &policies, "error")?,
+        text: text(keys)?,
+    };
+    match settings.categorical.iter().find(|name| settings.polynomial.contains_key(*name)) {
+        Some(name) => {
+            Err(keys.refuse("data.polynomial", &format!("names '{name}', which is in data.categorical")))
+        }
+        None => Ok(settings),
+    }
+}
+
+fn label(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.clone()),
+        Value::Integer(number) => Some(number.to_string()),
+        Value::Float(number) if number.is_finite() => Some(number_label(*number)),
+        _ => None,
+    }
+}
+
+fn groups(keys: &mut Keys) -> Result<Option<Groups>> {
+    let groups = match keys.raw("data.groups") {
+        None => return Ok(None),
+        Some(Value::String(name)) => Some(Groups::Dataset(name)),
+        Some(Value::Array(items)) => items.iter().map(label).collect::<Option<_>>().map(Groups::Labels),
+        Some(_) => None,
+    };
+    groups.map(Some).ok_or_else(|| {
+        keys.invalid("data.groups", "a dataset's name, or a list with a label for each column")
+    })
+}
+
+/// A list of names, or one name. A shell strips the quotes from `--set data.drop=["a","b"]`, so
+/// `[a,b]` and `a,b` are lists too.
+fn names(keys: &mut Keys, key: &'static str) -> Result<Option<Vec<String>>> {
+    let names = match keys.raw(key) {
+        None => return Ok(None),
+        Some(Value::Array(items)) => items.iter().map(label).collect(),
+        Some(Value::String(text)) => {
+            let list = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(&text);
+            Some(list.split(',').map(|name| name.trim().to_string()).collect())
+        }
+        Some(value) => label(&value).map(|name| vec![name]),
+    };
+    names.map(Some).ok_or_else(|| keys.invalid(key, "a list of names, such as [\"a\", \"b\"]"))
+}
+
+fn polynomial(keys: &mut Keys) -> Result<BTreeMap<String, usize>> {
+    let expected = format!("a table of degrees from 1 to {HIGHEST_DEGREE}, such as {{age = 3}}");
+    let degrees: BTreeMap<String, usize> = keys.optional("data.polynomial", &expected)?.unwrap_or_default();
+    let valid = degrees.values().all(|degree| (1..=HIGHEST_DEGREE).contains(degree));
+    valid.then_some(degrees).ok_or_else(|| keys.invalid("data.polynomial", &expected))
+}
+
+fn text(keys: &mut Keys) -> Result<TextSettings> {
+    let encoding = keys.name("data.encoding")?.map(|label| {
+        let known = encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
+        known.ok_or_else(|| {
+            keys.invalid("data.encoding", "an encoding such as \"utf-8\", \"windows-1250\" or \"shift_jis\"")
+        })
+    });
+    let delimiter = keys.name("data.delimiter")?.map(|text| match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
+        &[byte] if !byte.is_ascii_alphanumeric() && !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err(keys.invalid("data.delimiter", "one character such as \";\", or \"tab\" or \"space\"")),
+    });
+    let decimals = [("auto", None), (".", Some(b'.')), (",", Some(b','))];
+    Ok(TextSettings {
+        encoding: encoding.transpose()?,
+        delimiter: delimiter.transpose()?,
+        decimal: keys.choice("data.decimal", &decimals, "auto")?,
+        skip: keys.optional_count("data.skip", 0)?,
+        header: keys.optional("data.header", "true or false")?,
+        missing_values: names(keys, "data.missing_values")?,
+    })
+}

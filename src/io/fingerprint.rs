@@ -4,6 +4,8 @@
 use crate::linalg::vectorized;
 use crate::network::Network;
 
+const STEP: u64 = 0x9E37_79B9_7F4A_7C15;
+
 /// A sum of hashes, one for each non-zero value and its place.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Fingerprint(u64);
@@ -12,17 +14,14 @@ impl Fingerprint {
     /// Adds consecutive values, the first of which has the global index `first` in the array
     /// numbered `array`. Each value must be added by one rank only.
     pub fn add(&mut self, array: u32, first: u64, values: &[f64]) {
-        const STEP: u64 = 0x9E37_79B9_7F4A_7C15;
-        let mut key = (first ^ (u64::from(array) << 56)).wrapping_mul(STEP);
+        let mut key = key(array, first);
         let sum = vectorized(
             #[inline(always)]
             || {
                 let mut sum = 0u64;
                 for &value in values {
+                    sum = sum.wrapping_add(hash(key, value));
                     key = key.wrapping_add(STEP);
-                    let mixed = value.to_bits() ^ key;
-                    let hash = ((mixed >> 32) * (mixed & 0xFFFF_FFFF)).wrapping_add(mixed.rotate_left(32));
-                    sum = sum.wrapping_add(if value == 0.0 { 0 } else { hash });
                 }
                 sum
             },
@@ -30,10 +29,30 @@ impl Fingerprint {
         self.0 = self.0.wrapping_add(sum);
     }
 
+    /// As [`Self::add`], for values at `offsets` from `first`.
+    pub fn add_sparse(&mut self, array: u32, first: u64, offsets: &[u32], values: &[f64]) {
+        let hashes = offsets
+            .iter()
+            .zip(values)
+            .map(|(&offset, &value)| hash(key(array, first + u64::from(offset)), value));
+        self.0 = hashes.fold(self.0, u64::wrapping_add);
+    }
+
     /// Collective: the fingerprint of all ranks' values.
     pub fn total(self, network: &mut Network) -> Self {
         Self(network.merge(self.0, u64::wrapping_add))
     }
+}
+
+fn key(array: u32, index: u64) -> u64 {
+    (index ^ (u64::from(array) << 56)).wrapping_add(1).wrapping_mul(STEP)
+}
+
+#[inline(always)]
+fn hash(key: u64, value: f64) -> u64 {
+    let mixed = value.to_bits() ^ key;
+    let hash = ((mixed >> 32) * (mixed & 0xFFFF_FFFF)).wrapping_add(mixed.rotate_left(32));
+    if value == 0.0 { 0 } else { hash }
 }
 
 impl std::fmt::Display for Fingerprint {
@@ -56,6 +75,9 @@ mod tests {
     fn it_sees_values_and_places_but_not_the_split() {
         let whole = of(&[(0, &[1.0, 0.0, 3.0, 4.0])]);
         assert_eq!(whole, of(&[(2, &[3.0, 4.0]), (0, &[1.0])]));
+        let mut sparse = Fingerprint::default();
+        sparse.add_sparse(0, 0, &[0, 2, 3], &[1.0, 3.0, 4.0]);
+        assert_eq!(whole, sparse);
         assert_ne!(whole, of(&[(0, &[1.0, 0.0, 4.0, 3.0])]));
         assert_ne!(whole, of(&[(0, &[1.0, 0.0, 3.0, 4.0 + 1e-15])]));
     }

@@ -124,8 +124,18 @@ impl H5Array {
 
     /// All strings, whether of fixed or variable length, ASCII or UTF-8.
     pub fn read_text(&self) -> Result<Vec<String>> {
+        self.read_text_block(&[])
+    }
+
+    /// The strings in the block that `ranges` selects, as in [`Self::read`].
+    pub fn read_text_block(&self, ranges: &[Range<usize>]) -> Result<Vec<String>> {
         require!(self.is_text(), "{} must hold text", self.label);
-        h5_text::read_dataset(&self.dataset).map_err(|error| self.unreadable(error))
+        if self.block(ranges).iter().any(Range::is_empty) {
+            return Ok(Vec::new());
+        }
+        let texts = spaces(&self.dataset, self.block(ranges))
+            .and_then(|(memory, file)| h5_text::read_dataset(&self.dataset, &memory, &file));
+        texts.map_err(|error| self.unreadable(error))
     }
 
     pub fn read_all(&self) -> Result<Vec<f64>> {
@@ -141,9 +151,7 @@ impl H5Array {
     /// `values` in row-major order, converting from the stored type.
     pub fn read<T: H5Type + Copy>(&self, ranges: &[Range<usize>], values: &mut [T]) -> Result<()> {
         require!(!self.is_text(), "{} must hold numbers, but holds text", self.label);
-        let block =
-            (0..self.shape.len()).map(|axis| ranges.get(axis).cloned().unwrap_or(0..self.shape[axis]));
-        let block: Vec<Range<usize>> = block.collect();
+        let block = self.block(ranges);
         assert_eq!(block.iter().map(Range::len).product::<usize>(), values.len());
         if values.is_empty() {
             return Ok(());
@@ -151,9 +159,28 @@ impl H5Array {
         read_block(&self.dataset, block, values).map_err(|error| self.unreadable(error))
     }
 
+    fn block(&self, ranges: &[Range<usize>]) -> Vec<Range<usize>> {
+        (0..self.shape.len()).map(|axis| ranges.get(axis).cloned().unwrap_or(0..self.shape[axis])).collect()
+    }
+
     fn unreadable(&self, error: hdf5::Error) -> Error {
         bad_input!("cannot read {}: {error}", self.label)
     }
+}
+
+/// The dataspaces of a block, in memory and in the file.
+fn spaces(
+    dataset: &hdf5::Dataset,
+    block: Vec<Range<usize>>,
+) -> hdf5::Result<(hdf5::Dataspace, hdf5::Dataspace)> {
+    // With the block's own shape in memory, HDF5 copies whole runs out of chunks.
+    let memory_space = hdf5::Dataspace::try_new(block.iter().map(Range::len).collect::<Vec<_>>())?;
+    let mut file_space = dataset.space()?;
+    if !block.is_empty() {
+        file_space = file_space
+            .select(Hyperslab::from(block.into_iter().map(SliceOrIndex::from).collect::<Vec<_>>()))?;
+    }
+    Ok((memory_space, file_space))
 }
 
 fn read_block<T: H5Type + Copy>(
@@ -162,13 +189,7 @@ fn read_block<T: H5Type + Copy>(
     values: &mut [T],
 ) -> hdf5::Result<()> {
     let memory_type = hdf5::Datatype::from_type::<T>()?;
-    // With the block's own shape in memory, HDF5 copies whole runs out of chunks.
-    let memory_space = hdf5::Dataspace::try_new(block.iter().map(Range::len).collect::<Vec<_>>())?;
-    let mut file_space = dataset.space()?;
-    if !block.is_empty() {
-        file_space = file_space
-            .select(Hyperslab::from(block.into_iter().map(SliceOrIndex::from).collect::<Vec<_>>()))?;
-    }
+    let (memory_space, file_space) = spaces(dataset, block)?;
     // SAFETY: `values` has exactly the elements of `memory_space`, of type `memory_type`.
     hdf5::h5call!(h5d::H5Dread(
         dataset.id(),

@@ -1,6 +1,7 @@
 //! Files: readers, results and checkpoints. This is the only module that uses HDF5.
 
 mod checkpoint;
+pub mod csv_output;
 mod files;
 mod fingerprint;
 pub mod fit;

@@ -1,0 +1,268 @@
+//! From each agent's file to the schema that all share. Only names, labels and sums travel.
+//!
+//! A process may stand for several agents, which is how one process inspects a whole job.
+
+use super::census::Census;
+use super::encoding::{Encoding, Expansion};
+use super::labels::{Dictionaries, Dictionary, sorted};
+use super::schema::Schema;
+use super::screen::Screen;
+use super::settings::{InputSettings, Missing, Purpose, Role, Share};
+use super::source::{Family, Outline, Source};
+use super::terms::{self, MOST_LABELS};
+use crate::error::{Error, Result, bad_input, require};
+use crate::network::Network;
+use crate::text::{counted, listing};
+
+pub struct Agreement {
+    pub sources: Vec<Box<dyn Source>>,
+    /// The rows that each source keeps.
+    pub rows: Vec<usize>,
+    pub common: Outline,
+    pub schema: Schema,
+    /// The codes of the schema's labels.
+    pub labels: Dictionaries,
+    pub notes: Vec<String>,
+}
+
+/// Collective.
+pub fn reach(
+    settings: &InputSettings,
+    shares: Result<Vec<Share>>,
+    network: &mut Network,
+) -> Result<Agreement> {
+    let sources =
+        shares.and_then(|shares| shares.iter().map(|share| super::format::open(settings, share)).collect());
+    let mut sources: Vec<Box<dyn Source>> = network.agree(sources)?;
+    let common = unite_outlines(settings, &sources, network)?;
+    network.agree(sources.iter_mut().try_for_each(|source| source.adopt(&common)))?;
+
+    let categorical = terms::categorical_columns(settings, &common)?;
+    let response_is_labels = settings.purpose == Purpose::Classification
+        || (settings.purpose == Purpose::Conversion && common.response_is_text);
+    let dictionary = |wanted: bool| wanted.then(Dictionary::default);
+    let mut labels = Dictionaries {
+        roles: [response_is_labels, false, settings.fold_labels.is_some()].map(dictionary),
+        columns: categorical.iter().copied().map(dictionary).collect(),
+    };
+    let (rows, census) = take_census(settings, &common, &mut sources, &mut labels, network)?;
+    let [rows_read] = network.sum_scalars([sources.iter().map(|source| source.rows() as f64).sum()]);
+    let mut notes = common.notes.clone();
+    notes.extend(account_for_missing(&common, &census, rows_read as usize)?);
+
+    let mut encoding = Encoding {
+        named: common.names.is_some(),
+        terms: terms::terms(settings, &common, &categorical, &census, &mut notes)?,
+        missing: settings.missing,
+        means: match settings.missing {
+            Missing::Mean => (0..common.columns).map(|column| census.mean(column)).collect(),
+            _ => Vec::new(),
+        },
+        layout: common.layout,
+        first_index: if let Family::Libsvm { first_index } = common.family {
+            Some(first_index)
+        } else {
+            None
+        },
+    };
+    if !settings.polynomial.is_empty() {
+        fit_polynomials(&mut encoding, &common, &mut sources, &mut labels, network)?;
+    }
+
+    let [responses, _, folds] = census.roles.map(|counts| sorted(counts.keys()));
+    let mut schema = Schema::new(settings, &common, encoding)?;
+    labels.columns = schema.encoding.terms.iter().map(|term| term.levels().map(Dictionary::of)).collect();
+    for (role, sorted) in [(Role::Response, &responses), (Role::Fold, &folds)] {
+        labels.roles[role as usize].iter_mut().for_each(|dictionary| *dictionary = Dictionary::of(sorted));
+    }
+    if settings.purpose == Purpose::Classification {
+        schema.classes =
+            Some(responses.try_into().map_err(|classes: Vec<_>| not_two_classes(&common, &classes))?);
+    }
+    schema.fold_names = folds;
+    Ok(Agreement { sources, rows, common, schema, labels, notes })
+}
+
+pub fn screen<'a>(file: &'a str, common: &'a Outline, missing: Missing) -> Screen<'a> {
+    Screen { file, common, missing, keeps_rows: false }
+}
+
+fn unite_outlines(
+    settings: &InputSettings,
+    sources: &[Box<dyn Source>],
+    network: &mut Network,
+) -> Result<Outline> {
+    let per_agent = settings.path.is_per_agent();
+    let unite = |first: Outline, second: &Outline| {
+        require!(
+            per_agent || first.rows == second.rows,
+            "{} has {} rows on one rank and {} on another; for one file per agent, put {{rank}} in data.path",
+            first.file,
+            first.rows,
+            second.rows
+        );
+        if per_agent { first.unite(second) } else { first.clone().unite(second).map(|_| first) }
+    };
+    let own = sources[1..]
+        .iter()
+        .try_fold(sources[0].outline().clone(), |all, source| unite(all, source.outline()));
+    let (_, common) = network.merge((network.rank(), own), |a, b| {
+        let (first, second) = if a.0 < b.0 { (a, b) } else { (b, a) };
+        (first.0, first.1.and_then(|outline| unite(outline, &second.1?)))
+    });
+    let mut common = common?;
+    common.file = if per_agent { settings.path.0.display().to_string() } else { common.file };
+    if common.layout.is_none()
+        && matches!(common.family, Family::Dense | Family::Sparse)
+        && common.columns > 1
+    {
+        common.notes.push(format!(
+            "the matrix in {} is square, and is read with one observation a row; if R wrote it, set \
+             data.layout = \"columns\"",
+            common.file
+        ));
+    }
+    Ok(common)
+}
+
+/// The rows that each source keeps, and the census of all agents. Reads no more than it must.
+fn take_census(
+    settings: &InputSettings,
+    common: &Outline,
+    sources: &mut [Box<dyn Source>],
+    labels: &mut Dictionaries,
+    network: &mut Network,
+) -> Result<(Vec<usize>, Census)> {
+    let predictors = settings.missing != Missing::Error
+        || !settings.polynomial.is_empty()
+        || labels.columns.iter().any(Option::is_some);
+    let mut census = Census::new(if predictors { common.columns } else { 0 });
+    let mut count = |source: &mut Box<dyn Source>| {
+        let (before, file) = (census.rows, source.outline().file.clone());
+        if predictors || labels.roles.iter().any(Option::is_some) {
+            source.scan(predictors, labels, &mut |batch, labels| {
+                screen(&file, common, settings.missing).apply(batch)?;
+                census.add(batch, labels);
+                limit_labels(settings, common, labels)
+            })?;
+        } else {
+            census.rows += source.rows();
+        }
+        Ok(census.rows - before)
+    };
+    let rows = network.agree(sources.iter_mut().map(&mut count).collect())?;
+    Ok((rows, network.merge(census, Census::merge)))
+}
+
+/// Stops a pass as soon as it has seen more labels than any outcome allows.
+fn limit_labels(settings: &InputSettings, common: &Outline, labels: &Dictionaries) -> Result<()> {
+    for (role, dictionary) in Role::ALL.into_iter().zip(&labels.roles) {
+        let Some(seen) = dictionary.as_ref().map(Dictionary::labels) else { continue };
+        if seen.len() > MOST_LABELS {
+            return Err(match (role, settings.purpose) {
+                (Role::Response, Purpose::Classification) => not_two_classes(common, seen),
+                _ => bad_input!(
+                    "{} names more than {MOST_LABELS} labels in {}, the limit",
+                    role.key(),
+                    common.file
+                ),
+            });
+        }
+    }
+    for (column, dictionary) in labels.columns.iter().enumerate() {
+        if let Some(dictionary) = dictionary {
+            terms::check_labels(
+                settings,
+                &common.file,
+                &common.name(column),
+                dictionary.labels(),
+                usize::MAX,
+            )?;
+        }
+    }
+    Ok(())
+}
+
+fn not_two_classes(common: &Outline, classes: &[String]) -> Error {
+    bad_input!(
+        "the logistic loss needs two classes, but {} of {} has {}: {}",
+        common.roles[Role::Response as usize].as_deref().unwrap_or_default(),
+        common.file,
+        if classes.len() == 1 { "only one class".to_string() } else { format!("{} classes", classes.len()) },
+        listing(classes.iter().map(|class| format!("'{class}'")), 6)
+    )
+}
+
+/// Says how many rows were dropped and values filled.
+fn account_for_missing(common: &Outline, census: &Census, rows_read: usize) -> Result<Vec<String>> {
+    let file = &common.file;
+    require!(rows_read > 0, "{file} has no rows");
+    require!(
+        census.rows > 0,
+        "every row of {file} has a missing value; name the incomplete columns in data.drop"
+    );
+    let mut notes = Vec::new();
+    if census.rows < rows_read {
+        let dropped = counted(rows_read - census.rows, "row");
+        notes.push(format!("dropped {dropped} with missing values, of {rows_read}"));
+    }
+    let incomplete = || census.columns.iter().enumerate().filter(|(_, column)| column.missing > 0);
+    if let Some((empty, _)) = incomplete().find(|(_, column)| column.missing == census.rows) {
+        return Err(bad_input!("column '{}' of {file} has no values to take a mean of", common.name(empty)));
+    }
+    let filled: usize = incomplete().map(|(_, column)| column.missing).sum();
+    if filled > 0 {
+        let columns =
+            incomplete().map(|(place, column)| format!("{} in '{}'", column.missing, common.name(place)));
+        notes.push(format!(
+            "filled {} with the column's mean: {}",
+            counted(filled, "missing value"),
+            listing(columns, 8)
+        ));
+    }
+    Ok(notes)
+}
+
+fn fit_polynomials(
+    encoding: &mut Encoding,
+    common: &Outline,
+    sources: &mut [Box<dyn Source>],
+    labels: &mut Dictionaries,
+    network: &mut Network,
+) -> Result<()> {
+    let mut bases = Vec::new();
+    for (column, term) in encoding.terms.iter().enumerate() {
+        if let Expansion::Polynomial(basis) = &term.expansion {
+            bases.push((column, basis.clone()));
+        }
+    }
+    let outcome = sources.iter_mut().try_for_each(|source| {
+        let file = source.outline().file.clone();
+        source.scan(true, labels, &mut |batch, _| {
+            screen(&file, common, encoding.missing).apply(batch)?;
+            encoding.fill(&mut batch.x);
+            for row in batch.x.values.chunks(common.columns) {
+                bases.iter_mut().for_each(|(column, basis)| basis.add(row[*column]));
+            }
+            Ok(())
+        })
+    });
+    network.agree(outcome)?;
+    let bases = network.merge(bases, |mut bases, others| {
+        bases.iter_mut().zip(&others).for_each(|((_, basis), (_, other))| basis.merge(other));
+        bases
+    });
+    for (column, mut basis) in bases {
+        let term = &mut encoding.terms[column];
+        basis.finish().map_err(|supported| {
+            bad_input!(
+                "data.polynomial asks for degree {} of column '{}', which has too few distinct values for more \
+                 than degree {supported}",
+                basis.degree(),
+                term.column
+            )
+        })?;
+        term.expansion = Expansion::Polynomial(basis);
+    }
+    Ok(())
+}

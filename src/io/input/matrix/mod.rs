@@ -1,0 +1,232 @@
+//! A numeric matrix with its response, weights and labels in vectors beside it.
+
+mod array;
+mod dense;
+mod hdf5;
+mod series;
+
+use std::ops::Range;
+
+use series::Series;
+
+use super::batch::{Batch, Place, Predictors};
+use super::labels::Dictionaries;
+use super::settings::{Groups, InputSettings, Layout, Purpose, Role, Share};
+use super::source::{Family, Outline, Source, Visit};
+use crate::error::{Result, require};
+use crate::io::H5File;
+use crate::text::counted;
+
+/// The most columns of a matrix.
+pub const MOST_COLUMNS: usize = 100_000_000;
+/// Rows in a batch without predictors.
+const LABEL_ROWS: usize = 4096;
+
+trait Matrix {
+    fn label(&self) -> &str;
+
+    /// As the program that wrote it shows it.
+    fn shape(&self) -> [usize; 2];
+
+    fn is_sparse(&self) -> bool {
+        false
+    }
+
+    /// Fixes where in [`Self::shape`] the observations are, and which will be read. Returns their
+    /// stored entries, if the matrix is sparse.
+    fn prepare(&mut self, layout: Layout, rows: Range<usize>) -> Result<Option<usize>>;
+
+    fn buffer_bytes(&self, rows: usize) -> usize;
+
+    /// Reads at least one of the rows `rest` into `x`, from the first on, and returns how many.
+    fn read(&mut self, rest: Range<usize>, x: &mut Predictors) -> Result<usize>;
+
+    /// Frees what a pass has buffered.
+    fn release(&mut self);
+}
+
+/// The file or files that hold a matrix and its vectors.
+trait Container {
+    fn matrix(&self) -> Result<Box<dyn Matrix>>;
+
+    /// Whether the format promises one observation a row.
+    fn declares_layout(&self) -> bool;
+
+    fn has(&self, name: &str) -> bool;
+
+    /// The vector that `key` names, with an item for each row or else for each column.
+    fn series(&self, name: &str, key: &str, of_rows: bool) -> Result<Series>;
+
+    fn feature_names(&self) -> Result<Option<Series>>;
+}
+
+pub fn open_hdf5(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
+    let matrix = settings.matrix.clone().unwrap_or_else(|| "X".into());
+    open(&hdf5::Hdf5 { file: H5File::open(&share.path)?, matrix }, settings, share)
+}
+
+struct MatrixSource {
+    outline: Outline,
+    matrix: Box<dyn Matrix>,
+    roles: [Option<Series>; 3],
+    rows: Range<usize>,
+    stored_entries: Option<usize>,
+    /// Where each common column is here, unless that is its own index.
+    places: Option<Vec<usize>>,
+}
+
+fn open(container: &dyn Container, settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
+    let matrix = container.matrix()?;
+    let mut roles: [Option<Series>; 3] = Default::default();
+    for role in Role::ALL {
+        let name = settings.name_of(role, |name| container.has(name));
+        roles[role as usize] = name.map(|name| container.series(name, role.key(), true)).transpose()?;
+    }
+    let mut names = container.feature_names()?;
+    let features = match settings.purpose {
+        Purpose::Prediction { features } => Some(features),
+        _ => None,
+    };
+    let known_rows = roles[Role::Response as usize].as_ref().map(Series::len);
+    let known_columns = names.as_ref().map(Series::len).or(features);
+    let layout =
+        settings.layout.or_else(|| guess_layout(container, matrix.shape(), known_rows, known_columns));
+    let mut shape = matrix.shape();
+    shape.rotate_left(usize::from(layout == Some(Layout::Columns)));
+    let ([rows, columns], label) = (shape, matrix.label());
+    require!(columns <= MOST_COLUMNS, "{label} has {columns} columns; the limit is {MOST_COLUMNS}");
+
+    let require_length = |series: &Series, length: usize, noun: &str| {
+        let (own, items) = (series.values.label(), counted(series.len(), "value"));
+        require!(series.len() == length, "{own} has {items}, but {label} has {}", counted(length, noun));
+        Ok(())
+    };
+    roles.iter().flatten().try_for_each(|series| require_length(series, rows, "row"))?;
+    let mut groups = match &settings.groups {
+        Some(Groups::Dataset(name)) => Some(container.series(name, "data.groups", false)?),
+        _ => None,
+    };
+    names.iter().chain(&groups).try_for_each(|series| require_length(series, columns, "column"))?;
+    let family = if matrix.is_sparse() { Family::Sparse } else { Family::Dense };
+    let outline = Outline {
+        names: names.as_mut().map(Series::labels).transpose()?,
+        groups: groups.as_mut().map(Series::labels).transpose()?,
+        layout,
+        roles: roles.each_ref().map(|series| Some(series.as_ref()?.name.clone())),
+        response_is_text: roles[Role::Response as usize].as_ref().is_some_and(Series::is_text),
+        ..Outline::new(&share.path, family, rows, columns)
+    };
+    let rows = share.rows(rows)?;
+    roles.iter_mut().flatten().for_each(|series| series.values.stop_at(rows.end));
+    Ok(Box::new(MatrixSource { outline, matrix, roles, rows, stored_entries: None, places: None }))
+}
+
+/// `None` for a square matrix in a file that does not say.
+fn guess_layout(
+    container: &dyn Container,
+    [first, second]: [usize; 2],
+    rows: Option<usize>,
+    columns: Option<usize>,
+) -> Option<Layout> {
+    if first == second {
+        return container.declares_layout().then_some(Layout::Rows);
+    }
+    let transposed = rows.map_or(columns == Some(first), |rows| rows == second);
+    Some(if transposed { Layout::Columns } else { Layout::Rows })
+}
+
+impl Source for MatrixSource {
+    fn outline(&self) -> &Outline {
+        &self.outline
+    }
+
+    fn adopt(&mut self, common: &Outline) -> Result<()> {
+        self.places = self.outline.places_of(common)?;
+        // A shard that happens to be square is laid out like the others.
+        let layout = self.outline.layout.or(common.layout).unwrap_or(Layout::Rows);
+        self.stored_entries = self.matrix.prepare(layout, self.rows.clone())?;
+        Ok(())
+    }
+
+    fn rows(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn stored_entries(&self) -> Option<usize> {
+        self.stored_entries
+    }
+
+    fn buffer_bytes(&self) -> u64 {
+        let copies = 1 + usize::from(self.places.is_some());
+        let vectors: usize = self.roles.iter().flatten().map(|series| series.values.buffer_bytes()).sum();
+        (copies * self.matrix.buffer_bytes(self.rows.len()) + vectors) as u64
+    }
+
+    fn scan(&mut self, predictors: bool, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()> {
+        let (mut batch, mut rest) = (Batch::default(), self.rows.clone());
+        let mut reordering =
+            self.places.as_deref().map(|places| Reordering::new(places, self.outline.columns));
+        while !rest.is_empty() {
+            let count = match &mut reordering {
+                _ if !predictors => LABEL_ROWS.min(rest.len()),
+                None => self.matrix.read(rest.clone(), &mut batch.x)?,
+                Some(reordering) => {
+                    let count = self.matrix.read(rest.clone(), &mut reordering.stored)?;
+                    reordering.apply(count, &mut batch.x);
+                    count
+                }
+            };
+            let rows = rest.start..rest.start + count;
+            batch.places.clear();
+            batch.places.extend(rows.clone().map(|row| Place { row: row + 1, line: None }));
+            for ((series, dictionary), values) in
+                self.roles.iter_mut().zip(&mut labels.roles).zip(&mut batch.roles)
+            {
+                if let Some(series) = series {
+                    series.read(rows.clone(), dictionary.as_mut(), values)?;
+                }
+            }
+            visit(&mut batch, labels)?;
+            rest.start = rows.end;
+        }
+        self.matrix.release();
+        Ok(())
+    }
+}
+
+/// Picks the common columns out of a matrix that has them in another order.
+struct Reordering<'a> {
+    places: &'a [usize],
+    /// The inverse of `places`.
+    targets: Vec<Option<u32>>,
+    stored: Predictors,
+    scratch: Vec<(u32, f64)>,
+}
+
+impl<'a> Reordering<'a> {
+    fn new(places: &'a [usize], stored_columns: usize) -> Self {
+        let mut targets = vec![None; stored_columns];
+        (0..).zip(places).for_each(|(target, &place)| targets[place] = Some(target));
+        Self { places, targets, stored: Predictors::default(), scratch: Vec::new() }
+    }
+
+    fn apply(&mut self, rows: usize, x: &mut Predictors) {
+        let stored = &self.stored;
+        x.width = self.places.len();
+        if !stored.is_sparse() {
+            x.values.clear();
+            let rows = stored.values.chunks(stored.width);
+            return x.values.extend(rows.flat_map(|row| self.places.iter().map(|&place| row[place])));
+        }
+        x.start_sparse();
+        for row in 0..rows {
+            for index in stored.span(row) {
+                if let Some(target) = self.targets[stored.column(index)] {
+                    x.columns.push(target);
+                    x.values.push(stored.values[index]);
+                }
+            }
+            x.end_sparse_row(&mut self.scratch);
+        }
+    }
+}

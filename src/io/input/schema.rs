@@ -1,0 +1,116 @@
+//! The features, groups, classes and folds of the data, on which all agents agree.
+
+use super::encoding::{Encoding, Term};
+use super::labels::{Dictionary, sorted};
+use super::settings::{Groups, InputSettings};
+use super::source::Outline;
+use crate::error::{Result, bad_input, require};
+use crate::io::{H5File, Writer};
+use crate::text::counted;
+
+#[derive(Clone, Debug)]
+pub struct Schema {
+    /// One for each column, in the user's order.
+    pub feature_names: Vec<String>,
+    /// Each column's index into `group_names`.
+    pub groups: Vec<usize>,
+    /// In sorted label order; for a table without `data.groups`, its columns in file order.
+    pub group_names: Vec<String>,
+    /// The labels of 0 and 1, for a response of two classes.
+    pub classes: Option<[String; 2]>,
+    /// The sorted fold labels of all agents.
+    pub fold_names: Vec<String>,
+    pub(super) encoding: Encoding,
+}
+
+impl Schema {
+    /// A schema without classes or folds.
+    pub(super) fn new(settings: &InputSettings, outline: &Outline, encoding: Encoding) -> Result<Self> {
+        let file = &outline.file;
+        let expanded: Vec<Vec<String>> = encoding.terms.iter().map(Term::feature_names).collect();
+        let feature_names: Vec<String> = match expanded.is_empty() {
+            true => (0..outline.columns).map(|column| outline.name(column)).collect(),
+            false => expanded.concat(),
+        };
+        require!(!feature_names.is_empty(), "{file} has no columns to predict from");
+        let by_feature = |by_column: Vec<String>| -> Vec<String> {
+            expanded.iter().zip(by_column).flat_map(|(names, label)| vec![label; names.len()]).collect()
+        };
+        let labels = match &settings.groups {
+            Some(Groups::Labels(labels)) => Some(labels.clone()),
+            _ => outline.groups.clone(),
+        };
+        let (labels, group_names) = match labels {
+            Some(labels) => {
+                let labels = if labels.len() == expanded.len() { by_feature(labels) } else { labels };
+                require!(
+                    labels.len() == feature_names.len(),
+                    "data.groups has {}, but {file} has {}",
+                    counted(labels.len(), "label"),
+                    counted(outline.columns, "predictor column")
+                );
+                let names = sorted(&labels);
+                (Some(labels), names)
+            }
+            None if encoding.expands() => {
+                let labels = by_feature(encoding.terms.iter().map(|term| term.column.clone()).collect());
+                let mut names = labels.clone();
+                names.dedup();
+                (Some(labels), names)
+            }
+            None => (None, feature_names.clone()),
+        };
+        let groups = match labels {
+            Some(labels) => {
+                let mut dictionary = Dictionary::of(&group_names);
+                labels.iter().map(|label| dictionary.text(label) as usize).collect()
+            }
+            None => (0..feature_names.len()).collect(),
+        };
+        Ok(Self { feature_names, groups, group_names, classes: None, fold_names: Vec::new(), encoding })
+    }
+
+    /// Writes `/feature_names`, `/groups`, `/group_names`, `/classes` and `/encoding`.
+    pub fn write(&self, writer: &mut Writer) {
+        writer.strings("feature_names", &self.feature_names);
+        writer.integers("groups", self.groups.iter().copied());
+        writer.strings("group_names", &self.group_names);
+        if let Some(classes) = &self.classes {
+            writer.strings("classes", classes);
+        }
+        writer.strings(
+            "encoding",
+            &[serde_json::to_string(&self.encoding).expect("an encoding is plain data")],
+        );
+    }
+
+    /// What [`Self::write`] wrote.
+    pub fn read(file: &H5File) -> Result<Self> {
+        let damaged = |part: &str| {
+            bad_input!("{} is damaged: /{part} is not as `fit` writes it", file.path().display())
+        };
+        let texts = |name: &str| file.array(name)?.read_text();
+        let feature_names = texts("feature_names")?;
+        let encoding: Encoding =
+            serde_json::from_str(&texts("encoding")?.concat()).map_err(|_| damaged("encoding"))?;
+        let terms = &encoding.terms;
+        let columns = if terms.is_empty() { feature_names.len() } else { terms.len() };
+        let consistent = terms.iter().all(Term::is_well_formed)
+            && (terms.is_empty()
+                || terms.iter().flat_map(Term::feature_names).count() == feature_names.len())
+            && [0, columns].contains(&encoding.means.len());
+        if !consistent {
+            return Err(damaged("encoding"));
+        }
+        let classes =
+            file.has("classes").then(|| texts("classes")?.try_into().map_err(|_| damaged("classes")));
+        Ok(Self {
+            feature_names,
+            groups: file.numbers("groups")?.into_iter().map(|group| group as usize).collect(),
+            group_names: texts("group_names")?,
+            classes: classes.transpose()?,
+            fold_names: Vec::new(),
+            encoding,
+        })
+    }
+}

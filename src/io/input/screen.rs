@@ -1,0 +1,104 @@
+//! The checks that every value passes, whatever its format, and the dropping of incomplete rows.
+
+use super::batch::{Batch, Place};
+use super::settings::{Missing, Role};
+use super::source::Outline;
+use crate::error::{Error, Result, bad_input};
+use crate::linalg::vectorized;
+
+const MISSING_REMEDY: &str = "set data.missing = \"drop\" to leave such rows out";
+
+pub struct Screen<'a> {
+    pub file: &'a str,
+    /// The columns of the batches.
+    pub common: &'a Outline,
+    pub missing: Missing,
+    /// Whether rows that would be dropped stay, with their NaNs.
+    pub keeps_rows: bool,
+}
+
+impl Screen<'_> {
+    /// Refuses what no fit can use, and removes the rows that `data.missing` leaves out.
+    pub fn apply(&self, batch: &mut Batch) -> Result<()> {
+        let complete = all_finite(&batch.x.values) && batch.roles.iter().all(|values| all_finite(values));
+        if complete && batch.roles[Role::Weight as usize].iter().all(|&weight| weight >= 0.0) {
+            return Ok(());
+        }
+        let mut kept = Vec::with_capacity(batch.rows());
+        for row in 0..batch.rows() {
+            if (self.has_predictors(batch, row)? & self.has_roles(batch, row)?) || self.keeps_rows {
+                kept.push(row);
+            }
+        }
+        batch.retain(&kept);
+        Ok(())
+    }
+
+    /// `data.csv, row 7 (line 8), column 'age': …`
+    pub fn refuse_cell(&self, place: Place, column: usize, problem: &str) -> Error {
+        let column = match &self.common.names {
+            Some(names) => format!("'{}'", names[column]),
+            None => (column + 1).to_string(),
+        };
+        bad_input!("{}, {place}, column {column}: {problem}", self.file)
+    }
+
+    fn has_predictors(&self, batch: &Batch, row: usize) -> Result<bool> {
+        let mut usable = true;
+        for index in batch.x.span(row).filter(|&index| !batch.x.values[index].is_finite()) {
+            let refuse =
+                |problem: &str| Err(self.refuse_cell(batch.places[row], batch.x.column(index), problem));
+            match self.missing {
+                _ if batch.x.values[index].is_infinite() => return refuse("the value is infinite"),
+                Missing::Error if self.keeps_rows => {
+                    return refuse(
+                        "the value is missing (NaN); --set data.missing=drop gives such rows no prediction",
+                    );
+                }
+                Missing::Error => {
+                    return refuse(&format!(
+                        "the value is missing (NaN); {MISSING_REMEDY}, or \"mean\" to fill them in"
+                    ));
+                }
+                Missing::Drop => usable = false,
+                Missing::Mean => {}
+            }
+        }
+        Ok(usable)
+    }
+
+    fn has_roles(&self, batch: &Batch, row: usize) -> Result<bool> {
+        let mut usable = true;
+        for role in Role::ALL {
+            let Some(&value) = batch.roles[role as usize].get(row) else { continue };
+            let problem = if value.is_infinite() {
+                "infinite".to_string()
+            } else if value.is_nan() && self.missing == Missing::Error {
+                format!("missing (NaN); {MISSING_REMEDY}")
+            } else if role == Role::Weight && value < 0.0 {
+                format!("negative ({value})")
+            } else {
+                usable &= !value.is_nan();
+                continue;
+            };
+            let name = self.common.roles[role as usize].as_deref().unwrap_or_default();
+            return Err(bad_input!(
+                "{}, {}, {name}: the {} is {problem}",
+                self.file,
+                batch.places[row],
+                role.noun()
+            ));
+        }
+        Ok(usable)
+    }
+}
+
+fn all_finite(values: &[f64]) -> bool {
+    // Adding one to the exponent carries into the sign bit only if the exponent is all ones.
+    const EXPONENT: u64 = 0x7FF << 52;
+    let carries = vectorized(
+        #[inline(always)]
+        || values.iter().fold(0, |carries, value| carries | ((value.to_bits() & EXPONENT) + (1 << 52))),
+    );
+    carries >> 63 == 0
+}

@@ -1,0 +1,197 @@
+//! What every format's reader does, and how the agents' files are reconciled.
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::batch::Batch;
+use super::labels::Dictionaries;
+use super::settings::Layout;
+use crate::error::{Result, bad_input, require};
+use crate::text::{listing, nearest};
+
+pub type Visit<'a> = &'a mut dyn FnMut(&mut Batch, &Dictionaries) -> Result<()>;
+
+/// One agent's share of one file.
+pub trait Source {
+    fn outline(&self) -> &Outline;
+
+    /// From now on, batches have the columns of `common`, in its order.
+    fn adopt(&mut self, common: &Outline) -> Result<()>;
+
+    fn rows(&self) -> usize;
+
+    /// A bound on the share's entries, if it is sparse.
+    fn stored_entries(&self) -> Option<usize>;
+
+    fn buffer_bytes(&self) -> u64;
+
+    /// Shows `visit` the share in batches, which may lack the predictors unless they are asked for.
+    fn scan(&mut self, predictors: bool, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Family {
+    Table,
+    Dense,
+    Sparse,
+    /// Sparse, with as many columns as its largest index says, counted from `first_index`.
+    Libsvm {
+        first_index: usize,
+    },
+}
+
+impl Family {
+    fn noun(self) -> &'static str {
+        match self {
+            Self::Table => "a table",
+            Self::Dense => "a dense matrix",
+            Self::Sparse => "a sparse matrix",
+            Self::Libsvm { .. } => "LIBSVM text",
+        }
+    }
+}
+
+/// What the cells of a table's column hold.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Contents {
+    pub numbers: usize,
+    pub texts: usize,
+    /// The first text, and where it is.
+    pub example: Option<String>,
+}
+
+impl Contents {
+    fn add(&mut self, other: &Self) {
+        self.numbers += other.numbers;
+        self.texts += other.texts;
+        self.example = self.example.take().or_else(|| other.example.clone());
+    }
+}
+
+/// A file's columns, or those of all agents' files.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Outline {
+    pub file: String,
+    pub family: Family,
+    /// The rows of the whole file.
+    pub rows: usize,
+    pub columns: usize,
+    pub names: Option<Vec<String>>,
+    /// The labels in the dataset that `data.groups` names.
+    pub groups: Option<Vec<String>>,
+    /// By column, for a table.
+    pub contents: Vec<Contents>,
+    /// `None` where nothing tells, as for a square matrix.
+    pub layout: Option<Layout>,
+    /// By role: `column 'bwt'` or `dataset 'y'`, where the data has it.
+    pub roles: [Option<String>; 3],
+    pub response_is_text: bool,
+    pub notes: Vec<String>,
+}
+
+impl Outline {
+    pub fn new(file: &std::path::Path, family: Family, rows: usize, columns: usize) -> Self {
+        Self {
+            file: file.display().to_string(),
+            family,
+            rows,
+            columns,
+            names: None,
+            groups: None,
+            contents: Vec::new(),
+            layout: None,
+            roles: Default::default(),
+            response_is_text: false,
+            notes: Vec::new(),
+        }
+    }
+
+    /// Both files as one, with the columns in the order of the first.
+    pub fn unite(mut self, other: &Self) -> Result<Self> {
+        let (first, second) = (self.file.clone(), &other.file);
+        if let (Family::Libsvm { first_index: a }, Family::Libsvm { first_index: b }) =
+            (self.family, other.family)
+        {
+            self.columns = (self.columns + a).max(other.columns + b) - a.min(b);
+            self.family = Family::Libsvm { first_index: a.min(b) };
+        } else {
+            require!(
+                self.family == other.family,
+                "{first} is {}, but {second} is {}; all agents' files must be of one kind",
+                self.family.noun(),
+                other.family.noun()
+            );
+            self.unite_columns(other)?;
+        }
+        self.layout = self.layout.or(other.layout);
+        self.response_is_text |= other.response_is_text;
+        let new_notes: Vec<String> =
+            other.notes.iter().filter(|note| !self.notes.contains(note)).cloned().collect();
+        self.notes.extend(new_notes);
+        Ok(self)
+    }
+
+    fn unite_columns(&mut self, other: &Self) -> Result<()> {
+        let places = other.places_of(self)?;
+        self.places_of(other)?;
+        let place = |column: usize| places.as_ref().map_or(column, |places| places[column]);
+        if let (Some(ours), Some(theirs)) = (&self.groups, &other.groups)
+            && let Some(column) = (0..self.columns).find(|&column| ours[column] != theirs[place(column)])
+        {
+            return Err(bad_input!(
+                "the files disagree in their groups: column '{}' is in group {} in {} and in group {} in {}",
+                self.name(column),
+                ours[column],
+                self.file,
+                theirs[place(column)],
+                other.file
+            ));
+        }
+        for (column, contents) in self.contents.iter_mut().enumerate() {
+            contents.add(&other.contents[place(column)]);
+        }
+        self.names = self.names.take().or_else(|| other.names.clone());
+        Ok(())
+    }
+
+    pub fn name(&self, column: usize) -> String {
+        self.names.as_ref().map_or_else(|| format!("x{}", column + 1), |names| names[column].clone())
+    }
+
+    /// Where each column of `wanted` is here; `None` if they are the same columns in the same order.
+    /// Columns go by name where both have names, and repeats of a name by their order.
+    pub fn places_of(&self, wanted: &Self) -> Result<Option<Vec<usize>>> {
+        let (Some(own), Some(names)) = (&self.names, &wanted.names) else {
+            require!(
+                self.columns == wanted.columns,
+                "{} has {} columns, but {} has {}",
+                self.file,
+                self.columns,
+                wanted.file,
+                wanted.columns
+            );
+            return Ok(None);
+        };
+        if own == names {
+            return Ok(None);
+        }
+        let mut unused: HashMap<&String, Vec<usize>> = HashMap::new();
+        own.iter().enumerate().rev().for_each(|(place, name)| unused.entry(name).or_default().push(place));
+        let places: Vec<Option<usize>> = names.iter().map(|name| unused.get_mut(name)?.pop()).collect();
+        let absent: Vec<&String> =
+            names.iter().zip(&places).filter(|(_, place)| place.is_none()).map(|(name, _)| name).collect();
+        if let Some(first) = absent.first() {
+            let spare = own.iter().filter(|name| !unused[name].is_empty()).map(String::as_str);
+            return Err(bad_input!(
+                "{} lacks the column{} {} of {}{}",
+                self.file,
+                if absent.len() == 1 { "" } else { "s" },
+                listing(absent.iter().map(|name| format!("'{name}'")), 8),
+                wanted.file,
+                nearest(first, spare).map_or(String::new(), |close| format!("; it has '{close}'"))
+            ));
+        }
+        Ok(places.into_iter().collect())
+    }
+}
