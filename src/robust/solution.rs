@@ -1,0 +1,89 @@
+//! The answer: the certified points, the support, and which readings are bad.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::certificate::Certificate;
+use super::{Check, Noise, Problem, Progress};
+use crate::network::Network;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Converged,
+    Stalled,
+    OutOfIterations,
+}
+
+/// What one agent found. A place is a signal's index among all, and a reading's within the signal.
+#[derive(Serialize, Deserialize)]
+pub struct Findings {
+    pub signals: Range<usize>,
+    pub bad: Vec<[usize; 2]>,
+    pub missing: Vec<[usize; 2]>,
+}
+
+pub struct Solution {
+    /// This agent's part of Y.
+    pub signals: Vec<f64>,
+    /// This agent's part of M − AY.
+    pub errors: Vec<f64>,
+    /// This agent's part of a feasible Z.
+    pub dual: Vec<f64>,
+    pub support: Vec<usize>,
+    /// By rank.
+    pub agents: Vec<Findings>,
+    /// Never empty.
+    pub history: Vec<Check>,
+    pub ending: Ending,
+}
+
+impl Solution {
+    /// Collective.
+    pub(super) fn new(
+        problem: &Problem,
+        certificate: Certificate<'_>,
+        progress: Progress,
+        ending: Ending,
+        network: &mut Network,
+    ) -> Self {
+        let norms = certificate.row_norms();
+        let support = (0..norms.len()).filter(|&row| norms[row] > 0.0).collect();
+        let (share, point, shrunk) = (&problem.share, certificate.point, &progress.iterate.errors);
+        let floor = resolution(problem, &point.errors, shrunk, network);
+        let places = |holds: &dyn Fn(usize) -> bool| {
+            let place = |index| [share.first + index / share.shape.readings, index % share.shape.readings];
+            (0..shrunk.len()).filter(|&index| holds(index)).map(place).collect()
+        };
+        let findings = Findings {
+            signals: share.owned(),
+            bad: places(&|index| problem.model.noise == Noise::Sparse && point.errors[index].abs() > floor),
+            missing: places(&|index| problem.sensing.missing()[index]),
+        };
+        let agents = network.all_gather(findings);
+        let history = progress.history;
+        Self {
+            signals: point.signals,
+            errors: point.errors,
+            dual: point.dual,
+            support,
+            agents,
+            history,
+            ending,
+        }
+    }
+
+    /// The check of the points reported.
+    pub fn last_check(&self) -> &Check {
+        self.history.last().expect("a solve ends with a check")
+    }
+}
+
+/// Collective: the size below which an error cannot be told from zero. The feasible `errors` are
+/// nowhere exactly zero; how far they are from the `shrunk` ones shows their accuracy.
+fn resolution(problem: &Problem, errors: &[f64], shrunk: &[f64], network: &mut Network) -> f64 {
+    let rounding = 1e-13 * problem.scales.reading;
+    let mut largest = [errors.iter().zip(shrunk).map(|(a, b)| (a - b).abs()).fold(rounding, f64::max)];
+    network.max(&mut largest);
+    5.0 * largest[0]
+}
