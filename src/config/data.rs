@@ -18,9 +18,24 @@ pub const DATA_KEYS: &[&str] = &[
     "data.weights",
     "data.rows_per_rank",
     "data.layout",
+    "data.first_index",
     "data.categorical",
     "data.polynomial",
     "data.drop",
+    "data.missing",
+    "data.missing_values",
+    "data.encoding",
+    "data.delimiter",
+    "data.decimal",
+    "data.skip",
+    "data.header",
+];
+
+/// The keys that say how a file is written, and so apply to new rows too.
+pub const PREDICTION_KEYS: &[&str] = &[
+    "data.x",
+    "data.layout",
+    "data.first_index",
     "data.missing",
     "data.missing_values",
     "data.encoding",
@@ -54,11 +69,12 @@ pub fn settings_for(
         purpose,
         fold_labels,
         matrix: keys.name("data.x")?,
-        response: keys.name("data.y")?,
-        weights: keys.name("data.weights")?,
+        response: vector_name(keys, "data.y")?,
+        weights: vector_name(keys, "data.weights")?,
         groups: groups(keys)?,
         rows_per_rank: keys.optional("data.rows_per_rank", "a list of row counts, one for each rank")?,
         layout: keys.choice("data.layout", &layouts, "auto")?,
+        first_index: first_index(keys)?,
         categorical: names(keys, "data.categorical")?.unwrap_or_default(),
         polynomial: polynomial(keys)?,
         drop: names(keys, "data.drop")?.unwrap_or_default(),
@@ -70,6 +86,19 @@ pub fn settings_for(
             Err(keys.refuse("data.polynomial", &format!("names '{name}', which is in data.categorical")))
         }
         None => Ok(settings),
+    }
+}
+
+/// The name of a column or dataset, or the path of a .npy file.
+fn vector_name(keys: &mut Keys, key: &'static str) -> Result<Option<String>> {
+    let located = |keys: &Keys, name: &str| keys.locate(key, name).to_string_lossy().into_owned();
+    Ok(keys.name(key)?.map(|name| if name.ends_with(".npy") { located(keys, &name) } else { name }))
+}
+
+fn first_index(keys: &mut Keys) -> Result<Option<usize>> {
+    match keys.optional("data.first_index", "0 or 1")? {
+        Some(2..) => Err(keys.invalid("data.first_index", "0 or 1")),
+        index => Ok(index),
     }
 }
 
@@ -85,7 +114,7 @@ fn label(value: &Value) -> Option<String> {
 fn groups(keys: &mut Keys) -> Result<Option<Groups>> {
     let groups = match keys.raw("data.groups") {
         None => return Ok(None),
-        Some(Value::String(name)) => Some(Groups::Dataset(name)),
+        Some(Value::String(_)) => vector_name(keys, "data.groups")?.map(Groups::Dataset),
         Some(Value::Array(items)) => items.iter().map(label).collect::<Option<_>>().map(Groups::Labels),
         Some(_) => None,
     };

@@ -62,9 +62,21 @@ impl Given {
             None => Self::default(),
         };
         for Assignment { key, value } in assignments {
-            given.entries.insert(key, Entry { value, origin: "command line".into(), folder: PathBuf::new() });
+            given.assign(key, value);
         }
         Ok(given)
+    }
+
+    /// `section.key.name` sets one entry of the table `section.key`.
+    fn assign(&mut self, mut key: String, mut value: Value) {
+        if let Some((dot, _)) = key.match_indices('.').nth(1) {
+            let name = key.split_off(dot)[1..].to_string();
+            let mut table =
+                self.entries.get(&key).and_then(|entry| entry.value.as_table()).cloned().unwrap_or_default();
+            table.insert(name, value);
+            value = table.into();
+        }
+        self.entries.insert(key, Entry { value, origin: "command line".into(), folder: PathBuf::new() });
     }
 
     /// Parses `text` as if it were the file at `path`.
@@ -124,5 +136,11 @@ fn read_config(path: &Path) -> Result<String> {
     let text = decode_text(&bytes);
     let is_table = path.extension().is_some_and(|extension| extension == "csv" || extension == "tsv");
     require!(!is_table && !text.contains('\0'), "{not_config}");
-    Ok(text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n"))
+    let text = text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n");
+    // Text pasted from a page brings no-break spaces, typographic quotes and code fences with it.
+    let pasted = text.replace('\u{a0}', " ").replace(['“', '”'], "\"");
+    let pasted: Vec<&str> =
+        pasted.lines().map(|line| if line.starts_with("```") { "" } else { line }).collect();
+    let is_toml = |text: &String| text.parse::<toml::Table>().is_ok();
+    Ok([text.clone(), pasted.join("\n")].into_iter().find(is_toml).unwrap_or(text))
 }

@@ -67,6 +67,12 @@ unsafe fn take_string(pointer: *mut c_char) -> String {
 
 /// Files declare ASCII and hold UTF-8 or Latin-1 often enough that the declaration is no guide.
 fn decode(bytes: &[u8]) -> String {
-    String::from_utf8(bytes.to_vec())
-        .unwrap_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned())
+    super::files::decode_mixed(bytes).into_owned()
+}
+
+/// A string as it is written.
+pub type Text = hdf5::types::VarLenUnicode;
+
+pub fn text(string: &str) -> Text {
+    string.replace('\0', " ").parse().expect("text without NUL is a valid HDF5 string")
 }

@@ -1,6 +1,7 @@
 //! Files: readers, results and checkpoints. This is the only module that uses HDF5.
 
 mod checkpoint;
+mod conversion;
 pub mod csv_output;
 mod files;
 mod fingerprint;
@@ -9,15 +10,20 @@ mod h5;
 mod h5_text;
 pub mod input;
 mod memory;
+mod model;
+mod predictions;
 mod record;
 pub mod robust;
 pub mod spatial;
 mod writer;
 
 pub use checkpoint::Checkpoint;
+pub use conversion::write_converted;
 pub use files::{DataPath, Draft, check_output, decode_text};
 pub use fingerprint::Fingerprint;
 pub use h5::{H5Array, H5File, library_version, prepare_library};
 pub use memory::available_memory;
+pub use model::FittedPath;
+pub use predictions::{OutputFormat, write_predictions};
 pub use record::{FORMAT_VERSION, Header, RunRecord};
 pub use writer::Writer;

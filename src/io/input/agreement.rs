@@ -7,8 +7,8 @@ use super::encoding::{Encoding, Expansion};
 use super::labels::{Dictionaries, Dictionary, sorted};
 use super::schema::Schema;
 use super::screen::Screen;
-use super::settings::{InputSettings, Missing, Purpose, Role, Share};
-use super::source::{Family, Outline, Source};
+use super::settings::{Groups, InputSettings, Missing, Purpose, Role, Share};
+use super::source::{Outline, Source};
 use super::terms::{self, MOST_LABELS};
 use crate::error::{Error, Result, bad_input, require};
 use crate::network::Network;
@@ -59,11 +59,10 @@ pub fn reach(
             _ => Vec::new(),
         },
         layout: common.layout,
-        first_index: if let Family::Libsvm { first_index } = common.family {
-            Some(first_index)
-        } else {
-            None
-        },
+        first_index: common.first_index(),
+        matrix: settings.matrix.clone(),
+        missing_values: settings.text.missing_values.clone(),
+        inherited: common.encoded_by.clone(),
     };
     if !settings.polynomial.is_empty() {
         fit_polynomials(&mut encoding, &common, &mut sources, &mut labels, network)?;
@@ -112,10 +111,11 @@ fn unite_outlines(
     });
     let mut common = common?;
     common.file = if per_agent { settings.path.0.display().to_string() } else { common.file };
-    if common.layout.is_none()
-        && matches!(common.family, Family::Dense | Family::Sparse)
-        && common.columns > 1
-    {
+    if let (Some(_), Some(Groups::Labels(labels))) = (common.first_index(), &settings.groups) {
+        // LIBSVM text does not show that its last columns are empty.
+        common.columns = common.columns.max(labels.len());
+    }
+    if common.is_layout_in_doubt() {
         common.notes.push(format!(
             "the matrix in {} is square, and is read with one observation a row; if R wrote it, set \
              data.layout = \"columns\"",

@@ -5,6 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::batch::Predictors;
 use super::polynomial::Polynomial;
 use super::settings::{Layout, Missing};
+use crate::error::{Result, require};
+use crate::io::H5File;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Encoding {
@@ -18,6 +20,11 @@ pub struct Encoding {
     pub layout: Option<Layout>,
     /// The index of the first column in LIBSVM text.
     pub first_index: Option<usize>,
+    /// `data.x` and `data.missing_values`.
+    pub matrix: Option<String>,
+    pub missing_values: Option<Vec<String>>,
+    /// The terms by which `convert` made the matrix from a table.
+    pub inherited: Vec<Term>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -59,7 +66,7 @@ impl Term {
         }
     }
 
-    pub fn is_well_formed(&self) -> bool {
+    fn is_well_formed(&self) -> bool {
         match &self.expansion {
             Expansion::None => true,
             Expansion::Categories { levels, shares } => levels.len() == shares.len(),
@@ -68,7 +75,34 @@ impl Term {
     }
 }
 
+/// Polynomials of the same name in two files are the same features only if their bases are the same.
+pub fn require_same_bases((ours, first): (&[Term], &str), (theirs, second): (&[Term], &str)) -> Result<()> {
+    for term in ours {
+        let Expansion::Polynomial(basis) = &term.expansion else { continue };
+        let other = theirs.iter().find(|other| other.column == term.column).map(|other| &other.expansion);
+        require!(
+            !matches!(other, Some(Expansion::Polynomial(other)) if !basis.agrees_with(other)),
+            "{first} and {second} have polynomials of '{}' that were computed over different rows; use the \
+             table itself, or convert all files in one run",
+            term.column
+        );
+    }
+    Ok(())
+}
+
 impl Encoding {
+    /// What `fit` or `convert` stored in `file`, if it is intact.
+    pub fn read(file: &H5File) -> Option<Self> {
+        let encoding: Self =
+            serde_json::from_str(&file.array("encoding").ok()?.read_text().ok()?.concat()).ok()?;
+        encoding.terms.iter().chain(&encoding.inherited).all(Term::is_well_formed).then_some(encoding)
+    }
+
+    /// The terms that made the features, in this run or in an earlier conversion.
+    pub fn origin(&self) -> &[Term] {
+        if self.terms.is_empty() { &self.inherited } else { &self.terms }
+    }
+
     /// Replaces missing numbers by their column's mean. Missing categories are left to [`Self::expand`].
     pub fn fill(&self, x: &mut Predictors) {
         for index in 0..if self.means.is_empty() { 0 } else { x.values.len() } {

@@ -9,12 +9,16 @@ mod census;
 mod encoding;
 mod format;
 mod labels;
+mod libsvm;
+mod lines;
 mod matrix;
 mod polynomial;
+mod prediction;
 mod schema;
 mod screen;
 mod settings;
 mod source;
+mod table;
 mod terms;
 
 pub use labels::number_label;
@@ -118,6 +122,15 @@ impl Input {
     /// What the user should know of how the data was read. The same on all ranks.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    pub(super) fn has_response_weights_and_folds(&self) -> [bool; 3] {
+        self.common.roles.each_ref().map(Option::is_some)
+    }
+
+    /// What the response's values stand for, if they are codes.
+    pub fn response_labels(&self) -> Option<Vec<String>> {
+        Some(self.labels.roles[Role::Response as usize].as_ref()?.labels().to_vec())
     }
 
     /// This rank's part, once it has been scanned.

@@ -34,6 +34,15 @@ impl Polynomial {
             && self.factor.iter().all(|row| row.len() == self.factor.len())
     }
 
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        let [mut ours, mut theirs] = [Vec::new(), Vec::new()];
+        [-1.0, 1.0].map(|t| self.centre + t * self.scale).into_iter().all(|value| {
+            self.evaluate(value, &mut ours);
+            other.evaluate(value, &mut theirs);
+            ours.drain(..).zip(theirs.drain(..)).all(|(a, b)| (a - b).abs() <= 1e-7 * (1.0 + a.abs()))
+        })
+    }
+
     pub fn add(&mut self, value: f64) {
         self.absorb(self.powers(value));
     }

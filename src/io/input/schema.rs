@@ -72,12 +72,17 @@ impl Schema {
 
     /// Writes `/feature_names`, `/groups`, `/group_names`, `/classes` and `/encoding`.
     pub fn write(&self, writer: &mut Writer) {
-        writer.strings("feature_names", &self.feature_names);
+        self.write_features(writer);
         writer.integers("groups", self.groups.iter().copied());
         writer.strings("group_names", &self.group_names);
         if let Some(classes) = &self.classes {
             writer.strings("classes", classes);
         }
+    }
+
+    /// Writes `/feature_names` and `/encoding`.
+    pub(in crate::io) fn write_features(&self, writer: &mut Writer) {
+        writer.strings("feature_names", &self.feature_names);
         writer.strings(
             "encoding",
             &[serde_json::to_string(&self.encoding).expect("an encoding is plain data")],
@@ -91,13 +96,14 @@ impl Schema {
         };
         let texts = |name: &str| file.array(name)?.read_text();
         let feature_names = texts("feature_names")?;
-        let encoding: Encoding =
-            serde_json::from_str(&texts("encoding")?.concat()).map_err(|_| damaged("encoding"))?;
-        let terms = &encoding.terms;
-        let columns = if terms.is_empty() { feature_names.len() } else { terms.len() };
-        let consistent = terms.iter().all(Term::is_well_formed)
-            && (terms.is_empty()
-                || terms.iter().flat_map(Term::feature_names).count() == feature_names.len())
+        let encoding = Encoding::read(file).ok_or_else(|| damaged("encoding"))?;
+        let fits = |terms: &[Term]| {
+            terms.is_empty() || terms.iter().flat_map(Term::feature_names).count() == feature_names.len()
+        };
+        let columns = if encoding.terms.is_empty() { feature_names.len() } else { encoding.terms.len() };
+        let consistent = !feature_names.is_empty()
+            && fits(&encoding.terms)
+            && fits(&encoding.inherited)
             && [0, columns].contains(&encoding.means.len());
         if !consistent {
             return Err(damaged("encoding"));

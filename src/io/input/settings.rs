@@ -25,6 +25,8 @@ pub struct InputSettings {
     pub rows_per_rank: Option<Vec<usize>>,
     /// `None` leaves it to the file.
     pub layout: Option<Layout>,
+    /// The index of the first column in LIBSVM text.
+    pub first_index: Option<usize>,
     pub categorical: Vec<String>,
     /// Degrees, by column.
     pub polynomial: BTreeMap<String, usize>,

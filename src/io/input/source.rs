@@ -5,10 +5,14 @@ use std::collections::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::batch::Batch;
+use super::encoding::{Term, require_same_bases};
 use super::labels::Dictionaries;
 use super::settings::Layout;
 use crate::error::{Result, bad_input, require};
 use crate::text::{listing, nearest};
+
+/// Notes from many agents' files stop here.
+const MOST_NOTES: usize = 12;
 
 pub type Visit<'a> = &'a mut dyn FnMut(&mut Batch, &Dictionaries) -> Result<()>;
 
@@ -87,6 +91,8 @@ pub struct Outline {
     /// By role: `column 'bwt'` or `dataset 'y'`, where the data has it.
     pub roles: [Option<String>; 3],
     pub response_is_text: bool,
+    /// The terms by which `convert` made the matrix from a table.
+    pub encoded_by: Vec<Term>,
     pub notes: Vec<String>,
 }
 
@@ -103,6 +109,7 @@ impl Outline {
             layout: None,
             roles: Default::default(),
             response_is_text: false,
+            encoded_by: Vec::new(),
             notes: Vec::new(),
         }
     }
@@ -126,8 +133,9 @@ impl Outline {
         }
         self.layout = self.layout.or(other.layout);
         self.response_is_text |= other.response_is_text;
+        let new_notes = other.notes.iter().filter(|note| !self.notes.contains(note));
         let new_notes: Vec<String> =
-            other.notes.iter().filter(|note| !self.notes.contains(note)).cloned().collect();
+            new_notes.take(MOST_NOTES.saturating_sub(self.notes.len())).cloned().collect();
         self.notes.extend(new_notes);
         Ok(self)
     }
@@ -135,6 +143,7 @@ impl Outline {
     fn unite_columns(&mut self, other: &Self) -> Result<()> {
         let places = other.places_of(self)?;
         self.places_of(other)?;
+        require_same_bases((&self.encoded_by, &self.file), (&other.encoded_by, &other.file))?;
         let place = |column: usize| places.as_ref().map_or(column, |places| places[column]);
         if let (Some(ours), Some(theirs)) = (&self.groups, &other.groups)
             && let Some(column) = (0..self.columns).find(|&column| ours[column] != theirs[place(column)])
@@ -155,12 +164,22 @@ impl Outline {
         Ok(())
     }
 
+    /// For LIBSVM text only.
+    pub fn first_index(&self) -> Option<usize> {
+        if let Family::Libsvm { first_index } = self.family { Some(first_index) } else { None }
+    }
+
+    pub fn is_layout_in_doubt(&self) -> bool {
+        self.layout.is_none() && matches!(self.family, Family::Dense | Family::Sparse) && self.columns > 1
+    }
+
     pub fn name(&self, column: usize) -> String {
         self.names.as_ref().map_or_else(|| format!("x{}", column + 1), |names| names[column].clone())
     }
 
     /// Where each column of `wanted` is here; `None` if they are the same columns in the same order.
-    /// Columns go by name where both have names, and repeats of a name by their order.
+    /// Where both have names, columns go by name, in another letter case if need be, and repeats of
+    /// a name by their order.
     pub fn places_of(&self, wanted: &Self) -> Result<Option<Vec<usize>>> {
         let (Some(own), Some(names)) = (&self.names, &wanted.names) else {
             require!(
@@ -176,13 +195,23 @@ impl Outline {
         if own == names {
             return Ok(None);
         }
-        let mut unused: HashMap<&String, Vec<usize>> = HashMap::new();
-        own.iter().enumerate().rev().for_each(|(place, name)| unused.entry(name).or_default().push(place));
-        let places: Vec<Option<usize>> = names.iter().map(|name| unused.get_mut(name)?.pop()).collect();
+        let mut unused: HashMap<String, Vec<usize>> = HashMap::new();
+        own.iter()
+            .enumerate()
+            .for_each(|(place, name)| unused.entry(name.to_lowercase()).or_default().push(place));
+        let mut take = |name: &String, exact: bool| {
+            let places = unused.get_mut(&name.to_lowercase())?;
+            let index = places.iter().position(|&place| !exact || own[place] == *name)?;
+            Some(places.remove(index))
+        };
+        let exact: Vec<Option<usize>> = names.iter().map(|name| take(name, true)).collect();
+        let places: Vec<Option<usize>> =
+            names.iter().zip(exact).map(|(name, place)| place.or_else(|| take(name, false))).collect();
         let absent: Vec<&String> =
             names.iter().zip(&places).filter(|(_, place)| place.is_none()).map(|(name, _)| name).collect();
         if let Some(first) = absent.first() {
-            let spare = own.iter().filter(|name| !unused[name].is_empty()).map(String::as_str);
+            let spare =
+                own.iter().filter(|name| !unused[&name.to_lowercase()].is_empty()).map(String::as_str);
             return Err(bad_input!(
                 "{} lacks the column{} {} of {}{}",
                 self.file,

@@ -1,5 +1,9 @@
 //! Which columns of a table are numbers and which are categories, and what is too doubtful to guess.
 
+use std::collections::HashMap;
+
+use unicode_normalization::UnicodeNormalization;
+
 use super::census::Census;
 use super::encoding::{Expansion, Term};
 use super::labels::sorted;
@@ -92,7 +96,7 @@ pub fn terms(
             let counts = &census.columns[place].labels;
             let (levels, rows) = (sorted(counts.keys()), counts.values().sum());
             check_labels(settings, &outline.file, &column, &levels, rows)?;
-            notes.extend(remark_on_levels(&column, &levels));
+            notes.extend(remark_on_levels(&column, &levels, settings.categorical.contains(&column))?);
             let shares = levels.iter().map(|level| counts[level] as f64 / rows as f64).collect();
             Expansion::Categories { levels, shares }
         } else if let Some(&degree) = settings.polynomial.get(&column) {
@@ -110,13 +114,22 @@ pub fn terms(
     Ok(terms)
 }
 
-fn remark_on_levels(column: &str, levels: &[String]) -> Option<String> {
+/// Labels that differ only in case, width or a final period are likely one category mistyped,
+/// unless they are short codes such as `Aa` and `AA`, or the user `asked` for categories.
+fn remark_on_levels(column: &str, levels: &[String], asked: bool) -> Result<Option<String>> {
     if let [only] = levels {
-        return Some(format!("column '{column}' is '{only}' in every row, and gives no feature"));
+        return Ok(Some(format!("column '{column}' is '{only}' in every row, and gives no feature")));
     }
-    let mut seen = std::collections::HashMap::new();
-    levels.iter().find_map(|level| {
-        let twin = seen.insert(level.to_lowercase(), level)?;
-        Some(format!("column '{column}' has both '{twin}' and '{level}', which count as two categories"))
-    })
+    let mut seen = HashMap::new();
+    let gist = |level: &str| level.nfkc().collect::<String>().trim_end_matches('.').to_lowercase();
+    let Some((twin, level)) = levels.iter().find_map(|level| Some((seen.insert(gist(level), level)?, level)))
+    else {
+        return Ok(None);
+    };
+    let remark = format!("column '{column}' has both '{twin}' and '{level}'");
+    require!(
+        asked || gist(level).chars().count() <= 2,
+        "{remark}; spell them alike, or name the column in data.categorical to keep them apart"
+    );
+    Ok(Some(format!("{remark}, which count as two categories")))
 }

@@ -130,6 +130,10 @@ impl Vector {
         Ok(&self.texts[range.start - self.window.start..][..range.len()])
     }
 
+    pub fn release(&mut self) {
+        (self.window, self.numbers, self.texts) = Default::default();
+    }
+
     fn chunk(&self) -> usize {
         self.array.chunk().get(self.axis).map_or(1, |&chunk| chunk.clamp(1, LARGEST_BAND))
     }

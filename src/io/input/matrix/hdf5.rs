@@ -5,9 +5,11 @@ use hdf5::types::TypeDescriptor;
 use super::array::Vector;
 use super::dense::DenseMatrix;
 use super::series::Series;
+use super::sparse::SparseMatrix;
 use super::{Container, Matrix};
 use crate::error::{Result, bad_input, require};
 use crate::io::H5File;
+use crate::io::input::encoding::{Encoding, Term};
 use crate::text::{listing, nearest};
 
 pub struct Hdf5 {
@@ -62,13 +64,23 @@ impl Hdf5 {
 
 impl Container for Hdf5 {
     fn matrix(&self) -> Result<Box<dyn Matrix>> {
+        if let Some(sparse) = SparseMatrix::open(&self.file, &self.matrix)? {
+            return Ok(Box::new(sparse));
+        }
         let from_matlab = self.attribute(&self.matrix, "MATLAB_class").is_some();
         Ok(Box::new(DenseMatrix::new(self.file.array(&self.matrix)?, from_matlab)?))
     }
 
     fn declares_layout(&self) -> bool {
-        let marks = ["MATLAB_class", "encoding-type", "h5sparse_format", "layout"];
-        marks.iter().any(|mark| self.attribute(&self.matrix, mark).is_some())
+        // R's habit of transposing concerns dense matrices only.
+        let is_sparse = !self.file.members(&self.matrix).is_empty();
+        let is_marked =
+            ["MATLAB_class", "encoding-type"].iter().any(|mark| self.attribute(&self.matrix, mark).is_some());
+        is_sparse || is_marked || self.attribute("/", "kind").is_some()
+    }
+
+    fn encoded_by(&self) -> Vec<Term> {
+        Encoding::read(&self.file).map_or(Vec::new(), |encoding| encoding.origin().to_vec())
     }
 
     fn has(&self, name: &str) -> bool {
@@ -94,6 +106,9 @@ impl Container for Hdf5 {
     fn feature_names(&self) -> Result<Option<Series>> {
         let index = self.attribute("var", "_index").map(|index| format!("var/{index}"));
         let path = index.into_iter().chain(["feature_names".to_string()]).find(|path| self.file.has(path));
-        Ok(path.map(|path| self.read_series(&path)).transpose()?.filter(Series::is_text))
+        Ok(path
+            .map(|path| self.read_series(&path))
+            .transpose()?
+            .filter(|names| names.values.is_text() || names.categories.is_some()))
     }
 }

@@ -3,13 +3,16 @@
 mod array;
 mod dense;
 mod hdf5;
+mod npy;
 mod series;
+mod sparse;
 
 use std::ops::Range;
 
 use series::Series;
 
 use super::batch::{Batch, Place, Predictors};
+use super::encoding::Term;
 use super::labels::Dictionaries;
 use super::settings::{Groups, InputSettings, Layout, Purpose, Role, Share};
 use super::source::{Family, Outline, Source, Visit};
@@ -58,11 +61,20 @@ trait Container {
     fn series(&self, name: &str, key: &str, of_rows: bool) -> Result<Series>;
 
     fn feature_names(&self) -> Result<Option<Series>>;
+
+    /// The terms by which `convert` made the matrix from a table.
+    fn encoded_by(&self) -> Vec<Term> {
+        Vec::new()
+    }
 }
 
 pub fn open_hdf5(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
     let matrix = settings.matrix.clone().unwrap_or_else(|| "X".into());
     open(&hdf5::Hdf5 { file: H5File::open(&share.path)?, matrix }, settings, share)
+}
+
+pub fn open_npy(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
+    open(&npy::NpyFiles { matrix: settings.path.clone(), rank: share.rank }, settings, share)
 }
 
 struct MatrixSource {
@@ -108,8 +120,11 @@ fn open(container: &dyn Container, settings: &InputSettings, share: &Share) -> R
     };
     names.iter().chain(&groups).try_for_each(|series| require_length(series, columns, "column"))?;
     let family = if matrix.is_sparse() { Family::Sparse } else { Family::Dense };
+    let (names, terms) = (names.as_mut().map(Series::names).transpose()?, container.encoded_by());
+    let is_as_converted = names.iter().flatten().cloned().eq(terms.iter().flat_map(Term::feature_names));
     let outline = Outline {
-        names: names.as_mut().map(Series::labels).transpose()?,
+        names,
+        encoded_by: if is_as_converted { terms } else { Vec::new() },
         groups: groups.as_mut().map(Series::labels).transpose()?,
         layout,
         roles: roles.each_ref().map(|series| Some(series.as_ref()?.name.clone())),

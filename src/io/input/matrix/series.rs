@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::array::Vector;
 use crate::error::{Result, bad_input};
-use crate::io::input::labels::{Dictionary, number_label};
+use crate::io::input::labels::Dictionary;
 
 pub struct Series {
     /// `dataset 'y'`.
@@ -77,17 +77,30 @@ impl Series {
 
     /// All items as labels. None may be missing.
     pub fn labels(&mut self) -> Result<Vec<String>> {
+        let items = self.items()?.into_iter().zip(1..);
+        items
+            .map(|(label, item)| {
+                label.ok_or_else(|| bad_input!("item {item} of {} is missing", self.values.label()))
+            })
+            .collect()
+    }
+
+    /// All items as the names of columns, which are numbered where they have none.
+    pub fn names(&mut self) -> Result<Vec<String>> {
+        Ok(self
+            .items()?
+            .into_iter()
+            .zip(1..)
+            .map(|(name, column)| name.unwrap_or_else(|| format!("x{column}")))
+            .collect())
+    }
+
+    fn items(&mut self) -> Result<Vec<Option<String>>> {
         let (mut dictionary, mut codes) = (Dictionary::default(), Vec::new());
         self.read(0..self.len(), Some(&mut dictionary), &mut codes)?;
-        let label = |(item, code): (usize, f64)| match code.is_finite() {
-            true => Ok(dictionary.labels()[code as usize].clone()),
-            false => Err(bad_input!(
-                "item {} of {} is {}, which is no label",
-                item + 1,
-                self.values.label(),
-                number_label(code)
-            )),
-        };
-        codes.into_iter().enumerate().map(label).collect()
+        Ok(codes
+            .into_iter()
+            .map(|code| code.is_finite().then(|| dictionary.labels()[code as usize].clone()))
+            .collect())
     }
 }

@@ -1,0 +1,182 @@
+//! Tables with named columns, of which some are the response, the weights and the folds.
+
+mod cell;
+mod decimal;
+mod delimited;
+mod dialect;
+mod header;
+mod parquet;
+mod records;
+
+use std::ops::Range;
+
+use cell::{Cell, truth};
+
+use super::batch::{Batch, Place, batch_rows};
+use super::labels::{Dictionaries, Dictionary};
+use super::settings::{InputSettings, Role, Share};
+use super::source::{Contents, Family, Outline, Source, Visit};
+use crate::error::{Result, bad_input};
+
+/// The most columns of a table.
+const MOST_COLUMNS: usize = 1_000_000;
+
+trait Row {
+    fn cell(&self, column: usize) -> Cell<'_>;
+}
+
+type RowVisit<'a> = &'a mut dyn FnMut(Place, &dyn Row) -> Result<()>;
+
+trait Table {
+    /// Shows `visit` the `rows`, which are not none, with at least the cells of `columns`.
+    fn read(&self, rows: Range<usize>, columns: &[usize], visit: RowVisit<'_>) -> Result<()>;
+
+    fn buffer_bytes(&self, columns: usize) -> usize;
+}
+
+/// What opening a file tells of all its rows.
+struct Survey {
+    header: Vec<String>,
+    rows: usize,
+    contents: Vec<Contents>,
+    notes: Vec<String>,
+}
+
+fn tally(contents: &mut Contents, cell: &Cell<'_>, file: &str, place: Place, name: &str) {
+    match cell {
+        Cell::Missing => {}
+        Cell::Number(_) => contents.numbers += 1,
+        Cell::Text(text) => {
+            contents.texts += 1;
+            contents.example.get_or_insert_with(|| not_a_number(file, place, name, text));
+        }
+    }
+}
+
+fn not_a_number(file: &str, place: Place, name: &str, text: &str) -> String {
+    format!("{file}, {place}, column '{name}': '{text:.40}' is not a number")
+}
+
+pub fn open_delimited(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
+    let (table, survey) = delimited::Delimited::open(&share.path, settings)?;
+    open(Box::new(table), survey, settings, share)
+}
+
+pub fn open_parquet(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
+    let (table, survey) = parquet::Parquet::open(&share.path, settings)?;
+    open(Box::new(table), survey, settings, share)
+}
+
+struct TableSource {
+    table: Box<dyn Table>,
+    outline: Outline,
+    header: Vec<String>,
+    parts: header::Parts,
+    rows: Range<usize>,
+}
+
+fn open(
+    table: Box<dyn Table>,
+    mut survey: Survey,
+    settings: &InputSettings,
+    share: &Share,
+) -> Result<Box<dyn Source>> {
+    let parts = header::assign(&mut survey, settings, &share.path.display().to_string())?;
+    let Survey { header, rows, contents, notes } = survey;
+    let response = parts.roles[Role::Response as usize].map(|column| &contents[column]);
+    let outline = Outline {
+        names: Some(parts.predictors.iter().map(|&column| header[column].clone()).collect()),
+        contents: parts.predictors.iter().map(|&column| contents[column].clone()).collect(),
+        roles: parts.roles.map(|column| Some(format!("column '{}'", header[column?]))),
+        response_is_text: response.is_some_and(|response| response.texts > response.numbers),
+        notes,
+        ..Outline::new(&share.path, Family::Table, rows, parts.predictors.len())
+    };
+    Ok(Box::new(TableSource { table, outline, header, parts, rows: share.rows(rows)? }))
+}
+
+impl TableSource {
+    /// A cell as a number, or as its code in `dictionary`.
+    fn value(
+        &self,
+        cell: Cell<'_>,
+        dictionary: Option<&mut Dictionary>,
+        column: usize,
+        place: Place,
+    ) -> Result<f64> {
+        let is_predictor = || !self.parts.roles.contains(&Some(column));
+        Ok(match (cell, dictionary) {
+            (Cell::Missing, _) => f64::NAN,
+            (Cell::Number(value), None) => value,
+            (Cell::Number(value), Some(dictionary)) => dictionary.number(value),
+            (Cell::Text(text), Some(dictionary)) => match truth(&text).filter(|_| is_predictor()) {
+                Some(value) => dictionary.text(if value { "true" } else { "false" }),
+                None => dictionary.text(&text),
+            },
+            (Cell::Text(text), None) => truth(&text).map(f64::from).ok_or_else(|| {
+                let is_response = self.parts.roles[Role::Response as usize] == Some(column);
+                let hint = match is_response && self.outline.response_is_text {
+                    true => "for two classes, set model.loss = \"logistic\"",
+                    false => "correct it, or see data.decimal and data.missing_values",
+                };
+                bad_input!("{}; {hint}", not_a_number(&self.outline.file, place, &self.header[column], &text))
+            })?,
+        })
+    }
+}
+
+impl Source for TableSource {
+    fn outline(&self) -> &Outline {
+        &self.outline
+    }
+
+    fn adopt(&mut self, common: &Outline) -> Result<()> {
+        if let Some(places) = self.outline.places_of(common)? {
+            self.parts.predictors = places.into_iter().map(|place| self.parts.predictors[place]).collect();
+        }
+        Ok(())
+    }
+
+    fn rows(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn stored_entries(&self) -> Option<usize> {
+        None
+    }
+
+    fn buffer_bytes(&self) -> u64 {
+        let columns = self.parts.predictors.len();
+        (8 * columns * batch_rows(columns).min(self.rows.len()) + self.table.buffer_bytes(columns)) as u64
+    }
+
+    fn scan(&mut self, predictors: bool, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()> {
+        if self.rows.is_empty() {
+            return Ok(());
+        }
+        let predictors = if predictors { &self.parts.predictors[..] } else { &[] };
+        let columns: Vec<usize> =
+            predictors.iter().chain(self.parts.roles.iter().flatten()).copied().collect();
+        let mut batch = Batch::default();
+        batch.x.width = predictors.len();
+        self.table.read(self.rows.clone(), &columns, &mut |place, row| {
+            batch.places.push(place);
+            for (index, &column) in predictors.iter().enumerate() {
+                let dictionary = labels.columns.get_mut(index).and_then(Option::as_mut);
+                batch.x.values.push(self.value(row.cell(column), dictionary, column, place)?);
+            }
+            for ((column, dictionary), values) in
+                self.parts.roles.iter().zip(&mut labels.roles).zip(&mut batch.roles)
+            {
+                if let &Some(column) = column {
+                    values.push(self.value(row.cell(column), dictionary.as_mut(), column, place)?);
+                }
+            }
+            if batch.rows() == batch_rows(batch.x.width) || place.row == self.rows.end {
+                visit(&mut batch, labels)?;
+                batch.clear();
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,116 @@
+//! The rows of delimited text, split into fields.
+
+use csv_core::{ReadRecordResult, ReaderBuilder, Terminator};
+
+use super::MOST_COLUMNS;
+use super::cell::clean;
+use crate::error::{Result, require};
+use crate::io::input::lines::{LONGEST_LINE, Lines};
+
+pub struct Records {
+    pub lines: Lines,
+    parser: csv_core::Reader,
+    delimiter: u8,
+    /// The line on which the current row starts.
+    pub line: usize,
+    /// The fields, end to end.
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+    fields: usize,
+}
+
+impl Records {
+    /// With a space for `delimiter`, any run of spaces separates fields.
+    pub fn new(lines: Lines, delimiter: u8) -> Self {
+        let parser = ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build();
+        Self { lines, parser, delimiter, line: 0, bytes: Vec::new(), ends: vec![0; 64], fields: 0 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.fields
+    }
+
+    /// Empty beyond the last field.
+    pub fn field(&self, index: usize) -> &[u8] {
+        match index {
+            _ if index >= self.fields => &[],
+            0 => &self.bytes[..self.ends[0]],
+            _ => &self.bytes[self.ends[index - 1]..self.ends[index]],
+        }
+    }
+
+    /// Whether the fields from `first` on are all blank.
+    pub fn is_blank_from(&self, first: usize) -> bool {
+        (first..self.fields).all(|index| clean(self.field(index)).is_empty())
+    }
+
+    /// Moves to the next row that is not blank, if there is one.
+    pub fn advance(&mut self) -> Result<bool> {
+        while self.lines.advance()? {
+            self.line = self.lines.number;
+            if self.delimiter == b' ' || memchr::memchr(b'"', &self.lines.text).is_some() {
+                remove_leading_spaces(&mut self.lines.text, self.delimiter);
+            }
+            if !self.lines.text.is_empty() {
+                self.parse()?;
+                if !self.is_blank_from(0) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Parses the current line, and more lines while a quote is open.
+    fn parse(&mut self) -> Result<()> {
+        let mut length = 0;
+        self.fields = 0;
+        loop {
+            self.lines.text.push(b'\n');
+            let mut input = &self.lines.text[..];
+            self.bytes.resize(self.bytes.len().max(length + input.len() + 1), 0);
+            while !input.is_empty() {
+                let (outcome, read, written, ended) =
+                    self.parser.read_record(input, &mut self.bytes[length..], &mut self.ends[self.fields..]);
+                (input, length, self.fields) = (&input[read..], length + written, self.fields + ended);
+                require!(
+                    self.fields <= MOST_COLUMNS,
+                    "{}: more than {MOST_COLUMNS} columns, the limit",
+                    self.place()
+                );
+                match outcome {
+                    ReadRecordResult::Record | ReadRecordResult::End => return Ok(()),
+                    ReadRecordResult::OutputEndsFull => self.ends.resize(2 * self.ends.len(), 0),
+                    ReadRecordResult::InputEmpty | ReadRecordResult::OutputFull => {}
+                }
+            }
+            require!(
+                length <= LONGEST_LINE && self.lines.advance()?,
+                "{}: a quote is opened and never closed",
+                self.place()
+            );
+        }
+    }
+
+    /// `data.csv, line 7`.
+    pub fn place(&self) -> String {
+        format!("{}, line {}", self.lines.path.display(), self.line)
+    }
+}
+
+/// Removes the spaces that start a field, which would hide its opening quote from the parser.
+fn remove_leading_spaces(line: &mut Vec<u8>, delimiter: u8) {
+    let (mut at_start, mut quoted, mut in_quotes) = (true, false, false);
+    line.retain(|&byte| {
+        if at_start && byte == b' ' {
+            return false;
+        }
+        quoted = if at_start { byte == b'"' } else { quoted };
+        in_quotes ^= quoted && byte == b'"';
+        at_start = byte == delimiter && !in_quotes;
+        true
+    });
+    if delimiter == b' ' && at_start {
+        line.pop();
+    }
+}
