@@ -1,14 +1,292 @@
 //! `dlasso spatial`.
 
+use std::path::PathBuf;
+
 use clap::Args;
 
-use crate::control::Status;
-use crate::error::{Result, failure};
-use crate::network::Network;
+use super::arguments::{RunArguments, texts, values};
+use super::session::Session;
+use crate::config::spatial::{KEYS, Neighbors, Plan, max_pixels};
+use crate::config::{Assignment, COMMON_KEYS, Given, Keys, RunSettings};
+use crate::control::{Observer, Status};
+use crate::error::{Result, require};
+use crate::io::spatial::{Coded, Images, Source, checkpoint};
+use crate::network::{Graph, Network};
+use crate::report::spatial::{label_map, photograph, plan_summary, shard_table, summary};
+use crate::spatial::{
+    Dictionary, Neighborhoods, Partition, Patches, Pixels, Problem, Solution, Solver, assemble, noise,
+    reconstruct,
+};
+
+const COMMAND: &str = "spatial";
 
 #[derive(Args)]
-pub struct Arguments {}
+pub struct Arguments {
+    #[command(flatten)]
+    run: RunArguments,
 
-pub fn run(_: Arguments, _: &mut Network) -> Result<Status> {
-    Err(failure!("this command is not built yet"))
+    /// dct, or a file with /dictionary and /groups [data.dictionary]
+    #[arg(long, value_name = "FILE")]
+    dictionary: Option<String>,
+
+    /// The side of a patch, in pixels [model.patch]
+    #[arg(long)]
+    patch: Option<String>,
+
+    /// Pixels from one patch to the next [model.stride]
+    #[arg(long)]
+    stride: Option<String>,
+
+    /// none, right-down, four, eight, or offsets such as [[0,1],[1,0]] [model.neighbors]
+    #[arg(long)]
+    neighbors: Option<String>,
+
+    /// Reconstruct by least squares on the selected groups [model.refit]
+    #[arg(long)]
+    refit: bool,
+
+    /// Write the reconstruction as a picture [output.image]
+    #[arg(long, value_name = "FILE.png")]
+    image: Option<String>,
+
+    /// Write the map of strongest groups as a picture [output.labels]
+    #[arg(long, value_name = "FILE.png")]
+    labels: Option<String>,
+}
+
+impl Arguments {
+    fn flags(&self) -> Vec<Assignment> {
+        let mut flags = texts([
+            ("data.dictionary", &self.dictionary),
+            ("output.image", &self.image),
+            ("output.labels", &self.labels),
+        ]);
+        flags.extend(values([
+            ("model.patch", &self.patch),
+            ("model.stride", &self.stride),
+            ("model.neighbors", &self.neighbors),
+        ]));
+        flags.extend(self.refit.then(|| Assignment::new("model.refit", "true")));
+        flags
+    }
+}
+
+pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
+    let mut session =
+        Session::start(COMMAND, &[COMMON_KEYS, KEYS], &arguments.run, arguments.flags(), network)?;
+    let plan = plan(&mut session)?;
+    let partition = plan.partition(session.network.size());
+    let shard = read_shard(&plan, &partition, session.network.rank());
+    let (dictionary, patches, neighborhoods) = session.network.agree(shard)?;
+    if plan.shards.is_some() {
+        require_one_dictionary(&dictionary, session.network)?;
+    }
+    let survey = Survey::of(&patches, session.network);
+    let lambda = plan.lambda.unwrap_or_else(|| {
+        let survey = survey.as_ref().expect("only images have an automatic λ");
+        noise::lambda_for(survey.noise, &dictionary, plan.members(), plan.refit)
+    });
+    let problem = Problem {
+        dictionary: &dictionary,
+        patches: &patches,
+        neighborhoods: &neighborhoods,
+        partition: &partition,
+        lambda,
+    };
+
+    let solution = solve(&plan, &problem, &mut session)?;
+
+    session.console.phase("reconstruct");
+    let coded = collect(&plan, &problem, &solution, survey.as_ref(), session.network);
+    let own_lengths = (0..patches.own.len()).flat_map(|patch| solution.lengths(patch));
+    let [selected] =
+        session.network.sum_scalars([own_lengths.filter(|&&length| length > 0.0).count() as f64]);
+    if solution.status == Status::NotConverged {
+        let gap = solution.last_check().gap;
+        session
+            .console
+            .warn(&format!("the gap is still {gap:.1e} at solver.max_iterations, above solver.tol"));
+    } else if selected == 0.0 {
+        session.console.note("every code is zero: the patches are flat, or model.lambda is large for them");
+    }
+
+    session.console.phase("write");
+    let drawn = if session.network.is_root() { draw(&plan, &coded, survey.as_ref()) } else { Ok(()) };
+    let drawn = session.network.agree(drawn);
+    // A picture that cannot be written must not cost the result.
+    let status = session.finish(solution.status, &summary(&plan, &coded, selected), |writer, network| {
+        coded.write(writer, network)
+    })?;
+    drawn.map(|()| status)
+}
+
+/// Validates the settings and the data's shapes, and tells what each of `ranks` ranks would hold.
+pub fn check(given: Given, ranks: usize) -> Result<String> {
+    let mut keys = Keys::new(given, &[COMMON_KEYS, KEYS])?;
+    let run = RunSettings::read(&mut keys, COMMAND)?;
+    Graph::new(&run.network.topology, ranks)?;
+    let limit = max_pixels(&mut keys)?;
+    let open = |rank| Source::open(&run.data.of_rank(rank), limit);
+    let files = if run.data.is_per_agent() { ranks } else { 1 };
+    let layouts = (0..files).map(|rank| Ok(open(rank)?.0.layout())).collect::<Result<Vec<_>>>()?;
+    let plan = Plan::new(&mut keys, &run, 0, open(0)?, &layouts)?;
+    let partition = plan.partition(ranks);
+    let shards = (0..ranks).map(|rank| {
+        let own = partition.share(rank).len();
+        (own, plan.memory(own, rank == 0))
+    });
+    Ok(format!("{}\n\n{}", plan_summary(&plan), shard_table(shards)))
+}
+
+/// Collective: settles the job, and refuses what can be refused before any data is read.
+fn plan(session: &mut Session<'_>) -> Result<Plan> {
+    let Session { network, keys, run, .. } = session;
+    let rank = network.rank();
+    let opened = network.agree(Source::open(&run.data.of_rank(rank), max_pixels(keys)?))?;
+    let layouts =
+        if run.data.is_per_agent() { network.all_gather(opened.0.layout()) } else { vec![opened.0.layout()] };
+    let plan = network.agree(Plan::new(keys, run, rank, opened, &layouts))?;
+
+    let inputs: Vec<PathBuf> = plan.atoms.file().map(|file| file.path.clone()).into_iter().collect();
+    for output in
+        [Some(run.output.clone()), plan.image_output.clone(), plan.labels_output.clone()].iter().flatten()
+    {
+        session.check_output(output, &inputs)?;
+    }
+    session.require_memory(|ranks| plan.memory(plan.partition(ranks).share(rank).len(), rank == 0))?;
+    if matches!(&plan.source, Source::Image(raster) if raster.has_alpha()) {
+        session.console.note("the image's alpha channel is ignored");
+    }
+    Ok(plan)
+}
+
+fn read_shard(
+    plan: &Plan,
+    partition: &Partition,
+    rank: usize,
+) -> Result<(Dictionary, Patches, Neighborhoods)> {
+    let (own, per_agent) = (partition.share(rank), plan.shards.is_some());
+    let mut pairs = Vec::new();
+    let pixels = match &plan.source {
+        Source::Image(raster) => {
+            let grid = plan.grid.expect("an image has a grid");
+            Pixels::Image { grid, band: raster.read_image(grid.rows_under(&own), grid.channels)? }
+        }
+        Source::Patches { patches, neighbors, .. } => {
+            if let (Some(list), Neighbors::Listed(_)) = (neighbors, &plan.neighbors) {
+                pairs = Source::read_pairs(list, &own, partition.total(), per_agent)?;
+            }
+            Pixels::Listed(Source::read_patches(patches, if per_agent { 0..own.len() } else { own.clone() })?)
+        }
+    };
+    let neighborhoods = match (&plan.neighbors, &plan.extents[..]) {
+        (Neighbors::Offsets(offsets), &[rows, columns]) => {
+            Neighborhoods::on_grid([rows, columns], offsets, own.clone())
+        }
+        _ => Neighborhoods::from_pairs(pairs, own.clone()),
+    };
+    let dictionary = plan.atoms.load()?;
+    let patches = Patches { pixels, own, length: dictionary.length, remove_mean: plan.remove_mean };
+    Ok((dictionary, patches, neighborhoods))
+}
+
+/// Collective: agents with files of their own may each have found a dictionary there.
+fn require_one_dictionary(dictionary: &Dictionary, network: &mut Network) -> Result<()> {
+    let all = network.all_gather(checkpoint::fingerprint_of(dictionary).to_string());
+    let other = all.iter().position(|fingerprint| *fingerprint != all[0]).unwrap_or(0);
+    require!(other == 0, "ranks 0 and {other} have different dictionaries; name one in data.dictionary");
+    Ok(())
+}
+
+/// What all ranks know of the whole image.
+struct Survey {
+    lowest: f64,
+    highest: f64,
+    noise: f64,
+}
+
+impl Survey {
+    /// Collective. `None` unless the patches come from an image.
+    fn of(patches: &Patches, network: &mut Network) -> Option<Self> {
+        let Pixels::Image { grid, band } = &patches.pixels else { return None };
+        let mut extremes =
+            band.values.iter().fold([f64::MIN; 2], |[down, up], &value| [down.max(-value), up.max(value)]);
+        network.max(&mut extremes);
+        let [lowest, highest] = [-extremes[0], extremes[1]];
+        Some(Self {
+            lowest,
+            highest,
+            noise: noise::estimate(grid, band, patches.own.clone(), highest - lowest, network),
+        })
+    }
+
+    /// The values to draw as black and white: 0 and 1, unless the image is plainly on another scale.
+    fn scale(&self) -> [f64; 2] {
+        let is_unit = self.lowest >= -2.0 && self.highest <= 3.0;
+        if is_unit { [0.0, 1.0] } else { [self.lowest, self.highest] }
+    }
+}
+
+/// Collective.
+fn solve(plan: &Plan, problem: &Problem<'_>, session: &mut Session<'_>) -> Result<Solution> {
+    let data = checkpoint::fingerprint(problem, plan.atoms.file().is_none(), session.network);
+    let saved = session.checkpoint(data)?;
+    let progress =
+        saved.map(|saved| checkpoint::load_progress(problem, &saved, session.network)).transpose()?;
+    session.solve(
+        data,
+        |solver, writer, network| checkpoint::save_solver(problem, solver, writer, network),
+        |network, control| {
+            let mut solver = Solver::new(problem, plan.options, network);
+            if let Some(progress) = progress {
+                solver.resume(progress, problem.dictionary.count(), network);
+            }
+            solver.solve(network, control)
+        },
+    )
+}
+
+/// Collective: brings the labels and the images to the root.
+fn collect<'a>(
+    plan: &'a Plan,
+    problem: &'a Problem<'a>,
+    solution: &'a Solution,
+    survey: Option<&Survey>,
+    network: &mut Network,
+) -> Coded<'a> {
+    let (own, overwrite) = (&problem.patches.own, |_, new| new);
+    let strongest: Vec<f64> = (0..own.len()).map(|patch| solution.strongest_group(patch) as f64).collect();
+    let strongest = assemble(&strongest, own.start, plan.patches(), overwrite, network);
+    let images = match (&problem.patches.pixels, survey) {
+        (Pixels::Image { grid, band }, Some(survey)) => {
+            let [first, total] = [band.first_row, grid.height].map(|rows| rows * grid.row_length());
+            Some(Images {
+                grid: *grid,
+                input: assemble(&band.values, first, total, overwrite, network),
+                reconstruction: reconstruct(problem, solution, grid, plan.refit, network),
+                noise: survey.noise,
+            })
+        }
+        _ => None,
+    };
+    Coded {
+        problem,
+        solution,
+        extents: &plan.extents,
+        strongest: strongest.into_iter().map(|group| group as usize).collect(),
+        group_names: plan.atoms.file().and_then(|file| file.names.as_deref()),
+        images,
+    }
+}
+
+/// On the root: writes the pictures that were asked for.
+fn draw(plan: &Plan, coded: &Coded<'_>, survey: Option<&Survey>) -> Result<()> {
+    if let (Some(path), Some(images), Some(survey)) = (&plan.image_output, &coded.images, survey) {
+        let deep = matches!(&plan.source, Source::Image(raster) if raster.white() == Some(u16::MAX.into()));
+        photograph(&images.grid, &images.reconstruction, survey.scale(), deep).write(path)?;
+    }
+    if let (Some(path), &[rows, columns]) = (&plan.labels_output, coded.extents) {
+        label_map(&coded.strongest, [rows, columns], plan.grid.as_ref()).write(path)?;
+    }
+    Ok(())
 }

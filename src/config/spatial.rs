@@ -1,1 +1,358 @@
-//! spatial.
+//! The keys of `dlasso spatial`. Many defaults depend on the data, so they are settled together
+//! with its shapes, into a [`Plan`].
+
+use std::path::PathBuf;
+
+use toml::Value;
+
+use super::{Keys, Range, RunSettings, stopping};
+use crate::control::Stopping;
+use crate::error::{Result, bad_input, require};
+use crate::io::spatial::{DictionaryFile, Layout, Raster, Source};
+use crate::network::Route;
+use crate::spatial::{Dictionary, Grid, Offset, Options, Partition, memory_needed};
+
+pub const KEYS: &[&str] = &[
+    "data.dictionary",
+    "data.max_pixels",
+    "model.lambda",
+    "model.patch",
+    "model.stride",
+    "model.color",
+    "model.atoms",
+    "model.neighbors",
+    "model.remove_mean",
+    "model.refit",
+    "solver.penalty",
+    "output.image",
+    "output.labels",
+];
+
+pub(super) const DEFAULT_PATCH: usize = 8;
+const DEFAULT_STRIDE: usize = 4;
+const DEFAULT_MAX_PIXELS: usize = 100_000_000;
+const DEFAULT_STOPPING: Stopping = Stopping { tolerance: 1e-4, max_iterations: 10_000 };
+
+const NAMED_NEIGHBORS: [(&str, &[Offset]); 4] = [
+    ("none", &[]),
+    ("right-down", &[[0, 1], [1, 0]]),
+    ("four", &[[-1, 0], [0, -1], [0, 1], [1, 0]]),
+    ("eight", &[[-1, -1], [-1, 0], [-1, 1], [0, -1], [0, 1], [1, -1], [1, 0], [1, 1]]),
+];
+
+pub enum Atoms {
+    /// The arguments of [`Dictionary::cosines`].
+    Cosines {
+        patch: usize,
+        frequencies: usize,
+        channels: usize,
+    },
+    File(Box<DictionaryFile>),
+}
+
+impl Atoms {
+    /// Atoms, their length, and groups.
+    pub fn shape(&self) -> [usize; 3] {
+        match *self {
+            Self::Cosines { patch, frequencies, channels } => [
+                frequencies.pow(2) * channels,
+                patch.pow(2) * channels,
+                Dictionary::cosine_groups(frequencies, channels),
+            ],
+            Self::File(ref file) => file.shape,
+        }
+    }
+
+    pub fn file(&self) -> Option<&DictionaryFile> {
+        if let Self::File(file) = self { Some(file) } else { None }
+    }
+
+    pub fn load(&self) -> Result<Dictionary> {
+        match *self {
+            Self::Cosines { patch, frequencies, channels } => {
+                Ok(Dictionary::cosines(patch, frequencies, channels))
+            }
+            Self::File(ref file) => file.read(),
+        }
+    }
+}
+
+pub enum Neighbors {
+    /// Distinct, and without [0, 0].
+    Offsets(Vec<Offset>),
+    /// In the data's `/neighbors`, which has this many rows.
+    Listed(usize),
+}
+
+/// A whole job, with nothing read but shapes.
+pub struct Plan {
+    pub source: Source,
+    /// For an image.
+    pub grid: Option<Grid>,
+    /// Rows and columns of patches, or their count.
+    pub extents: Vec<usize>,
+    /// Each agent's patches, if each has a file of its own.
+    pub shards: Option<Vec<usize>>,
+    pub atoms: Atoms,
+    pub neighbors: Neighbors,
+    /// `None` is from the image's noise.
+    pub lambda: Option<f64>,
+    pub remove_mean: bool,
+    pub refit: bool,
+    pub options: Options,
+    pub image_output: Option<PathBuf>,
+    pub labels_output: Option<PathBuf>,
+}
+
+impl Plan {
+    /// `opened` is from [`Source::open`] on the file of `rank`, and `layouts` are those of all files.
+    pub fn new(
+        keys: &mut Keys,
+        run: &RunSettings,
+        rank: usize,
+        opened: (Source, bool),
+        layouts: &[Option<Layout>],
+    ) -> Result<Self> {
+        let (source, holds_dictionary) = opened;
+        let file = dictionary_file(keys, holds_dictionary.then(|| run.data.of_rank(rank)))?;
+        let shards: Option<Vec<usize>> =
+            layouts.iter().map(|layout| layout.as_ref().map(Layout::count)).collect();
+        if run.data.is_per_agent() && shards.is_none() {
+            return Err(keys.refuse(
+                "data.path",
+                "may have {rank} only for /patches; an image is one file, which the ranks share out",
+            ));
+        }
+        let (grid, layout) = match &source {
+            Source::Image(raster) => {
+                let made_for = file.as_ref().and_then(|file| file.patch);
+                let patch = keys.count("model.patch", 2, made_for.unwrap_or(DEFAULT_PATCH))?;
+                let has_grey_atoms =
+                    file.as_ref().is_some_and(|file| file.shape[1] == patch.saturating_mul(patch));
+                let color = keys.flag("model.color", raster.is_color() && !has_grey_atoms)?;
+                let grid = grid(keys, raster, patch, DEFAULT_STRIDE, color)?;
+                (Some(grid), Layout { extents: grid.shape().to_vec(), length: grid.length(), pairs: None })
+            }
+            Source::Patches { .. } => (None, join(layouts.iter().flatten(), run)?),
+        };
+        let plan = Self {
+            atoms: atoms(keys, file, grid.as_ref(), layout.length)?,
+            neighbors: neighbors(keys, &layout)?,
+            lambda: keys.number_or_auto("model.lambda", Range::POSITIVE)?,
+            remove_mean: keys.flag("model.remove_mean", grid.is_some())?,
+            refit: keys.flag("model.refit", false)?,
+            options: Options {
+                stopping: stopping(keys, DEFAULT_STOPPING)?,
+                penalty: keys.number_or_auto("solver.penalty", Range::POSITIVE)?,
+                follow_graph: run.network.route == Route::Tree,
+            },
+            image_output: png_output(keys, "output.image", &[Some(&run.output)])?,
+            labels_output: None,
+            shards: shards.filter(|_| run.data.is_per_agent()),
+            extents: layout.extents,
+            source,
+            grid,
+        };
+        let labels_output =
+            png_output(keys, "output.labels", &[Some(&run.output), plan.image_output.as_ref()])?;
+        if labels_output.is_some() && plan.extents.len() != 2 {
+            return Err(
+                keys.refuse("output.labels", "needs patches on a grid, and the data is a list of them")
+            );
+        }
+        if plan.grid.is_none() {
+            if plan.lambda.is_none() {
+                return Err(keys.refuse(
+                    "model.lambda",
+                    "must be a number for /patches: \"auto\" needs an image, to estimate its noise",
+                ));
+            }
+            let for_images = ["model.patch", "model.stride", "model.color", "output.image"];
+            if let Some(key) =
+                for_images.into_iter().find(|key| keys.is_given(key)).or(plan.refit.then_some("model.refit"))
+            {
+                return Err(keys.refuse(key, "applies to images, and the data holds /patches"));
+            }
+        }
+        Ok(Self { labels_output, ..plan })
+    }
+
+    pub fn patches(&self) -> usize {
+        self.extents.iter().product()
+    }
+
+    pub fn partition(&self, ranks: usize) -> Partition {
+        match &self.shards {
+            Some(sizes) if sizes.len() == ranks => Partition::of_sizes(sizes.iter().copied()),
+            _ => Partition::even(self.patches(), ranks),
+        }
+    }
+
+    /// Patches in a neighbourhood away from the edge, or on average.
+    pub fn members(&self) -> f64 {
+        match self.neighbors {
+            Neighbors::Offsets(ref offsets) => 1.0 + offsets.len() as f64,
+            Neighbors::Listed(pairs) => 1.0 + pairs as f64 / self.patches() as f64,
+        }
+    }
+
+    /// About the peak bytes of a rank that has `own` patches. The root also assembles the images.
+    pub fn memory(&self, own: usize, is_root: bool) -> u64 {
+        let pixels = match (&self.source, &self.grid) {
+            (Source::Image(raster), Some(grid)) => {
+                let rows = grid.height.min((own / grid.shape()[1] + 1) * grid.stride + grid.patch);
+                let held = 2 * rows + if is_root { 3 * grid.height } else { 0 };
+                raster.memory_to_read(rows) + 8.0 * held as f64 * grid.row_length() as f64
+            }
+            _ => 8.0 * own as f64 * self.atoms.shape()[1] as f64,
+        };
+        let labels = if is_root { 24.0 * self.patches() as f64 } else { 0.0 };
+        (pixels + labels + memory_needed(own, self.members(), self.atoms.shape())) as u64
+    }
+}
+
+pub fn max_pixels(keys: &mut Keys) -> Result<usize> {
+    keys.count("data.max_pixels", 1, DEFAULT_MAX_PIXELS)
+}
+
+/// The patches of `raster`, by `model.stride`.
+pub(super) fn grid(
+    keys: &mut Keys,
+    raster: &Raster,
+    patch: usize,
+    default_stride: usize,
+    color: bool,
+) -> Result<Grid> {
+    let &Raster { height, width, .. } = raster;
+    if patch > height.min(width) {
+        let problem = format!(
+            "is {patch}, larger than the image: {} has {height} × {width} pixels",
+            raster.path.display()
+        );
+        return Err(keys.refuse("model.patch", &problem));
+    }
+    let stride = keys.count("model.stride", 1, default_stride.min(patch))?;
+    if stride > patch {
+        return Err(keys.invalid(
+            "model.stride",
+            &format!("at most model.patch, {patch}, so that every pixel is covered"),
+        ));
+    }
+    Ok(Grid { height, width, channels: if color { 3 } else { 1 }, patch, stride })
+}
+
+/// The path of a picture to write, which must be none of the `other_outputs`.
+pub(super) fn png_output(
+    keys: &mut Keys,
+    key: &'static str,
+    other_outputs: &[Option<&PathBuf>],
+) -> Result<Option<PathBuf>> {
+    let Some(path) = keys.path(key)? else { return Ok(None) };
+    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
+        return Err(keys.invalid(key, "the name of a .png file"));
+    }
+    let absolute = |path| std::path::absolute(path).ok();
+    if other_outputs.iter().flatten().any(|&other| absolute(other) == absolute(&path)) {
+        return Err(keys.refuse(key, "names the same file as another output"));
+    }
+    Ok(Some(path))
+}
+
+/// The layout of all files' patches, one file after another along the first axis.
+fn join<'a>(mut layouts: impl Iterator<Item = &'a Layout>, run: &RunSettings) -> Result<Layout> {
+    let mut whole = layouts.next().expect("there is a file").clone();
+    for (rank, layout) in (1..).zip(layouts) {
+        require!(
+            layout.extents[1..] == whole.extents[1..] && layout.length == whole.length,
+            "/patches in {} and {} differ in shape; they may differ only along the first axis",
+            run.data.of_rank(0).display(),
+            run.data.of_rank(rank).display()
+        );
+        whole.extents[0] += layout.extents[0];
+        whole.pairs = whole.pairs.into_iter().chain(layout.pairs).reduce(usize::saturating_add);
+    }
+    require!(whole.count() > 0, "{} holds no patches", run.data.0.display());
+    Ok(whole)
+}
+
+/// `None` for the built-in dictionary. `in_data` is the data file, if that holds a dictionary.
+fn dictionary_file(keys: &mut Keys, in_data: Option<PathBuf>) -> Result<Option<DictionaryFile>> {
+    let path = match keys.name("data.dictionary")?.as_deref() {
+        Some("dct") => None,
+        Some(_) => keys.path("data.dictionary")?,
+        None if in_data.is_some() => in_data,
+        None => {
+            keys.resolve("data.dictionary", "dct");
+            None
+        }
+    };
+    path.map(|path| DictionaryFile::open(&path)).transpose()
+}
+
+fn atoms(keys: &mut Keys, file: Option<DictionaryFile>, grid: Option<&Grid>, length: usize) -> Result<Atoms> {
+    if let Some(file) = file {
+        let fold = grid.map_or(String::new(), |grid| {
+            format!(
+                ": {0} × {0} {1} pixels (model.patch)",
+                grid.patch,
+                if grid.channels > 1 { "colour" } else { "grey" }
+            )
+        });
+        require!(
+            file.shape[1] == length,
+            "the dictionary in {} has atoms of length {}, but the patches have length {length}{fold}",
+            file.path.display(),
+            file.shape[1]
+        );
+        if keys.is_given("model.atoms") {
+            return Err(keys.refuse("model.atoms", "applies only to data.dictionary = \"dct\""));
+        }
+        return Ok(Atoms::File(Box::new(file)));
+    }
+    let (patch, channels) = grid.map_or((length.isqrt(), 1), |grid| (grid.patch, grid.channels));
+    if patch * patch * channels != length {
+        return Err(bad_input!(
+            "the dct dictionary needs square patches, and {length} is not a square; give data.dictionary"
+        ));
+    }
+    let count = keys.count("model.atoms", 1, Dictionary::usual_frequencies(patch).pow(2))?;
+    if count.isqrt().pow(2) != count {
+        return Err(keys.invalid("model.atoms", "a square, such as 144"));
+    }
+    Ok(Atoms::Cosines { patch, frequencies: count.isqrt(), channels })
+}
+
+fn neighbors(keys: &mut Keys, layout: &Layout) -> Result<Neighbors> {
+    const KEY: &str = "model.neighbors";
+    const EXPECTED: &str = "none, right-down, four, eight, or a list of [row, column] offsets";
+    let on_grid = layout.extents.len() == 2;
+    let value = match (keys.raw(KEY), layout.pairs) {
+        (Some(value), _) => value,
+        (None, Some(pairs)) => return Ok(Neighbors::Listed(pairs)),
+        (None, None) if on_grid => "right-down".into(),
+        (None, None) => {
+            return Err(bad_input!(
+                "a list of patches needs /neighbors [pairs, 2] beside it, or {KEY} = \"none\""
+            ));
+        }
+    };
+    keys.resolve(KEY, value.clone());
+    let offsets: Option<Vec<Offset>> = match value {
+        Value::String(word) => {
+            NAMED_NEIGHBORS.iter().find(|(name, _)| *name == word).map(|(_, offsets)| offsets.to_vec())
+        }
+        list => list
+            .try_into()
+            .ok()
+            .and_then(|lists: Vec<Vec<i64>>| lists.into_iter().map(|pair| pair.try_into().ok()).collect()),
+    };
+    let mut offsets = offsets.ok_or_else(|| keys.invalid(KEY, EXPECTED))?;
+    offsets.retain(|&offset| offset != [0, 0]);
+    offsets.sort_unstable();
+    offsets.dedup();
+    if !on_grid && !offsets.is_empty() {
+        return Err(keys
+            .refuse(KEY, "needs patches on a grid; a list of patches takes its neighbours from /neighbors"));
+    }
+    Ok(Neighbors::Offsets(offsets))
+}

@@ -106,10 +106,22 @@ impl Writer {
         to: &mut Appender,
         network: &mut Network,
         local_slices: usize,
+        fill: impl FnMut(usize, &mut [f64]),
+    ) {
+        self.gather_runs(to, network, local_slices, to.slice_length(), fill);
+    }
+
+    /// As [`Self::gather`], for runs of `length` values. A slice may be made of several ranks' runs.
+    pub fn gather_runs(
+        &mut self,
+        to: &mut Appender,
+        network: &mut Network,
+        local_runs: usize,
+        length: usize,
         mut fill: impl FnMut(usize, &mut [f64]),
     ) {
-        let length = to.slice_length();
-        let mut pending = 0..local_slices;
+        let mut pending = 0..local_runs;
+        let mut unwritten = Vec::new();
         for rank in 0..network.size() {
             let produce = |piece: &mut Vec<f64>| {
                 for index in pending.by_ref().take((PIECE / length.max(1)).max(1)) {
@@ -118,7 +130,12 @@ impl Writer {
                     fill(index, &mut piece[start..]);
                 }
             };
-            network.stream(rank, 0, produce, |piece| self.append(to, piece));
+            network.stream(rank, 0, produce, |piece| {
+                unwritten.extend_from_slice(piece);
+                let whole = unwritten.len() - unwritten.len() % to.slice_length();
+                self.append(to, &unwritten[..whole]);
+                unwritten.drain(..whole);
+            });
         }
     }
 

@@ -1,0 +1,45 @@
+//! Writing PNG files.
+
+use std::path::Path;
+
+use image::codecs::png::PngEncoder;
+use image::{ExtendedColorType, ImageEncoder};
+
+use crate::error::{Result, failure};
+use crate::io::Draft;
+
+/// Grey, or red, green and blue, as integers.
+pub struct Picture {
+    height: usize,
+    width: usize,
+    color: ExtendedColorType,
+    bytes: Vec<u8>,
+}
+
+impl Picture {
+    /// `values` go by row, column and channel, and are clipped to 0..1. `deep` is 16 bits, not 8.
+    pub fn new([height, width, channels]: [usize; 3], deep: bool, values: impl Iterator<Item = f64>) -> Self {
+        // The casts saturate.
+        let bytes = if deep {
+            values.flat_map(|value| ((value * f64::from(u16::MAX)).round() as u16).to_ne_bytes()).collect()
+        } else {
+            values.map(|value| (value * f64::from(u8::MAX)).round() as u8).collect()
+        };
+        let color = match (channels, deep) {
+            (1, false) => ExtendedColorType::L8,
+            (1, true) => ExtendedColorType::L16,
+            (_, false) => ExtendedColorType::Rgb8,
+            (_, true) => ExtendedColorType::Rgb16,
+        };
+        Self { height, width, color, bytes }
+    }
+
+    /// The file appears whole or not at all.
+    pub fn write(&self, path: &Path) -> Result<()> {
+        let mut png = Vec::new();
+        PngEncoder::new(&mut png)
+            .write_image(&self.bytes, self.width as u32, self.height as u32, self.color)
+            .map_err(|error| failure!("cannot write {}: {error}", path.display()))?;
+        Draft::write(path, &png)
+    }
+}

@@ -1,0 +1,78 @@
+//! The result of `dlasso spatial`. It holds all that a report draws: the input, the reconstruction,
+//! the labels, the atoms and the convergence.
+
+use super::write_dictionary;
+use crate::io::Writer;
+use crate::network::Network;
+use crate::spatial::{Check, Grid, Problem, Solution};
+
+/// Whole images, by row, column and channel. They are empty on other ranks than the root.
+pub struct Images {
+    pub grid: Grid,
+    pub input: Vec<f64>,
+    pub reconstruction: Vec<f64>,
+    /// The estimated standard deviation of the input's noise.
+    pub noise: f64,
+}
+
+/// All that a result holds.
+pub struct Coded<'a> {
+    pub problem: &'a Problem<'a>,
+    pub solution: &'a Solution,
+    /// Rows and columns of patches, or their count.
+    pub extents: &'a [usize],
+    /// On the root, every patch's strongest group, as an index.
+    pub strongest: Vec<usize>,
+    pub group_names: Option<&'a [String]>,
+    pub images: Option<Images>,
+}
+
+impl Coded<'_> {
+    /// Collective. The codes reach the root a piece at a time.
+    pub fn write(&self, writer: &mut Writer, network: &mut Network) {
+        let (solution, dictionary) = (self.solution, self.problem.dictionary);
+        let (own, atoms) = (self.problem.patches.own.len(), dictionary.count());
+        let mut codes = writer.begin::<f64>("coef", &[self.extents, &[atoms]].concat(), false);
+        writer.gather_runs(&mut codes, network, own, atoms, |patch, code| solution.code(patch, code));
+        let mut strength = writer.begin::<f64>("strength", self.extents, false);
+        writer.gather_runs(&mut strength, network, own, 1, |patch, length| {
+            length[0] = solution.lengths(patch).iter().copied().fold(0.0, f64::max);
+        });
+        let labels: Vec<i64> = self.strongest.iter().map(|&group| dictionary.labels[group]).collect();
+        writer.array("labels", self.extents, &labels);
+
+        let last = solution.last_check();
+        writer.scalar("lambda", self.problem.lambda);
+        writer.scalar("objective", last.objective);
+        writer.scalar("gap", last.gap);
+        writer.scalar("iterations", last.iteration as i64);
+        write_history(writer, &solution.history);
+        write_dictionary(writer, dictionary, self.images.as_ref().map(|images| &images.grid));
+        if let Some(names) = self.group_names {
+            writer.strings("group_names", names);
+        }
+        if let Some(images) = &self.images {
+            images.write(writer);
+        }
+    }
+}
+
+impl Images {
+    fn write(&self, writer: &mut Writer) {
+        let grid = &self.grid;
+        let shape = &[grid.height, grid.width, grid.channels][..if grid.channels > 1 { 3 } else { 2 }];
+        writer.array("image", shape, &self.input);
+        writer.array("reconstruction", shape, &self.reconstruction);
+        writer.scalar("noise", self.noise);
+        writer.integers("patch_rows", grid.starts(grid.height));
+        writer.integers("patch_columns", grid.starts(grid.width));
+    }
+}
+
+pub(super) fn write_history(writer: &mut Writer, history: &[Check]) {
+    let series = |of: fn(&Check) -> f64| history.iter().map(of).collect::<Vec<_>>();
+    writer.integers("history/iteration", history.iter().map(|check| check.iteration));
+    writer.vector("history/objective", &series(|check| check.objective));
+    writer.vector("history/gap", &series(|check| check.gap));
+    writer.vector("history/penalty", &series(|check| check.penalty));
+}

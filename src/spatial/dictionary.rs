@@ -1,0 +1,102 @@
+//! Dictionaries whose atoms fall into groups, and the built-in one of cosines.
+
+use std::f64::consts::PI;
+
+use faer::MatRef;
+
+use crate::linalg::{dot, norm};
+
+/// Cosines of this many neighbouring frequencies along each axis form a group.
+const GROUP_SIDE: usize = 2;
+
+#[derive(Clone, Debug)]
+pub struct Dictionary {
+    /// Atom after atom. An atom is laid out as a patch is: by row, column and channel.
+    pub atoms: Vec<f64>,
+    /// The values in one atom.
+    pub length: usize,
+    /// The atoms of each group.
+    pub groups: Vec<Vec<usize>>,
+    /// Each group's label, increasing.
+    pub labels: Vec<i64>,
+}
+
+impl Dictionary {
+    /// `atom_labels` has one label for each atom, in any order.
+    pub fn new(atoms: Vec<f64>, atom_labels: &[i64]) -> Self {
+        let mut labels = atom_labels.to_vec();
+        labels.sort_unstable();
+        labels.dedup();
+        let mut groups = vec![Vec::new(); labels.len()];
+        for (atom, label) in atom_labels.iter().enumerate() {
+            groups[labels.partition_point(|other| other < label)].push(atom);
+        }
+        Self { length: atoms.len() / atom_labels.len(), atoms, groups, labels }
+    }
+
+    /// Unit atoms that are products of a vertical and a horizontal cosine, of `frequencies` kinds
+    /// each, and of a colour: brightness or one of two contrasts. With more frequencies than pixels
+    /// to a side they are overcomplete; with fewer they are the lowest of the orthogonal DCT.
+    pub fn cosines(patch: usize, frequencies: usize, channels: usize) -> Self {
+        let waves: Vec<_> = (0..frequencies).map(|k| cosine(k, frequencies.max(patch), patch)).collect();
+        let blocks = frequencies.div_ceil(GROUP_SIDE);
+        let (mut atoms, mut labels) = (Vec::new(), Vec::new());
+        for color in 0..channels {
+            let tint = cosine(color, channels, channels);
+            for (vertical, down) in waves.iter().enumerate() {
+                for (horizontal, across) in waves.iter().enumerate() {
+                    let pixels = down.iter().flat_map(|y| across.iter().map(move |x| y * x));
+                    atoms.extend(pixels.flat_map(|pixel| tint.iter().map(move |tint| pixel * tint)));
+                    let block = (color * blocks + vertical / GROUP_SIDE) * blocks + horizontal / GROUP_SIDE;
+                    labels.push(block as i64);
+                }
+            }
+        }
+        Self::new(atoms, &labels)
+    }
+
+    /// The frequencies that make [`Self::cosines`] 1.5 times overcomplete along each axis.
+    pub fn usual_frequencies(patch: usize) -> usize {
+        patch.saturating_mul(3).div_ceil(2 * GROUP_SIDE) * GROUP_SIDE
+    }
+
+    /// The groups of [`Self::cosines`], without building it.
+    pub fn cosine_groups(frequencies: usize, channels: usize) -> usize {
+        frequencies.div_ceil(GROUP_SIDE).pow(2) * channels
+    }
+
+    pub fn count(&self) -> usize {
+        self.atoms.len() / self.length
+    }
+
+    pub fn atom(&self, index: usize) -> &[f64] {
+        &self.atoms[index * self.length..][..self.length]
+    }
+
+    /// Each atom's label.
+    pub fn atom_labels(&self) -> Vec<i64> {
+        let mut labels = vec![0; self.count()];
+        for (group, &label) in self.groups.iter().zip(&self.labels) {
+            group.iter().for_each(|&atom| labels[atom] = label);
+        }
+        labels
+    }
+
+    /// D, with an atom in each column.
+    pub(super) fn matrix(&self) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(&self.atoms, self.length, self.count())
+    }
+
+    /// The sum of the atoms' squared lengths.
+    pub(super) fn energy(&self) -> f64 {
+        dot(&self.atoms, &self.atoms)
+    }
+}
+
+/// `samples` values of a cosine that makes `half_waves` in `period` samples, scaled to unit length.
+fn cosine(half_waves: usize, period: usize, samples: usize) -> Vec<f64> {
+    let step = PI * half_waves as f64 / period as f64;
+    let wave: Vec<f64> = (0..samples).map(|sample| (step * (sample as f64 + 0.5)).cos()).collect();
+    let length = norm(&wave);
+    wave.iter().map(|value| value / length).collect()
+}

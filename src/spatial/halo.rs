@@ -1,0 +1,122 @@
+//! Point-to-point exchanges between a patch's owner and the ranks that keep a ghost of it.
+//!
+//! The arrays exchanged have `width` values for each slot of the [`Neighborhoods`].
+
+use std::ops::Range;
+
+use super::{Neighborhoods, Partition};
+use crate::network::Network;
+
+/// What this rank has in common with one other.
+struct Border {
+    /// The slots of the peer's patches here.
+    ghosts: Range<usize>,
+    /// This rank's patches of which the peer keeps ghosts.
+    lent: Vec<usize>,
+}
+
+pub struct Halo {
+    /// Those reached directly come first.
+    peers: Vec<usize>,
+    direct: usize,
+    /// Every sender and receiver in the job whose messages go along the spanning tree.
+    relayed: Vec<[usize; 2]>,
+    borders: Vec<Border>,
+    outgoing: Vec<Vec<f64>>,
+    incoming: Vec<Vec<f64>>,
+}
+
+impl Halo {
+    /// Collective. With `follow_graph`, ranks that the network's graph does not join have their
+    /// messages passed on by ranks that it does.
+    pub fn new(
+        hoods: &Neighborhoods,
+        partition: &Partition,
+        follow_graph: bool,
+        network: &mut Network,
+    ) -> Self {
+        let rank = network.rank();
+        let mut owners: Vec<usize> = hoods.ghosts.iter().map(|&ghost| partition.owner(ghost)).collect();
+        owners.dedup();
+        let mut links = Vec::new();
+        for (holder, owners) in network.all_gather(owners).into_iter().enumerate() {
+            links.extend(owners.into_iter().flat_map(|owner| [[holder, owner], [owner, holder]]));
+        }
+        links.sort_unstable();
+        links.dedup();
+        let (direct, relayed): (Vec<[usize; 2]>, Vec<_>) = links
+            .iter()
+            .partition(|[from, to]| !follow_graph || network.graph().neighbors(*from).contains(to));
+        let peers_in = |links: &[[usize; 2]]| -> Vec<usize> {
+            links.iter().filter(|link| link[0] == rank).map(|link| link[1]).collect()
+        };
+        let peers = [peers_in(&direct), peers_in(&relayed)].concat();
+        let empty = vec![Vec::new(); peers.len()];
+        let direct = peers_in(&direct).len();
+        let mut halo =
+            Self { peers, direct, relayed, borders: Vec::new(), outgoing: empty.clone(), incoming: empty };
+
+        let before = |patch: usize| hoods.ghosts.partition_point(|&ghost| ghost < patch);
+        for (&peer, request) in halo.peers.iter().zip(&mut halo.outgoing) {
+            let theirs = partition.share(peer);
+            let (first, end) = (before(theirs.start), before(theirs.end));
+            request.extend(hoods.ghosts[first..end].iter().map(|ghost| (ghost - theirs.start) as f64));
+            halo.borders
+                .push(Border { ghosts: hoods.count() + first..hoods.count() + end, lent: Vec::new() });
+        }
+        halo.exchange(network);
+        for (border, request) in halo.borders.iter_mut().zip(&halo.incoming) {
+            border.lent = request.iter().map(|&patch| patch as usize).collect();
+        }
+        halo
+    }
+
+    /// Collective: gives each ghost its owner's values.
+    pub fn spread(&mut self, values: &mut [f64], width: usize, network: &mut Network) {
+        for (border, message) in self.borders.iter().zip(&mut self.outgoing) {
+            message.clear();
+            border.lent.iter().for_each(|patch| message.extend_from_slice(&values[patch * width..][..width]));
+        }
+        self.exchange(network);
+        for (border, message) in self.borders.iter().zip(&self.incoming) {
+            values[border.ghosts.start * width..border.ghosts.end * width].copy_from_slice(message);
+        }
+    }
+
+    /// Collective: combines each ghost's values into its owner's.
+    pub fn collect(
+        &mut self,
+        values: &mut [f64],
+        width: usize,
+        combine: impl Fn(f64, f64) -> f64,
+        network: &mut Network,
+    ) {
+        for (border, message) in self.borders.iter().zip(&mut self.outgoing) {
+            message.clear();
+            message.extend_from_slice(&values[border.ghosts.start * width..border.ghosts.end * width]);
+        }
+        self.exchange(network);
+        for (border, message) in self.borders.iter().zip(&self.incoming) {
+            for (patch, theirs) in border.lent.iter().zip(message.chunks_exact(width)) {
+                for (own, &theirs) in values[patch * width..].iter_mut().zip(theirs) {
+                    *own = combine(*own, theirs);
+                }
+            }
+        }
+    }
+
+    fn exchange(&mut self, network: &mut Network) {
+        let direct = self.direct;
+        network.swap(&self.peers[..direct], &self.outgoing[..direct], &mut self.incoming[..direct]);
+        self.incoming[direct..].iter_mut().for_each(Vec::clear);
+        let place = |peer: usize| self.peers.iter().position(|&other| other == peer).expect("a peer");
+        for &[from, to] in &self.relayed {
+            network.stream(
+                from,
+                to,
+                |piece| piece.append(&mut self.outgoing[place(to)]),
+                |piece| self.incoming[place(from)].extend_from_slice(piece),
+            );
+        }
+    }
+}

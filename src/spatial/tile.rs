@@ -1,0 +1,209 @@
+//! The kernels of [`super::codes`], on one tile of patches.
+//!
+//! Patches lie side by side in a tile that stays in cache, so that the loops run across patches
+//! and vectorise whatever the groups' sizes and order.
+
+use faer::Mat;
+
+use super::Dictionary;
+use crate::linalg::{Eigen, add_gram, dot, multiply, multiply_add, vectorized};
+
+/// Patches in a tile. The last tile is filled up with zero patches, whose codes stay zero.
+pub const TILE: usize = 96;
+
+/// Over-relaxation, ω.
+pub const RELAXATION: f64 = 1.8;
+
+/// One value for each patch of a tile.
+type Lanes = [f64; TILE];
+
+/// Matrices with a row for each patch.
+pub struct Tile {
+    pub data: Mat<f64>,
+    pub points: Mat<f64>,
+}
+
+/// One thread's scratch matrices, of the shapes of a [`Tile`]'s.
+pub struct Workspace {
+    pub residuals: Mat<f64>,
+    pub codes: Mat<f64>,
+}
+
+/// The dictionary in the eigenbasis.
+pub struct Frame {
+    /// An atom in each row.
+    pub atoms: Mat<f64>,
+    pub eigenvalues: Vec<f64>,
+    pub groups: Vec<Vec<usize>>,
+}
+
+impl Frame {
+    /// Leaves y in `work.residuals` and D'y in `work.codes`.
+    pub fn step(
+        &self,
+        tile: &mut Tile,
+        work: &mut Workspace,
+        lengths: &[f64],
+        norms: &mut [f64],
+        penalty: f64,
+    ) {
+        let width = self.groups.len();
+        vectorized(
+            #[inline(always)]
+            || {
+                for (group, atoms) in self.groups.iter().enumerate() {
+                    let kept = kept_shares(lengths, norms, group, width);
+                    for &atom in atoms {
+                        let (v, w) = (column_mut(&mut tile.points, atom), column_mut(&mut work.codes, atom));
+                        for lane in 0..TILE {
+                            w[lane] = (2.0 * kept[lane] - 1.0) * v[lane];
+                            v[lane] *= 1.0 + RELAXATION * (kept[lane] - 1.0);
+                        }
+                    }
+                }
+            },
+        );
+        multiply(work.residuals.as_mut(), work.codes.as_ref(), self.atoms.as_ref());
+        vectorized(
+            #[inline(always)]
+            || {
+                for (axis, eigenvalue) in self.eigenvalues.iter().enumerate() {
+                    let inverse = 1.0 / (eigenvalue + penalty);
+                    for (y, b) in
+                        column_mut(&mut work.residuals, axis).iter_mut().zip(column(&tile.data, axis))
+                    {
+                        *y = (b - *y) * inverse;
+                    }
+                }
+            },
+        );
+        multiply(work.codes.as_mut(), work.residuals.as_ref(), self.atoms.transpose());
+        vectorized(
+            #[inline(always)]
+            || {
+                for (group, atoms) in self.groups.iter().enumerate() {
+                    let mut squares = [0.0; TILE];
+                    for &atom in atoms {
+                        let (v, pull) = (column_mut(&mut tile.points, atom), column(&work.codes, atom));
+                        for lane in 0..TILE {
+                            v[lane] += RELAXATION * pull[lane];
+                            squares[lane] += v[lane] * v[lane];
+                        }
+                    }
+                    store_roots(&mut squares, 1.0, &mut norms[group..], width);
+                }
+            },
+        );
+    }
+
+    pub fn measure(
+        &self,
+        tile: &Tile,
+        work: &Workspace,
+        penalty: f64,
+        correlations: &mut [f64],
+        products: &mut [[f64; 2]],
+    ) {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (group, atoms) in self.groups.iter().enumerate() {
+                    let mut squares = [0.0; TILE];
+                    for &atom in atoms {
+                        add_products(&mut squares, column(&work.codes, atom), column(&work.codes, atom));
+                    }
+                    store_roots(&mut squares, penalty, &mut correlations[group..], self.groups.len());
+                }
+                let (mut with_data, mut with_itself) = ([0.0; TILE], [0.0; TILE]);
+                for axis in 0..self.eigenvalues.len() {
+                    let y = column(&work.residuals, axis);
+                    add_products(&mut with_data, y, column(&tile.data, axis));
+                    add_products(&mut with_itself, y, y);
+                }
+                for (lane, products) in products.iter_mut().take(TILE).enumerate() {
+                    *products = [penalty * with_data[lane], penalty * penalty * with_itself[lane]];
+                }
+            },
+        );
+    }
+
+    pub fn misfit(&self, tile: &Tile, work: &mut Workspace, lengths: &[f64], norms: &[f64]) -> f64 {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (group, atoms) in self.groups.iter().enumerate() {
+                    let kept = kept_shares(lengths, norms, group, self.groups.len());
+                    for &atom in atoms {
+                        let (v, z) = (column(&tile.points, atom), column_mut(&mut work.codes, atom));
+                        (0..TILE).for_each(|lane| z[lane] = kept[lane] * v[lane]);
+                    }
+                }
+            },
+        );
+        work.residuals.copy_from(&tile.data);
+        multiply_add(work.residuals.as_mut(), -1.0, work.codes.as_ref(), self.atoms.as_ref());
+        0.5 * squares(&work.residuals)
+    }
+}
+
+/// Orthonormal eigenvectors of DD' that span all atoms, one in each column, and their eigenvalues.
+pub fn eigenbasis(dictionary: &Dictionary) -> (Mat<f64>, Vec<f64>) {
+    let eigen_of = |atoms: faer::MatRef<'_, f64>| {
+        let mut gram = Mat::zeros(atoms.nrows(), atoms.nrows());
+        add_gram(gram.as_mut(), atoms.transpose());
+        Eigen::new(gram.as_ref())
+    };
+    if dictionary.length <= dictionary.count() {
+        let eigen = eigen_of(dictionary.matrix());
+        return (eigen.vectors, eigen.values);
+    }
+    // Unlike eigenvectors of D'D, the factor Q stays orthonormal when atoms are dependent.
+    let factors = dictionary.matrix().qr();
+    let eigen = eigen_of(factors.thin_R());
+    let mut basis = Mat::zeros(dictionary.length, dictionary.count());
+    multiply(basis.as_mut(), factors.compute_thin_Q().as_ref(), eigen.vectors.as_ref());
+    (basis, eigen.values)
+}
+
+/// z_g is this times v_g.
+#[inline(always)]
+pub fn kept_share(length: f64, norm: f64) -> f64 {
+    if length < norm { length / norm } else { 1.0 }
+}
+
+/// The [`kept_share`] of one group in each patch of a tile, from arrays of `width` groups a patch.
+#[inline(always)]
+pub fn kept_shares(lengths: &[f64], norms: &[f64], group: usize, width: usize) -> Lanes {
+    let (mut shares, mut wholes) = ([0.0; TILE], [0.0; TILE]);
+    for lane in 0..TILE.min(norms.len() / width) {
+        (shares[lane], wholes[lane]) = (lengths[lane * width + group], norms[lane * width + group]);
+    }
+    shares.iter_mut().zip(&wholes).for_each(|(share, &whole)| *share = kept_share(*share, whole));
+    shares
+}
+
+/// Writes factor·√square to every `width`-th place of `norms`.
+#[inline(always)]
+fn store_roots(squares: &mut Lanes, factor: f64, norms: &mut [f64], width: usize) {
+    squares.iter_mut().for_each(|square| *square = factor * square.sqrt());
+    norms.iter_mut().step_by(width).zip(squares).for_each(|(norm, root)| *norm = *root);
+}
+
+#[inline(always)]
+fn add_products(sums: &mut Lanes, a: &Lanes, b: &Lanes) {
+    (0..TILE).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+}
+
+pub fn squares(matrix: &Mat<f64>) -> f64 {
+    (0..matrix.ncols()).map(|index| dot(column(matrix, index), column(matrix, index))).sum()
+}
+
+#[inline(always)]
+fn column(matrix: &Mat<f64>, index: usize) -> &Lanes {
+    matrix.col_as_slice(index).try_into().expect("a row for each patch of a tile")
+}
+
+#[inline(always)]
+pub fn column_mut(matrix: &mut Mat<f64>, index: usize) -> &mut Lanes {
+    matrix.col_as_slice_mut(index).try_into().expect("a row for each patch of a tile")
+}
