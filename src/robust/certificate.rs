@@ -129,6 +129,10 @@ impl<'a> Certificate<'a> {
             if cleared.gap <= tolerance {
                 return Some(Verdict { passengers: verdict.passengers, ..cleared });
             }
+            // A near miss is noise, which a few more iterations remove, and no sign of a true row.
+            if cleared.gap <= 10.0 * verdict.gap && verdict.gap > 0.1 * tolerance {
+                break;
+            }
         }
         self.evaluate(iterate, [0.0; 2], network);
         None

@@ -3,7 +3,7 @@
 use faer::{Mat, MatMut, MatRef};
 use rayon::prelude::*;
 
-use super::Shape;
+use super::{Shape, products};
 use crate::linalg::{Eigen, add_gram, multiply, norm, threads};
 
 /// Below this many matrix entries, waking threads costs more than it saves.
@@ -21,6 +21,11 @@ impl Sensing {
         let column_norm = |matrix: &[f64]| norm(matrix) / (shape.length as f64).sqrt();
         let column_norms = matrices.chunks_exact(shape.readings * shape.length).map(column_norm).collect();
         Self { shape, matrices, missing, column_norms }
+    }
+
+    /// Matrix after matrix, row after row.
+    pub fn all_values(&self) -> &[f64] {
+        &self.matrices
     }
 
     /// For each local reading.
@@ -91,7 +96,7 @@ impl Sensing {
     }
 
     /// Shows `visit` each batch's first signal, and its parts of `images` and `returns`.
-    fn for_each_batch(
+    pub fn for_each_batch(
         &self,
         images: &mut [f64],
         returns: &mut [f64],
@@ -119,12 +124,23 @@ impl Sensing {
     fn forward(&self, first: usize, signals: &[f64], images: &mut [f64]) {
         let Shape { readings, length, .. } = self.shape;
         let count = images.len() / readings;
-        multiply(
-            MatMut::from_column_major_slice_mut(images, readings, count),
-            self.matrix(first),
-            MatRef::from_column_major_slice(&signals[first * length..][..count * length], length, count),
-        );
-        for (image, &missing) in images.iter_mut().zip(&self.missing[first * readings..]) {
+        let signals = &signals[first * length..][..count * length];
+        if count == 1 {
+            products::forward(self.values(first).0, signals, images);
+        } else {
+            let signals = MatRef::from_column_major_slice(signals, length, count);
+            multiply(
+                MatMut::from_column_major_slice_mut(images, readings, count),
+                self.matrix(first),
+                signals,
+            );
+        }
+        self.clear_missing(first, images);
+    }
+
+    /// Zeroes the missing readings among the `images` of the signals from `first` on.
+    pub fn clear_missing(&self, first: usize, images: &mut [f64]) {
+        for (image, &missing) in images.iter_mut().zip(&self.missing[first * self.shape.readings..]) {
             *image = if missing { 0.0 } else { *image };
         }
     }
@@ -132,6 +148,10 @@ impl Sensing {
     fn backward(&self, first: usize, weights: &[f64], returns: &mut [f64]) {
         let Shape { readings, length, .. } = self.shape;
         let count = weights.len() / readings;
+        if count == 1 {
+            let (matrix, later) = self.values(first);
+            return products::backward(matrix, weights, returns, later);
+        }
         multiply(
             MatMut::from_column_major_slice_mut(returns, length, count),
             self.matrix(first).transpose(),
@@ -143,10 +163,14 @@ impl Sensing {
         if self.shape.common { 0 } else { signal }
     }
 
+    /// The values of A_l, and those of all later matrices.
+    fn values(&self, signal: usize) -> (&[f64], &[f64]) {
+        let size = self.shape.readings * self.shape.length;
+        self.matrices[self.matrix_index(signal) * size..].split_at(size)
+    }
+
     fn matrix(&self, signal: usize) -> MatRef<'_, f64> {
-        let Shape { readings, length, .. } = self.shape;
-        let values = &self.matrices[self.matrix_index(signal) * readings * length..][..readings * length];
-        MatRef::from_row_major_slice(values, readings, length)
+        MatRef::from_row_major_slice(self.values(signal).0, self.shape.readings, self.shape.length)
     }
 
     fn missing_of(&self, signal: usize) -> &[bool] {

@@ -1,5 +1,6 @@
 //! The choice of a method, and what it costs in memory.
 
+use super::shadow::Shadow;
 use super::{Shape, anderson};
 use crate::control::Stopping;
 use crate::network::tracker::Tracking;
@@ -53,11 +54,12 @@ impl Method {
         let [signals, readings, length] =
             [shape.signals, shape.readings, shape.length].map(|size| size as f64);
         let (vectors, squares) = match self {
-            Self::Projection => (11 + 2 * anderson::DEPTH, signals * readings * readings),
-            Self::Consensus => (11, signals * readings * readings),
+            Self::Projection => (12 + 2 * anderson::DEPTH, signals * readings * readings),
+            Self::Consensus => (12, signals * readings * readings),
             Self::Linearized(_) => (8, 5.0 * readings.min(length).powi(2)),
         };
-        let matrices = shape.matrices() as f64 * readings * length;
+        let copies = if Shadow::suits(shape) && !matches!(self, Self::Linearized(_)) { 1.5 } else { 1.0 };
+        let matrices = copies * shape.matrices() as f64 * readings * length;
         (PROGRAM_BYTES + 8.0 * (matrices + squares + vectors as f64 * (signals + 1.0) * (length + readings)))
             as u64
     }

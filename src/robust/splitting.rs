@@ -11,6 +11,7 @@ use super::balance::Balance;
 use super::consensus::Agreement;
 use super::projector::{Projector, projectors};
 use super::rows::{row_squares, scale_rows};
+use super::shadow::Shadow;
 use super::solve::Recursion;
 use super::{Iterate, Problem};
 use crate::linalg::{axpy, dot, shrink_factor};
@@ -30,6 +31,7 @@ enum Coupling {
 pub struct Splitting<'a> {
     problem: &'a Problem,
     projectors: Vec<Arc<Projector>>,
+    shadow: Option<Shadow<'a>>,
     coupling: Coupling,
     penalty: f64,
     balance: Balance,
@@ -86,17 +88,18 @@ impl<'a> Splitting<'a> {
             let unused = &mut start.errors.clone();
             problem.sensing.apply_both_ways(&start.signals, unused, &start.dual, &mut correlations);
         }
-        let size = start.signals.len() + start.errors.len();
+        let (shape, size) = (problem.share.shape, start.signals.len() + start.errors.len());
         let mut splitting = Self {
             problem,
             projectors,
+            shadow: Shadow::suits(shape).then(|| Shadow::new(&problem.sensing, shape)).flatten(),
             coupling: couple(&correlations, penalty, network),
             penalty,
             balance: Balance::default(),
             point: vec![0.0; size],
             step: vec![0.0; size],
             correlations,
-            rows: vec![0.0; problem.share.shape.length],
+            rows: vec![0.0; shape.length],
         };
         splitting.restart(start);
         splitting
@@ -147,7 +150,7 @@ impl<'a> Splitting<'a> {
             *reflection = 2.0 * signal - point;
         }
         let (problem, projectors, penalty) = (self.problem, &self.projectors, self.penalty);
-        problem.sensing.round_trip(reflection, dual, &mut self.correlations, |signal, image| {
+        let respond = |signal: usize, image: &mut [f64]| {
             let Projector { unit, factor } = &*projectors[signal];
             let [measured, errors, point] =
                 [&problem.measurements[..], errors, error_point].map(|all| problem.of_signal(all, signal));
@@ -155,7 +158,11 @@ impl<'a> Splitting<'a> {
                 *image = penalty * (measured[index] - *image - (2.0 * errors[index] - unit * point[index]));
             }
             factor.solve(image);
-        });
+        };
+        match &mut self.shadow {
+            Some(shadow) => shadow.round_trip(reflection, dual, &mut self.correlations, respond),
+            None => problem.sensing.round_trip(reflection, dual, &mut self.correlations, respond),
+        }
     }
 
     /// step ← relaxation·(x + (A'z, σz)/ρ − v).
