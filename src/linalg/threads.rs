@@ -24,3 +24,10 @@ pub(super) fn parallelism(operations: usize) -> Par {
     const WORTH_SHARING: usize = 1 << 22;
     if threads() > 1 && operations >= WORTH_SHARING { Par::rayon(threads()) } else { Par::Seq }
 }
+
+/// How many of `items` each thread takes, when each costs `work` multiplications; `None` if the
+/// job is best left to one thread.
+pub(super) fn shares(items: usize, work: usize) -> Option<usize> {
+    const WORTH_SHARING: usize = 1 << 18;
+    (threads() > 1 && items * work >= WORTH_SHARING).then(|| items.div_ceil(threads()))
+}

@@ -1,0 +1,191 @@
+//! The first and second moments of a stream of weighted rows: all that least squares needs of them.
+//!
+//! Moments are kept about their own mean and only ever added, never subtracted, so neither a large
+//! offset nor an outlier among other rows costs any digits.
+
+use faer::{Mat, MatRef};
+
+use super::{ColumnSummary, add_gram, axpy, dot, vectorized};
+
+/// Rows in one product with the Gram matrix: enough to run at the processor's rate.
+const PANEL_ROWS: usize = 384;
+
+#[derive(Clone)]
+pub struct Moments {
+    pub weight: f64,
+    pub means: Vec<f64>,
+    /// The lower triangle of Σ w·(z − mean)(z − mean)', column after column.
+    pub scatter: Vec<f64>,
+}
+
+impl Moments {
+    pub fn empty(width: usize) -> Self {
+        Self { weight: 0.0, means: vec![0.0; width], scatter: vec![0.0; width * (width + 1) / 2] }
+    }
+
+    /// The moments of all rows of `parts`, of which there is at least one.
+    pub fn pool<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Self {
+        let mut pooled = Self::empty(parts.clone().next().expect("there is a part").means.len());
+        pooled.weight = parts.clone().map(|part| part.weight).sum();
+        let filled = parts.filter(|part| part.weight > 0.0);
+        filled.clone().for_each(|part| axpy(part.weight / pooled.weight, &part.means, &mut pooled.means));
+        for part in filled {
+            axpy(1.0, &part.scatter, &mut pooled.scatter);
+            let offset: Vec<f64> = part.means.iter().zip(&pooled.means).map(|(own, all)| own - all).collect();
+            pooled.add_outer_product(part.weight, &offset);
+        }
+        pooled
+    }
+
+    /// Takes the scatter about `centers` instead, and puts them in the place of the means.
+    pub fn recenter(&mut self, centers: &[f64]) {
+        let offset: Vec<f64> = self.means.iter().zip(centers).map(|(mean, center)| mean - center).collect();
+        self.add_outer_product(self.weight, &offset);
+        self.means.copy_from_slice(centers);
+    }
+
+    /// Entries (j, j), (j + 1, j), … of the scatter.
+    pub fn column(&self, j: usize) -> &[f64] {
+        let width = self.means.len();
+        &self.scatter[j * width - j * j.saturating_sub(1) / 2..][..width - j]
+    }
+
+    pub fn summary(&self) -> ColumnSummary {
+        let scatters = (0..self.means.len()).map(|j| self.column(j)[0]).collect();
+        ColumnSummary { weight: self.weight, means: self.means.clone(), scatters }
+    }
+
+    /// Σ w·(offset + z'·factors)².
+    pub fn sum_of_squares(&self, offset: f64, factors: &[f64]) -> f64 {
+        let term = |j: usize| {
+            factors[j] * (2.0 * dot(self.column(j), &factors[j..]) - self.column(j)[0] * factors[j])
+        };
+        let spread: f64 = (0..factors.len()).filter(|&j| factors[j] != 0.0).map(term).sum();
+        spread.max(0.0) + self.weight * (offset + dot(&self.means, factors)).powi(2)
+    }
+
+    fn add_outer_product(&mut self, factor: f64, vector: &[f64]) {
+        let mut rest = &mut self.scatter[..];
+        for j in 0..vector.len() {
+            let column = rest.split_off_mut(..vector.len() - j).expect("the triangle has this column");
+            axpy(factor * vector[j], &vector[j..], column);
+        }
+    }
+}
+
+/// Collects rows into panels, and multiplies each panel into a Gram matrix.
+pub struct Accumulator {
+    width: usize,
+    panel: Vec<f64>,
+    panel_weights: Vec<f64>,
+    /// The mean of the first panel. Rows are shifted by it, so that the products stay small.
+    shift: Vec<f64>,
+    weight: f64,
+    shifted_sums: Vec<f64>,
+    gram: Mat<f64>,
+}
+
+impl Accumulator {
+    /// It takes no memory to speak of until it gets a row.
+    pub fn new(width: usize) -> Self {
+        Self {
+            width,
+            panel: Vec::new(),
+            panel_weights: Vec::new(),
+            shift: Vec::new(),
+            weight: 0.0,
+            shifted_sums: vec![0.0; width],
+            gram: Mat::new(),
+        }
+    }
+
+    /// The most bytes that it holds.
+    pub fn bytes(width: usize) -> usize {
+        size_of::<f64>() * width * (width + PANEL_ROWS)
+    }
+
+    /// Adds a row of positive `weight`, all of whose values `fill` must write.
+    #[inline]
+    pub fn push(&mut self, weight: f64, fill: impl FnOnce(&mut [f64])) {
+        let start = self.panel_weights.len() * self.width;
+        self.panel.resize(self.panel.len().max(start + self.width), 0.0);
+        fill(&mut self.panel[start..start + self.width]);
+        self.panel_weights.push(weight);
+        if self.panel_weights.len() == PANEL_ROWS {
+            self.flush();
+        }
+    }
+
+    pub fn finish(mut self) -> Moments {
+        self.flush();
+        if self.weight == 0.0 {
+            return Moments::empty(self.width);
+        }
+        let offset: Vec<f64> = self.shifted_sums.iter().map(|sum| sum / self.weight).collect();
+        let mut scatter = Vec::with_capacity(self.width * (self.width + 1) / 2);
+        (0..self.width).for_each(|j| scatter.extend_from_slice(&self.gram.col_as_slice(j)[j..]));
+        axpy(1.0, &offset, &mut self.shift);
+        let mut moments = Moments { weight: self.weight, means: self.shift, scatter };
+        moments.add_outer_product(-self.weight, &offset);
+        moments
+    }
+
+    fn flush(&mut self) {
+        let (rows, width) = (self.panel_weights.len(), self.width);
+        if rows == 0 {
+            return;
+        }
+        let panel = &mut self.panel[..rows * width];
+        let panel_weight: f64 = self.panel_weights.iter().sum();
+        if self.shift.is_empty() {
+            (self.shift, self.gram) = (vec![0.0; width], Mat::zeros(width, width));
+            panel
+                .chunks(width)
+                .zip(&self.panel_weights)
+                .for_each(|(row, weight)| axpy(weight / panel_weight, row, &mut self.shift));
+        }
+        for (row, &weight) in panel.chunks_mut(width).zip(&self.panel_weights) {
+            vectorized(
+                #[inline(always)]
+                || shift_and_weigh(row, weight, &self.shift, &mut self.shifted_sums),
+            );
+        }
+        add_gram(self.gram.as_mut(), MatRef::from_row_major_slice(panel, rows, width));
+        self.weight += panel_weight;
+        self.panel_weights.clear();
+    }
+}
+
+/// row ← √w·(row − shift), and sums ← sums + w·(row − shift).
+#[inline(always)]
+fn shift_and_weigh(row: &mut [f64], weight: f64, shift: &[f64], sums: &mut [f64]) {
+    let root = weight.sqrt();
+    for ((value, shift), sum) in row.iter_mut().zip(shift).zip(sums) {
+        *sum += weight * (*value - shift);
+        *value = root * (*value - shift);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn moments(rows: std::ops::Range<usize>) -> Moments {
+        let mut accumulator = Accumulator::new(2);
+        for row in rows {
+            let sign = if row % 2 == 0 { 1.0 } else { -1.0 };
+            accumulator.push(2.0, |values| values.copy_from_slice(&[1e9 + sign, 3.0 * sign]));
+        }
+        accumulator.finish()
+    }
+
+    #[test]
+    fn a_large_offset_costs_no_digits() {
+        let parts = [moments(0..401), moments(0..0), moments(401..1000)];
+        let pooled = Moments::pool(parts.iter());
+        for (entry, exact) in pooled.scatter.iter().zip([2000.0, 6000.0, 18000.0]) {
+            assert!((entry / exact - 1.0).abs() < 1e-9, "{entry}");
+        }
+        assert!((pooled.sum_of_squares(1.0, &[0.0, 1.0]) - 20000.0).abs() < 1e-6);
+    }
+}
