@@ -2,13 +2,210 @@
 
 use clap::Args;
 
-use crate::control::Status;
-use crate::error::{Result, failure};
-use crate::network::Network;
+use super::arguments::{RunArguments, texts, values};
+use super::session::Session;
+use crate::config::fit::{FitSettings, KEYS};
+use crate::config::{Assignment, Given, Keys, RunSettings};
+use crate::control::{Observer, Status};
+use crate::error::{Result, require};
+use crate::io::fit::{read_checkpoint, write_checkpoint, write_coefficients, write_result};
+use crate::io::input::{Input, Schema};
+use crate::io::{Checkpoint, Fingerprint, available_memory};
+use crate::linalg::RowSource;
+use crate::network::{Graph, Network};
+use crate::regression::{Features, Fit, Folds, Method, Model, Plan, Size, Task};
+use crate::report::fit::Description;
+use crate::text::{bytes, counted, listing};
+
+const EXAMPLES: &str = "Examples:
+  dlasso fit --data houses.csv --response price --cv 10 -o fit.h5
+  mpirun -n 4 dlasso fit --data 'shard-{rank}.h5' --groups groups --topology ring -o fit.h5
+  mpirun -n 4 dlasso fit config.toml --set model.alpha=0.5";
 
 #[derive(Args)]
-pub struct Arguments {}
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(flatten)]
+    run: RunArguments,
 
-pub fn run(_: Arguments, _: &mut Network) -> Result<Status> {
-    Err(failure!("this command is not built yet"))
+    /// The column or dataset to predict [data.y]
+    #[arg(long, value_name = "NAME")]
+    response: Option<String>,
+
+    /// The dataset with each column's group label; without it, a Lasso [data.groups]
+    #[arg(long, value_name = "NAME")]
+    groups: Option<String>,
+
+    /// The column or dataset of observation weights [data.weights]
+    #[arg(long, value_name = "NAME")]
+    weights: Option<String>,
+
+    /// Cross-validate: a number of folds, "agents", or a column of fold labels [cv.folds]
+    #[arg(long, value_name = "FOLDS", allow_negative_numbers = true)]
+    cv: Option<String>,
+
+    /// squared or logistic [model.loss]
+    #[arg(long)]
+    loss: Option<String>,
+
+    /// Below 1, the elastic net [model.alpha]
+    #[arg(long, allow_negative_numbers = true)]
+    alpha: Option<String>,
+
+    /// coordinate or consensus [solver.method]
+    #[arg(long)]
+    method: Option<String>,
+
+    /// Also write the selected coefficients as a table [output.coefficients]
+    #[arg(long, value_name = "FILE.csv")]
+    coefficients: Option<String>,
+}
+
+impl Arguments {
+    fn flags(&self) -> Vec<Assignment> {
+        let names = [
+            ("data.y", &self.response),
+            ("data.weights", &self.weights),
+            ("output.coefficients", &self.coefficients),
+        ];
+        let others = [
+            ("data.groups", &self.groups),
+            ("cv.folds", &self.cv),
+            ("model.loss", &self.loss),
+            ("model.alpha", &self.alpha),
+            ("solver.method", &self.method),
+        ];
+        [texts(names), values(others)].concat()
+    }
+}
+
+pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
+    let mut session = Session::start("fit", KEYS, &arguments.run, arguments.flags(), network)?;
+    let FitSettings { input, mut model, algorithm, coefficients } =
+        FitSettings::read(&mut session.keys, &session.run)?;
+    if let Some(table) = &coefficients {
+        require!(*table != session.run.output, "output.coefficients and output.path are the same file");
+        session.check_output(table, &[session.run.output.clone()])?;
+    }
+    if algorithm.method == Method::Coordinate
+        && session.keys.optional("output.history", "true or false")? == Some(true)
+    {
+        session
+            .console
+            .warn("output.history is ignored: under `coordinate` the agents have no estimates of their own");
+    }
+
+    let mut input = Input::open(&input, session.network)?;
+    input.notes().iter().for_each(|note| session.console.note(note));
+    let schema = input.schema().clone();
+    name_folds(&mut model, &schema);
+    let shards = session.network.all_gather((
+        input.rows(),
+        input.stored_entries(),
+        input.buffer_bytes(),
+        session.memory_budget,
+    ));
+    let (rows, entries): (Vec<_>, Vec<_>) = shards.iter().map(|shard| (shard.0, shard.1)).unzip();
+    let entries: Option<Vec<usize>> = entries.into_iter().collect();
+    let size = Size::of(&rows, entries.as_deref(), shards.iter().map(|shard| shard.2).max().unwrap_or(0));
+    let budget = shards.iter().filter_map(|shard| shard.3).min();
+    let plan_on = |ranks| Plan::new(&model, &algorithm, &schema.groups, size.on(ranks), budget);
+    let plan = plan_on(size.ranks)?;
+    session.require_memory(|ranks| plan_on(ranks).map_or(u64::MAX, |plan| plan.bytes))?;
+
+    let features = Features { names: &schema.feature_names, groups: &schema.groups };
+    let task =
+        Task::read(&mut input, features, &model, &algorithm, plan, session.network, &mut session.console)?;
+    let fingerprint = fingerprint(input, &model, &schema, session.network);
+    let read = |checkpoint: Checkpoint, network: &mut Network| {
+        checkpoint.shared(network, |file| read_checkpoint(file, task.problems(), schema.groups.len()))
+    };
+    let resumed =
+        session.checkpoint(fingerprint)?.map(|checkpoint| read(checkpoint, session.network)).transpose()?;
+    if let Some(progress) = &resumed {
+        let (done, all) =
+            (progress.paths.iter().map(Vec::len).sum::<usize>(), task.problems() * progress.lambdas.len());
+        session.console.note(&format!("{done} of {all} fits are already finished"));
+    }
+    let fit = session.solve(
+        fingerprint,
+        |progress, writer, _| write_checkpoint(progress, writer),
+        |network, control| task.solve(resumed, network, control),
+    )?;
+    drop(task);
+
+    let description = Description { schema: &schema, model: &model, algorithm: &algorithm, plan: &plan };
+    description.notes(&fit).iter().for_each(|note| session.console.note(note));
+    let misses = description.misses(&fit);
+    misses.iter().for_each(|misses| session.console.warn(misses));
+    let status =
+        session.finish(Status::of(misses.is_none()), &description.summary(&fit), |writer, network| {
+            write_result(&fit, &schema, writer, network)
+        })?;
+    if let Some(table) = coefficients {
+        super::on_root(network, || write_coefficients(&table, &fit, &schema, &table_columns(&fit)))?;
+    }
+    Ok(status)
+}
+
+/// What `run` would do on so many ranks, from one process and without solving.
+pub fn check(given: Given, ranks: usize) -> Result<String> {
+    let mut keys = Keys::new(given, KEYS)?;
+    let run = RunSettings::read(&mut keys, "fit")?;
+    let FitSettings { input, mut model, algorithm, .. } = FitSettings::read(&mut keys, &run)?;
+    let graph = Graph::new(&run.network.topology, ranks)?;
+    let found = Input::inspect(&input, ranks)?;
+    name_folds(&mut model, &found.schema);
+    let size = Size::of(&found.rows, found.stored_entries.as_deref(), found.buffer_bytes);
+    let budget = run.memory.or_else(|| Some(available_memory()? / ranks as u64));
+    let plan = Plan::new(&model, &algorithm, &found.schema.groups, size, budget)?;
+    let verdict = match budget {
+        Some(budget) if plan.bytes > budget => {
+            format!(", which is MORE than the {} that a rank may use here", bytes(budget))
+        }
+        _ => String::new(),
+    };
+    let mut lines = vec![
+        Description { schema: &found.schema, model: &model, algorithm: &algorithm, plan: &plan }.heading(),
+        format!("network  {}", counted(graph.edges().count(), "edge")),
+        format!("shards   {} rows", listing(&found.rows, 16)),
+        format!("memory   about {} a rank{verdict}", bytes(plan.bytes)),
+    ];
+    lines.extend(found.notes.iter().map(|note| format!("note     {note}")));
+    Ok(lines.join("\n"))
+}
+
+fn name_folds(model: &mut Model, schema: &Schema) {
+    if let Some(Folds::Labelled(labels)) = &mut model.folds {
+        labels.clone_from(&schema.fold_names);
+    }
+}
+
+/// Collective: all that sets the problem but is not in the config.
+fn fingerprint(input: Input, model: &Model, schema: &Schema, network: &mut Network) -> Fingerprint {
+    const GROUPS: u32 = 100;
+    const SHARD_SIZES: u32 = 101;
+    let mut own = input.fingerprint();
+    if network.is_root() {
+        own.add(GROUPS, 0, &schema.groups.iter().map(|&group| group as f64).collect::<Vec<_>>());
+    }
+    if matches!(model.folds, Some(Folds::Agents)) {
+        own.add(SHARD_SIZES, network.rank() as u64, &[input.rows() as f64]);
+    }
+    own.total(network)
+}
+
+/// The two choices of cross-validation, or else every λ.
+fn table_columns(fit: &Fit) -> Vec<(String, usize)> {
+    match &fit.cross_validation {
+        Some(validation) => {
+            vec![("lambda_min".into(), validation.best), ("lambda_1se".into(), validation.within_one_se)]
+        }
+        None => fit
+            .lambdas
+            .iter()
+            .enumerate()
+            .map(|(index, lambda)| (format!("lambda {lambda:.6e}"), index))
+            .collect(),
+    }
 }

@@ -1,6 +1,7 @@
 //! The command line: one file for each command, which reads, solves, writes and prints.
 
 mod arguments;
+mod check;
 mod console;
 mod convert;
 mod dictionary;
@@ -47,6 +48,8 @@ enum Command {
     Spatial(spatial::Arguments),
     /// Learn a grouped dictionary from images and rough label masks
     Dictionary(dictionary::Arguments),
+    /// Validate a config, and print shard sizes and memory per rank; solve nothing
+    Check(check::Arguments),
     /// Convert a table or a matrix in another format to HDF5
     Convert(convert::Arguments),
     /// Write a synthetic problem
@@ -64,6 +67,7 @@ impl Command {
             Self::Robust(arguments) => robust::run(arguments, network),
             Self::Spatial(arguments) => spatial::run(arguments, network),
             Self::Dictionary(arguments) => dictionary::run(arguments, network),
+            Self::Check(arguments) => on_root(network, || check::run(arguments)),
             Self::Convert(arguments) => convert::run(arguments, network),
             Self::Generate(arguments) => generate::run(arguments, network),
             Self::Completions { shell } => on_root(network, || {

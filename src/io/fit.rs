@@ -1,1 +1,173 @@
-//! fit.
+//! The files of `fit`: its result, its checkpoint, and its table of coefficients.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::csv_output::{Cell, write_csv};
+use super::input::Schema;
+use super::writer::PIECE;
+use super::{H5File, Writer};
+use crate::error::{Result, require};
+use crate::network::Network;
+use crate::regression::{CrossValidation, Fit, History, Point, Progress};
+
+/// Collective.
+pub fn write_result(fit: &Fit, schema: &Schema, writer: &mut Writer, network: &mut Network) {
+    let columns = schema.feature_names.len();
+    if network.is_root() {
+        schema.write(writer);
+        let each = |of: fn(&Point) -> f64| fit.points.iter().map(of).collect::<Vec<_>>();
+        writer.vector("lambda", &fit.lambdas);
+        writer.vector("intercept", &each(|point| point.intercept));
+        writer.vector("objective", &each(|point| point.objective));
+        writer.vector("gap", &each(|point| point.gap));
+        writer.integers("iterations", fit.points.iter().map(|point| point.iterations));
+        writer.scalar("null_objective", fit.null_objective);
+        let mut coefficients = writer.begin::<f64>("coef", &[fit.points.len(), columns], true);
+        for points in fit.points.chunks((PIECE / columns).max(1)) {
+            writer.append(
+                &mut coefficients,
+                &points.iter().flat_map(|point| point.dense(columns)).collect::<Vec<_>>(),
+            );
+        }
+        if let Some(validation) = &fit.cross_validation {
+            write_cross_validation(validation, fit, columns, writer);
+        }
+    }
+    if let Some(history) = &fit.history {
+        write_history(history, columns, writer, network);
+    }
+}
+
+fn write_cross_validation(validation: &CrossValidation, fit: &Fit, columns: usize, writer: &mut Writer) {
+    let shape = [validation.errors.len(), fit.lambdas.len()];
+    writer.array("cv/errors", &shape, &validation.errors.concat());
+    writer.array("cv/gap", &shape, &validation.gaps.concat());
+    writer.vector("cv/fold_weights", &validation.fold_weights);
+    writer.vector("cv/mean", &validation.mean);
+    writer.vector("cv/se", &validation.standard_error);
+    for (name, index) in [("min", validation.best), ("1se", validation.within_one_se)] {
+        writer.scalar(&format!("cv/lambda_{name}"), fit.lambdas[index]);
+        writer.scalar(&format!("cv/index_{name}"), index as i64);
+        writer.scalar(&format!("cv/intercept_{name}"), fit.points[index].intercept);
+        writer.vector(&format!("cv/coef_{name}"), &fit.points[index].dense(columns));
+    }
+}
+
+/// Only the columns that some agent's estimate ever had are stored.
+fn write_history(history: &History, columns: usize, writer: &mut Writer, network: &mut Network) {
+    let records = &history.records;
+    let mut used = vec![0.0; columns];
+    records.iter().flat_map(|record| &record.estimate).for_each(|&(column, _)| used[column] = 1.0);
+    network.max(&mut used);
+    let kept: Vec<usize> = (0..columns).filter(|&column| used[column] > 0.0).collect();
+    writer.integers("history/round", records.iter().map(|record| record.round));
+    writer.integers("history/lambda_index", records.iter().map(|record| record.lambda_index));
+    writer.integers("history/columns", kept.iter().copied());
+    let mut estimates =
+        writer.begin::<f64>("history/coef", &[network.size(), records.len(), kept.len()], true);
+    writer.gather(&mut estimates, network, 1, |_, all| {
+        for (record, row) in records.iter().zip(all.chunks_mut(kept.len().max(1))) {
+            record
+                .estimate
+                .iter()
+                .for_each(|&(column, value)| row[kept.partition_point(|&other| other < column)] = value);
+        }
+    });
+}
+
+/// One row for the intercept and for each selected feature; one column for each of the `chosen`
+/// points, which have a heading and an index.
+pub fn write_coefficients(path: &Path, fit: &Fit, schema: &Schema, chosen: &[(String, usize)]) -> Result<()> {
+    let points = || chosen.iter().map(|&(_, index)| &fit.points[index]);
+    let selected: BTreeSet<usize> =
+        points().flat_map(|point| point.coefficients.iter().map(|&(column, _)| column)).collect();
+    let row = |feature: &str, group: &str, value: &dyn Fn(&Point) -> f64| -> Vec<Cell> {
+        [Cell::Text(feature.into()), Cell::Text(group.into())]
+            .into_iter()
+            .chain(points().map(|point| Cell::Number(value(point))))
+            .collect()
+    };
+    let features = selected.into_iter().map(|column| {
+        let value = |point: &Point| {
+            point
+                .coefficients
+                .binary_search_by_key(&column, |entry| entry.0)
+                .map_or(0.0, |place| point.coefficients[place].1)
+        };
+        row(&schema.feature_names[column], &schema.group_names[schema.groups[column]], &value)
+    });
+    let header: Vec<&str> =
+        ["feature", "group"].into_iter().chain(chosen.iter().map(|(heading, _)| heading.as_str())).collect();
+    write_csv(
+        path,
+        &header,
+        std::iter::once(row("(intercept)", "", &|point| point.intercept)).chain(features),
+    )
+}
+
+/// The values in a row of a checkpoint's `/points`.
+const POINT_FIELDS: usize = 8;
+
+/// `/points` has a row for each point: its problem, whether it is only a guess, its number of
+/// coefficients, intercept, objective, gap, iterations and test error. `/coefficients` has their
+/// (column, value) pairs, one point after the other.
+pub fn write_checkpoint(progress: &Progress, writer: &mut Writer) {
+    let finished = progress
+        .paths
+        .iter()
+        .enumerate()
+        .flat_map(|(problem, path)| path.iter().map(move |point| (problem, 0.0, point)));
+    let guesses = progress.guesses.iter().map(|(&problem, point)| (problem, 1.0, point));
+    let (mut points, mut coefficients) = (Vec::new(), Vec::new());
+    for (problem, is_guess, point) in finished.chain(guesses) {
+        let (count, iterations) = (point.coefficients.len() as f64, point.iterations as f64);
+        points.extend([
+            problem as f64,
+            is_guess,
+            count,
+            point.intercept,
+            point.objective,
+            point.gap,
+            iterations,
+            point.test_error,
+        ]);
+        coefficients.extend(point.coefficients.iter().flat_map(|&(column, value)| [column as f64, value]));
+    }
+    writer.vector("lambda", &progress.lambdas);
+    writer.scalar("problems", progress.paths.len() as i64);
+    writer.array("points", &[points.len() / POINT_FIELDS, POINT_FIELDS], &points);
+    writer.array("coefficients", &[coefficients.len() / 2, 2], &coefficients);
+}
+
+/// The checkpoint of a fit with so many `problems` and `columns`.
+pub fn read_checkpoint(file: &H5File, problems: usize, columns: usize) -> Result<Progress> {
+    let damaged =
+        format!("the checkpoint {} is damaged; remove it, or run without --resume", file.path().display());
+    let mut progress = Progress {
+        lambdas: file.numbers("lambda")?,
+        paths: vec![Vec::new(); problems],
+        ..Progress::default()
+    };
+    require!(file.scalar("problems")? == problems as f64 && !progress.lambdas.is_empty(), "{damaged}");
+    let pairs = file.numbers("coefficients")?;
+    let mut pairs = pairs.as_chunks().0.iter().map(|&[column, value]| (column as usize, value));
+    for &[problem, is_guess, count, intercept, objective, gap, iterations, test_error] in
+        file.numbers("points")?.as_chunks::<POINT_FIELDS>().0
+    {
+        let (problem, coefficients): (_, Vec<_>) =
+            (problem as usize, pairs.by_ref().take(count as usize).collect());
+        let is_whole = coefficients.len() == count as usize
+            && coefficients.iter().all(|&(column, value)| column < columns && value.is_finite());
+        require!(problem < problems && is_whole, "{damaged}");
+        let point =
+            Point { intercept, coefficients, objective, gap, iterations: iterations as usize, test_error };
+        if is_guess == 0.0 {
+            progress.paths[problem].push(point)
+        } else {
+            drop(progress.guesses.insert(problem, point))
+        }
+    }
+    require!(progress.paths.iter().all(|path| path.len() <= progress.lambdas.len()), "{damaged}");
+    Ok(progress)
+}

@@ -1,1 +1,41 @@
-//! The solvers of `regression`.
+//! Penalised regression on rows that are spread over agents. Minimises, over b and β,
+//!
+//! ```text
+//! s·Σᵢ wᵢ·loss(yᵢ, b + xᵢ'β) + λ·Σ_g [ α(1−τ)·ω_g‖β_g‖₂ + ατ·‖β_g‖₁ + ½(1−α)·ω_g‖β_g‖₂² ]
+//! ```
+//!
+//! by two methods, [`coordinate`] and [`consensus`], that stop on one [`certificate`].
+//!
+//! Inside this module coefficients belong to standardised columns in the order of a
+//! [`layout::Layout`], and a *descent* is a negative gradient. Only a [`Point`] is in the user's
+//! units and order.
+
+mod adaptive;
+mod anderson;
+mod certificate;
+mod consensus;
+mod coordinate;
+mod cross_validation;
+mod data;
+mod fit;
+mod folds;
+mod fusion;
+mod layout;
+mod ledger;
+mod loss;
+mod path;
+mod penalty;
+mod plan;
+mod problem;
+mod scaling;
+mod screening;
+mod settings;
+pub mod synthetic;
+
+pub use consensus::History;
+pub use cross_validation::CrossValidation;
+pub use fit::{Fit, Task};
+pub use ledger::Progress;
+pub use path::Point;
+pub use plan::{Plan, Size};
+pub use settings::{Algorithm, Features, Folds, GroupWeights, Lambdas, LossKind, Method, Model, Storage};

@@ -1,1 +1,198 @@
-//! fit.
+//! What a fit says in words: its summary, and what the user should know of it.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+
+use crate::io::input::Schema;
+use crate::regression::{Algorithm, Fit, GroupWeights, LossKind, Method, Model, Plan, Point, Storage};
+use crate::text::{counted, listing, number};
+
+/// The most values of λ in the summary's table, apart from the chosen ones.
+const TABLE_ROWS: usize = 10;
+const LISTED_COEFFICIENTS: usize = 15;
+
+/// A fit with all that is needed to describe it.
+pub struct Description<'a> {
+    pub schema: &'a Schema,
+    pub model: &'a Model,
+    pub algorithm: &'a Algorithm,
+    pub plan: &'a Plan,
+}
+
+impl Description<'_> {
+    /// The model, the data and the method.
+    pub fn heading(&self) -> String {
+        let Self { schema, model, algorithm, plan } = self;
+        let penalty = match (self.is_grouped(), model.alpha) {
+            _ if model.fusion > 0.0 => "fused Lasso",
+            (_, 0.0) => "ridge regression",
+            (true, 1.0) if model.l1_ratio > 0.0 => "sparse group Lasso",
+            (true, 1.0) => "group Lasso",
+            (true, _) => "group elastic net",
+            (false, 1.0) => "Lasso",
+            (false, _) => "elastic net",
+        };
+        let adaptive = if matches!(model.group_weights, GroupWeights::Adaptive) { "adaptive " } else { "" };
+        let loss = match &schema.classes {
+            Some([first, second]) => format!("logistic loss for '{second}' against '{first}'"),
+            None => "squared loss".into(),
+        };
+        let groups = if self.is_grouped() {
+            format!(" in {}", counted(schema.group_names.len(), "group"))
+        } else {
+            String::new()
+        };
+        let method = if algorithm.method == Method::Coordinate { "coordinate" } else { "consensus" };
+        let route = if plan.storage == Storage::Gram { "gram" } else { "residual" };
+        format!(
+            "model    {adaptive}{penalty}, {loss}\ndata     {}, {}{groups}\nmethod   {method}, {route} route, {}",
+            counted(plan.size.total_rows, "row"),
+            counted(schema.feature_names.len(), "column"),
+            counted(plan.size.ranks, "rank")
+        )
+    }
+
+    pub fn summary(&self, fit: &Fit) -> String {
+        let last = fit.lambdas.len() - 1;
+        let (title, shown) = match &fit.cross_validation {
+            Some(validation) => ("lambda_min", validation.best),
+            None => (if last == 0 { "lambda" } else { "the last lambda" }, last),
+        };
+        let worst = fit.gaps().map(|(_, _, gap)| gap).fold(0.0, f64::max);
+        let tolerance = self.algorithm.stopping.tolerance;
+        let status = if worst <= tolerance { "converged" } else { "NOT converged" };
+        format!(
+            "{}\n\n{}\nAt {title} = {}:\n{}\nstatus   {status}: the largest gap is {worst:.1e}, for a tolerance of {tolerance:e}",
+            self.heading(),
+            self.path_table(fit),
+            number(fit.lambdas[shown]),
+            self.coefficient_table(&fit.points[shown])
+        )
+    }
+
+    /// What is unusual about the fit, though not wrong.
+    pub fn notes(&self, fit: &Fit) -> Vec<String> {
+        let mut notes = Vec::new();
+        if !fit.constant_columns.is_empty() {
+            let names =
+                listing(fit.constant_columns.iter().map(|&column| &self.schema.feature_names[column]), 8);
+            notes.push(format!("constant columns have the coefficient 0: {names}"));
+        }
+        if fit.response_is_constant {
+            notes.push("the response is constant, so the model has only an intercept".into());
+        } else if fit.lambdas.contains(&0.0) {
+            notes.push("without a penalty there is no duality gap; at λ = 0 the gap is the relative residual of the normal equations".into());
+        }
+        if self.model.loss == LossKind::Logistic
+            && fit.points.iter().any(|point| point.objective < 1e-2 * fit.null_objective)
+        {
+            notes.push(
+                "the classes separate almost perfectly, so the coefficients grow without bound as λ falls"
+                    .into(),
+            );
+        }
+        if fit
+            .cross_validation
+            .as_ref()
+            .is_some_and(|validation| validation.best > 0 && validation.best + 1 == fit.lambdas.len())
+        {
+            notes.push("the cross-validation error is least at the smallest λ; a smaller model.lambda_min_ratio may do better".into());
+        }
+        notes
+    }
+
+    /// Where the tolerance was missed, if it was.
+    pub fn misses(&self, fit: &Fit) -> Option<String> {
+        let tolerance = self.algorithm.stopping.tolerance;
+        let missed: Vec<_> = fit.gaps().filter(|&(_, _, gap)| gap > tolerance).collect();
+        // The worst of each problem, so that every fold that missed is named.
+        let worst = missed
+            .chunk_by(|a, b| a.0 == b.0)
+            .filter_map(|misses| misses.iter().max_by(|a, b| a.2.total_cmp(&b.2)));
+        let places = worst.map(|(fold, lambda, gap)| {
+            format!("{} at λ = {} (gap {gap:.1e})", fold.unwrap_or("all rows"), number(*lambda))
+        });
+        (!missed.is_empty()).then(|| {
+            format!("the tolerance {tolerance:e} was not reached in {}: {}; raise solver.max_iterations or solver.tol", counted(missed.len(), "fit"), listing(places, 12))
+        })
+    }
+
+    fn is_grouped(&self) -> bool {
+        self.schema.group_names.len() < self.schema.feature_names.len()
+    }
+
+    fn path_table(&self, fit: &Fit) -> String {
+        let count = fit.lambdas.len();
+        let mut shown: BTreeSet<usize> =
+            (0..TABLE_ROWS).map(|row| row * (count - 1) / (TABLE_ROWS - 1)).collect();
+        shown.extend(
+            fit.cross_validation.iter().flat_map(|validation| [validation.best, validation.within_one_se]),
+        );
+        let groups_cell = |text: &str| if self.is_grouped() { format!(" {text:>7}") } else { String::new() };
+        let mut table = format!(
+            "{:>5} {:>10}{} {:>8} {:>10} {:>8} {:>10}",
+            "",
+            "lambda",
+            groups_cell("groups"),
+            "nonzero",
+            "objective",
+            "gap",
+            "iterations"
+        );
+        table += if fit.cross_validation.is_some() { "   cv error ± se\n" } else { "\n" };
+        for index in shown {
+            let Point { coefficients, objective, gap, iterations, .. } = &fit.points[index];
+            let groups: BTreeSet<usize> =
+                coefficients.iter().map(|&(column, _)| self.schema.groups[column]).collect();
+            let (lambda, groups, objective) =
+                (number(fit.lambdas[index]), groups_cell(&groups.len().to_string()), number(*objective));
+            let _ = write!(
+                table,
+                "{:>5} {lambda:>10}{groups} {:>8} {objective:>10} {gap:>8.1e} {iterations:>10}",
+                index + 1,
+                coefficients.len()
+            );
+            if let Some(validation) = &fit.cross_validation {
+                let _ = write!(
+                    table,
+                    " {:>10} ± {}",
+                    number(validation.mean[index]),
+                    number(validation.standard_error[index])
+                );
+                for (name, chosen) in
+                    [("  <- lambda_1se", validation.within_one_se), ("  <- lambda_min", validation.best)]
+                {
+                    table += if chosen == index { name } else { "" };
+                }
+            }
+            table.push('\n');
+        }
+        table
+    }
+
+    /// The largest coefficients, in the order of the columns.
+    fn coefficient_table(&self, point: &Point) -> String {
+        let mut largest = point.coefficients.clone();
+        largest.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        let hidden = largest.split_off(largest.len().min(LISTED_COEFFICIENTS)).len();
+        largest.sort_by_key(|&(column, _)| column);
+        let named =
+            largest.iter().map(|&(column, value)| (self.schema.feature_names[column].as_str(), value));
+        let rows: Vec<_> = self
+            .model
+            .intercept
+            .then_some(("(intercept)", point.intercept))
+            .into_iter()
+            .chain(named)
+            .collect();
+        let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0).min(60);
+        let mut table = String::new();
+        for (name, value) in rows {
+            let _ = writeln!(table, "  {:width$} {:>11}", name.replace(char::is_control, " "), number(value));
+        }
+        if hidden > 0 {
+            let _ = writeln!(table, "  and {hidden} smaller ones; --coefficients FILE.csv writes them all");
+        }
+        table
+    }
+}

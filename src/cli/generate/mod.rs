@@ -1,5 +1,6 @@
 //! `dlasso generate`: synthetic problems with a planted answer.
 
+mod regression;
 mod robust;
 
 use clap::Subcommand;
@@ -10,12 +11,15 @@ use crate::network::Network;
 
 #[derive(Subcommand)]
 pub enum Problem {
+    /// Correlated Gaussian columns and a response that depends on a few groups of them, for `fit`
+    Regression(regression::Arguments),
     /// Jointly sparse signals and corrupted measurements of them, for `robust`
     Robust(robust::Arguments),
 }
 
 pub fn run(problem: Problem, network: &mut Network) -> Result<Status> {
     match problem {
+        Problem::Regression(arguments) => super::on_root(network, || regression::run(arguments)),
         Problem::Robust(arguments) => robust::run(arguments, network),
     }
 }

@@ -1,0 +1,63 @@
+//! `dlasso check`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::arguments::RunArguments;
+use super::console::print;
+use crate::config::{self, COMMON_KEYS, Given};
+use crate::error::Result;
+
+type Check = fn(Given, usize) -> Result<String>;
+
+/// Each solver command, with its keys and its check.
+const COMMANDS: [(&str, &[&[&str]], Check); 4] = [
+    ("fit", config::fit::KEYS, super::fit::check),
+    ("robust", &[COMMON_KEYS, config::robust::KEYS], super::robust::check),
+    ("spatial", &[COMMON_KEYS, config::spatial::KEYS], super::spatial::check),
+    ("dictionary", &[COMMON_KEYS, config::dictionary::KEYS], super::dictionary::check),
+];
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The config to check
+    #[arg(value_name = "CONFIG.toml")]
+    config: Option<PathBuf>,
+
+    /// The number of ranks that it will run on
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
+    ranks: u16,
+
+    /// The command that it is for; by default, the one that fits its keys and data
+    #[arg(long, value_parser = COMMANDS.map(|(name, ..)| name))]
+    command: Option<String>,
+
+    /// Set any key, as for the command itself
+    #[arg(long, value_name = "section.key=VALUE")]
+    set: Vec<String>,
+
+    /// The data file [data.path]
+    #[arg(long, value_name = "FILE")]
+    data: Option<String>,
+}
+
+pub fn run(Arguments { config, ranks, command, set, data }: Arguments) -> Result<()> {
+    let given = RunArguments { config, set, data, ..RunArguments::default() }.given(Vec::new())?;
+    let unknown_keys =
+        |known: &[&[&str]]| given.keys().filter(|key| !known.iter().any(|list| list.contains(key))).count();
+    let mut commands: Vec<_> = COMMANDS
+        .into_iter()
+        .filter(|(name, ..)| command.as_deref().is_none_or(|wanted| wanted == *name))
+        .collect();
+    commands.sort_by_key(|(_, keys, _)| unknown_keys(keys));
+
+    // If no command accepts the config, the error is that of the one that knows most of its keys.
+    let mut outcomes = commands
+        .into_iter()
+        .map(|(name, _, check)| check(given.clone(), ranks.into()).map(|text| (name, text)));
+    let first = outcomes.next().expect("there is a command");
+    let (name, text) = first.or_else(|error| outcomes.find_map(Result::ok).ok_or(error))?;
+    print(&format!("{text}\nThe config is valid for `dlasso {name}`."));
+    Ok(())
+}

@@ -1,0 +1,140 @@
+//! What makes `consensus` fast without a hand-picked penalty. It acts between cycles of rounds, on
+//! sums over all agents, so every agent makes the same choice.
+//!
+//! - The local penalty follows the ratio of how far the multipliers and the copies have moved,
+//!   which balances the two parts of the distance to the solution.
+//! - The edge penalty is the local one times a factor of the graph's spectrum.
+//! - A cycle is a fixed-point map, and is extrapolated as one.
+
+use faer::Mat;
+
+use super::agent::{Agent, Parameters, State};
+use crate::linalg::Eigen;
+use crate::network::{Graph, Network};
+use crate::regression::anderson::Anderson;
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().map_or(default, |text| text.parse().unwrap())
+}
+
+pub struct Tuner {
+    pub parameters: Parameters,
+    edge_ratio: f64,
+    anderson: Anderson,
+    /// Where the current cycle began.
+    cycle_start: Option<State>,
+    /// Where the movement that sets the penalty is measured from.
+    anchor: Option<State>,
+    /// The state that the last extrapolation replaced, and the squared step that led to it.
+    fallback: Option<(State, f64)>,
+    cycles: usize,
+    next_review: usize,
+}
+
+impl Tuner {
+    /// Collective. With the metric scaled to the columns, an agent's Hessian has a diagonal near 1/J.
+    pub fn new(relaxation: f64, network: &mut Network) -> Self {
+        let mut edge_ratio =
+            [if network.is_root() { knob("K_EDGE", 1.0) * edge_ratio(network.graph()) } else { 0.0 }];
+        network.broadcast(&mut edge_ratio);
+        let local = knob("K_INIT", 1.0) / network.size() as f64;
+        Self {
+            parameters: Parameters { local, edge: local * edge_ratio[0], relaxation },
+            edge_ratio: edge_ratio[0],
+            anderson: Anderson::default(),
+            cycle_start: None,
+            anchor: None,
+            fallback: None,
+            cycles: 0,
+            next_review: 0,
+        }
+    }
+
+    /// The agent has been put at a new point, or given a new problem.
+    pub fn restart(&mut self, agent: &Agent) {
+        (self.cycle_start, self.anchor) = (Some(agent.state.clone()), Some(agent.state.clone()));
+        (self.fallback, self.cycles, self.next_review) = (None, 0, knob("K_REVIEW", 2.0) as usize);
+        self.anderson.forget();
+    }
+
+    /// Collective: ends a cycle. It may change the parameters and the agent's state.
+    pub fn end_cycle(&mut self, agent: &mut Agent, network: &mut Network) {
+        let (Some(start), Some(anchor)) = (&self.cycle_start, &self.anchor) else { return };
+        let State { copy, multiplier, price, edge_sum } = &agent.state;
+        let (metric, Parameters { local, edge, .. }) = (&agent.metric, self.parameters);
+        let of_edges = 2.0 * network.neighbors().len().max(1) as f64;
+        let step = (0..metric.len()).flat_map(|j| {
+            let (local, edges) = ((local * metric[j]).sqrt(), (edge * of_edges * metric[j]).sqrt());
+            [
+                local * (copy[j] - start.copy[j]) + (multiplier[j] - start.multiplier[j]) / local,
+                edges * (edge_sum[j] - start.edge_sum[j]) / of_edges,
+                (price[j] - start.price[j]) / edges,
+            ]
+        });
+        let primal: f64 = (0..metric.len()).map(|j| (copy[j] - anchor.copy[j]).powi(2) * metric[j]).sum();
+        let dual: f64 =
+            (0..metric.len()).map(|j| (multiplier[j] - anchor.multiplier[j]).powi(2) / metric[j]).sum();
+        let mut movement = [primal, dual];
+        let squared_step = self.anderson.record(step, &[copy, multiplier, price, edge_sum], |products| {
+            let mut sums = [products, &movement[..]].concat();
+            network.sum(&mut sums);
+            products.copy_from_slice(&sums[..products.len()]);
+            movement.copy_from_slice(&sums[products.len()..]);
+        });
+        self.cycles += 1;
+
+        match self.fallback.take() {
+            Some((state, before)) if squared_step.is_nan() || squared_step > knob("K_SAFE", 4.0) * before => {
+                agent.state = state;
+                self.anderson.forget();
+            }
+            _ if self.cycles >= self.next_review && self.review_penalty(movement, agent) => {
+                self.anderson.forget()
+            }
+            _ if knob("K_AA", 1.0) > 0.0 => self.extrapolate(agent, squared_step),
+            _ => {}
+        }
+        self.cycle_start = Some(agent.state.clone());
+    }
+
+    /// Reviews come ever more rarely, so that the penalty settles. Returns whether it has changed.
+    fn review_penalty(&mut self, [primal, dual]: [f64; 2], agent: &Agent) -> bool {
+        self.next_review = self.cycles + (self.cycles / 2).max(knob("K_REVIEW", 2.0) as usize);
+        if knob("K_ANCHOR", 1.0) > 0.0 {
+            self.anchor = Some(agent.state.clone());
+        }
+        let factor =
+            (knob("K_LOCAL", 1.0) * (dual / primal).sqrt() / self.parameters.local).powf(knob("K_POW", 0.5));
+        let is_due = factor.is_finite() && factor > 0.0 && factor.ln().abs() > knob("K_HYST", 0.3);
+        if is_due {
+            let local = self.parameters.local * factor.clamp(0.2, 5.0);
+            self.parameters = Parameters { local, edge: local * self.edge_ratio, ..self.parameters };
+        }
+        is_due
+    }
+
+    fn extrapolate(&mut self, agent: &mut Agent, squared_step: f64) {
+        let plain = agent.state.clone();
+        let State { copy, multiplier, price, edge_sum } = &mut agent.state;
+        if self.anderson.propose(&mut [copy, multiplier, price, edge_sum]) {
+            self.fallback = Some((plain, squared_step));
+        }
+    }
+}
+
+/// 1/√(λ₂(L)·λ_max(D + A)), which balances the slowest mode of disagreement against the inertia
+/// that the edges add (Shi, Ling, Yuan, Wu and Yin, 2014).
+fn edge_ratio(graph: &Graph) -> f64 {
+    let agents = graph.agents();
+    if agents == 1 {
+        return 1.0;
+    }
+    let mut laplacian = Mat::zeros(agents, agents);
+    for [a, b] in graph.edges() {
+        laplacian[(b, a)] = -1.0;
+        laplacian[(a, a)] += 1.0;
+        laplacian[(b, b)] += 1.0;
+    }
+    let inertia = 4.0 * graph.edges().count() as f64 / agents as f64;
+    (Eigen::new(laplacian.as_ref()).values[1] * inertia).sqrt().recip()
+}
