@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
+use faer::Side;
 use rayon::prelude::*;
 
 use super::Problem;
-use crate::linalg::Cholesky;
+use crate::linalg::{axpy, dot};
 
 /// The factor of A_l·A_l' + σ_l²·I for one signal, which exists whatever the rank of A_l.
 pub struct Projector {
     /// σ_l, the unit in which errors are measured, so that they weigh about as much as a column.
     pub unit: f64,
-    pub factor: Cholesky,
+    /// The Cholesky factor's rows, each ending with the reciprocal of its diagonal entry. Packed like
+    /// this, it streams from memory in one run.
+    packed: Vec<f64>,
 }
 
 /// One for each local signal. Signals with the same matrix and no missing reading share theirs.
@@ -32,8 +35,29 @@ impl Projector {
         let unit = 1.5 * column / problem.scales.stiffness.clamp(1.0, 1e4).sqrt();
         let mut gram = problem.sensing.gram(signal);
         (0..gram.nrows()).for_each(|reading| gram[(reading, reading)] += unit * unit);
-        Self {
-            unit, factor: Cholesky::new(gram).expect("σ² is far above the Gram matrix's rounding errors")
+        let factor = gram.llt(Side::Lower).expect("σ² is far above the Gram matrix's rounding errors");
+        let lower = factor.L();
+        let mut packed = Vec::with_capacity(lower.nrows() * (lower.nrows() + 1) / 2);
+        for row in 0..lower.nrows() {
+            packed.extend((0..row).map(|column| lower[(row, column)]).chain([1.0 / lower[(row, row)]]));
+        }
+        Self { unit, packed }
+    }
+
+    /// values ← (A_l·A_l' + σ_l²·I)⁻¹·values.
+    pub fn solve(&self, values: &mut [f64]) {
+        let row = |index: usize| {
+            let row = &self.packed[index * (index + 1) / 2..];
+            (&row[..index], row[index])
+        };
+        for index in 0..values.len() {
+            let (left, reciprocal) = row(index);
+            values[index] = (values[index] - dot(left, &values[..index])) * reciprocal;
+        }
+        for index in (0..values.len()).rev() {
+            let (left, reciprocal) = row(index);
+            values[index] *= reciprocal;
+            axpy(-values[index], left, &mut values[..index]);
         }
     }
 }

@@ -3,7 +3,8 @@
 use faer::{Mat, MatMut, MatRef};
 use rayon::prelude::*;
 
-use super::{Shape, products};
+use super::Shape;
+use super::products::Real;
 use crate::linalg::{Eigen, add_gram, multiply, norm, threads};
 
 /// Below this many matrix entries, waking threads costs more than it saves.
@@ -96,7 +97,7 @@ impl Sensing {
     }
 
     /// Shows `visit` each batch's first signal, and its parts of `images` and `returns`.
-    pub fn for_each_batch(
+    fn for_each_batch(
         &self,
         images: &mut [f64],
         returns: &mut [f64],
@@ -126,7 +127,7 @@ impl Sensing {
         let count = images.len() / readings;
         let signals = &signals[first * length..][..count * length];
         if count == 1 {
-            products::forward(self.values(first).0, signals, images);
+            f64::forward(self.values(first).0, signals, images);
         } else {
             let signals = MatRef::from_column_major_slice(signals, length, count);
             multiply(
@@ -150,7 +151,7 @@ impl Sensing {
         let count = weights.len() / readings;
         if count == 1 {
             let (matrix, later) = self.values(first);
-            return products::backward(matrix, weights, returns, later);
+            return f64::backward(matrix, weights, returns, later);
         }
         multiply(
             MatMut::from_column_major_slice_mut(returns, length, count),

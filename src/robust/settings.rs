@@ -54,8 +54,8 @@ impl Method {
         let [signals, readings, length] =
             [shape.signals, shape.readings, shape.length].map(|size| size as f64);
         let (vectors, squares) = match self {
-            Self::Projection => (12 + 2 * anderson::DEPTH, signals * readings * readings),
-            Self::Consensus => (12, signals * readings * readings),
+            Self::Projection => (14 + 2 * anderson::DEPTH, (0.5 * signals + 2.0) * readings * readings),
+            Self::Consensus => (14, (0.5 * signals + 2.0) * readings * readings),
             Self::Linearized(_) => (8, 5.0 * readings.min(length).powi(2)),
         };
         let copies = if Shadow::suits(shape) && !matches!(self, Self::Linearized(_)) { 1.5 } else { 1.0 };

@@ -1,27 +1,37 @@
-//! A single-precision copy Ã of matrices too large for the cache, which halves a pass's traffic.
+//! A single-precision copy Ã of matrices too large for the cache, which halves a pass's cost.
 //!
-//! The arithmetic stays in double precision, and A·y is taken as Ã·y + (A − Ã)·y₀ for a recent y₀;
-//! likewise A'·z. The error is the rounding of Ã times y − y₀, so it vanishes as the iterates
-//! converge. The certificate never uses the copy.
+//! A·y is taken as A·y₀ + Ã·(y − y₀) for a recent y₀, and A'·z likewise. The error is in proportion
+//! to y − y₀, so it vanishes as the iterates converge. The certificate never uses the copy.
 
+use rayon::prelude::*;
+
+use super::Shape;
+use super::products::Real;
 use super::sensing::Sensing;
-use super::{Shape, products};
-use crate::linalg::axpy;
+use crate::linalg::norm;
 
 /// An agent's matrices with fewer entries than this are about as fast without a copy.
 const WORTH_COPYING: usize = 1 << 21;
 /// Passes between renewals of y₀ and z₀.
-const RENEWAL: usize = 30;
+const RENEWAL: usize = 25;
 
 pub struct Shadow<'a> {
     sensing: &'a Sensing,
     shape: Shape,
     matrices: Vec<f32>,
-    /// (A − Ã)·y₀.
-    image_defects: Vec<f64>,
-    /// (A − Ã)'·z₀.
-    return_defects: Vec<f64>,
+    /// y₀ and A·y₀.
+    forward: Anchor,
+    /// z₀ and A'·z₀.
+    backward: Anchor,
+    /// N + M values for each signal.
+    scratch: Vec<f32>,
     passes: usize,
+}
+
+/// A vector for each signal, and its exact product.
+struct Anchor {
+    inputs: Vec<f64>,
+    outputs: Vec<f64>,
 }
 
 impl<'a> Shadow<'a> {
@@ -33,13 +43,15 @@ impl<'a> Shadow<'a> {
 
     /// `None` if a matrix is too near the ends of the range of single precision.
     pub fn new(sensing: &'a Sensing, shape: Shape) -> Option<Self> {
-        let fits = |norm: f64| norm == 0.0 || (1e-25..1e25).contains(&norm);
+        let fits = |norm: f64| norm == 0.0 || (1e-15..1e25).contains(&norm);
+        let zeros = |each: usize| vec![0.0; shape.signals * each];
         (0..shape.signals).map(|signal| sensing.column_norm(signal)).all(fits).then(|| Self {
             sensing,
             shape,
-            matrices: sensing.all_values().iter().map(|&value| value as f32).collect(),
-            image_defects: vec![0.0; shape.signals * shape.readings],
-            return_defects: vec![0.0; shape.signals * shape.length],
+            matrices: sensing.all_values().par_iter().map(|&value| value as f32).collect(),
+            forward: Anchor { inputs: zeros(shape.length), outputs: zeros(shape.readings) },
+            backward: Anchor { inputs: zeros(shape.readings), outputs: zeros(shape.length) },
+            scratch: vec![0.0; shape.signals * (shape.length + shape.readings)],
             passes: 0,
         })
     }
@@ -52,33 +64,50 @@ impl<'a> Shadow<'a> {
         returns: &mut [f64],
         respond: impl Fn(usize, &mut [f64]) + Sync,
     ) {
+        let Self { sensing, shape: Shape { readings, length, .. }, .. } = *self;
         self.passes += 1;
         if self.passes.is_multiple_of(RENEWAL) {
-            self.renew(signals, images, returns);
+            self.forward.inputs.copy_from_slice(signals);
+            self.backward.inputs.copy_from_slice(images);
+            sensing.apply_both_ways(signals, &mut self.forward.outputs, images, &mut self.backward.outputs);
         }
-        let Shape { readings, length, .. } = self.shape;
-        self.sensing.for_each_batch(images, returns, |signal, image, total| {
+        let parts = images.par_chunks_mut(readings).zip(returns.par_chunks_mut(length));
+        let parts = parts.zip(self.scratch.par_chunks_mut(length + readings)).enumerate();
+        parts.for_each(|(signal, ((image, total), scratch))| {
             let (matrix, later) = self.matrices[signal * readings * length..].split_at(readings * length);
-            products::forward(matrix, &signals[signal * length..][..length], image);
-            axpy(1.0, &self.image_defects[signal * readings..][..readings], image);
-            self.sensing.clear_missing(signal, image);
+            let input = &signals[signal * length..][..length];
+            self.forward.extend(signal, input, image, scratch, |from, to| f32::forward(matrix, from, to));
+            sensing.clear_missing(signal, image);
             respond(signal, image);
-            products::backward(matrix, image, total, later);
-            axpy(1.0, &self.return_defects[signal * length..][..length], total);
+            self.backward
+                .extend(signal, image, total, scratch, |from, to| f32::backward(matrix, from, to, later));
         });
     }
+}
 
-    /// Takes `signals` as y₀ and `weights` as z₀. Both `weights` and `scratch` are overwritten.
-    fn renew(&mut self, signals: &[f64], weights: &mut [f64], scratch: &mut [f64]) {
-        let Shape { readings, length, .. } = self.shape;
-        self.sensing.apply_both_ways(signals, &mut self.image_defects, weights, &mut self.return_defects);
-        self.sensing.for_each_batch(weights, scratch, |signal, weights, total| {
-            let (matrix, later) = self.matrices[signal * readings * length..].split_at(readings * length);
-            products::backward(matrix, weights, total, later);
-            products::forward(matrix, &signals[signal * length..][..length], weights);
-        });
-        axpy(-1.0, weights, &mut self.image_defects);
-        axpy(-1.0, scratch, &mut self.return_defects);
+impl Anchor {
+    /// output ← the anchor's output + `product` of (input − the anchor's input), for one signal.
+    /// The difference is scaled to length 1 or less, so that single precision suits data in any units.
+    fn extend(
+        &self,
+        signal: usize,
+        input: &[f64],
+        output: &mut [f64],
+        scratch: &mut [f32],
+        product: impl FnOnce(&[f32], &mut [f32]),
+    ) {
+        let (old_input, old_output) =
+            (&self.inputs[signal * input.len()..], &self.outputs[signal * output.len()..]);
+        let (difference, change) = scratch.split_at_mut(input.len());
+        let scale = (norm(input) + norm(&old_input[..input.len()])).max(f64::MIN_POSITIVE);
+        let inverse = 1.0 / scale;
+        for ((difference, new), old) in difference.iter_mut().zip(input).zip(old_input) {
+            *difference = ((new - old) * inverse) as f32;
+        }
+        product(difference, change);
+        for ((output, &change), old) in output.iter_mut().zip(&*change).zip(old_output) {
+            *output = old + scale * f64::from(change);
+        }
     }
 }
 

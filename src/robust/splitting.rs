@@ -151,13 +151,13 @@ impl<'a> Splitting<'a> {
         }
         let (problem, projectors, penalty) = (self.problem, &self.projectors, self.penalty);
         let respond = |signal: usize, image: &mut [f64]| {
-            let Projector { unit, factor } = &*projectors[signal];
+            let unit = projectors[signal].unit;
             let [measured, errors, point] =
                 [&problem.measurements[..], errors, error_point].map(|all| problem.of_signal(all, signal));
             for (index, image) in image.iter_mut().enumerate() {
                 *image = penalty * (measured[index] - *image - (2.0 * errors[index] - unit * point[index]));
             }
-            factor.solve(image);
+            projectors[signal].solve(image);
         };
         match &mut self.shadow {
             Some(shadow) => shadow.round_trip(reflection, dual, &mut self.correlations, respond),
@@ -235,7 +235,7 @@ impl Recursion for Splitting<'_> {
 fn first_penalty(problem: &Problem, projectors: &[Arc<Projector>], network: &mut Network) -> f64 {
     let mut solved = problem.measurements.clone();
     for (solved, projector) in solved.chunks_exact_mut(problem.share.shape.readings).zip(projectors) {
-        projector.factor.solve(solved);
+        projector.solve(solved);
     }
     let [squares] = network.sum_scalars([dot(&solved, &problem.measurements)]);
     let row_norm = if squares > 0.0 { (squares / problem.share.shape.length as f64).sqrt() } else { 1.0 };

@@ -25,7 +25,7 @@ fn a_slot_costs_k_rounds_when_static_one_when_dynamic_and_twice_the_bytes_at_sec
 #[test]
 fn enough_mixing_rounds_reach_the_minimiser_on_an_even_ring() {
     let folder = with_small_problem();
-    let arguments = "--averaging static --set solver.mixing_rounds=16 --set solver.inner_steps=5";
+    let arguments = "--averaging static --set solver.mixing_rounds=14 --set solver.inner_steps=3";
     folder.dlasso(4, &format!("{SMALL} {LINEARIZED} {arguments}")).succeeds();
     Data::small().optimum(&folder);
 }

@@ -100,3 +100,11 @@ fn threads_change_nothing() {
     };
     assert!(relative_error(&signals(2), &signals(1)) < 1e-9);
 }
+
+#[test]
+fn matrices_large_enough_for_a_single_precision_copy_reach_a_gap_far_below_its_rounding() {
+    let folder = Folder::new();
+    folder.dlasso(1, "generate robust -L 36 -N 1003 -M 61 --missing 0.02 -o data.h5").succeeds();
+    folder.dlasso(1, "robust --data data.h5 --tol 1e-11").succeeds();
+    assert!(Data::read(&folder.open("data.h5")).certify(&folder.open("robust.h5"))[1] <= 1e-11);
+}
