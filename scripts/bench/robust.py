@@ -75,8 +75,8 @@ def conic(data: str, solver: str, tolerance: float) -> dict[str, Any]:
 
 
 def conic_seconds(bench: Bench, data: Path, solver: str) -> float:
-    """At the loosest power of ten that gives our gap: a peer's tolerance means something else."""
-    for exponent in range(5, 11):
+    """Tightens the tolerance from 1e-6 until it gives our gap: to a peer it means something else."""
+    for exponent in range(6, 11):
         answer = bench.peer(conic, data=data, solver=solver, tolerance=10.0**-exponent)
         if answer["gap"] <= GAP:
             return float(answer["seconds"])
