@@ -14,7 +14,6 @@ use crate::io::Fingerprint;
 use crate::io::spatial::{checkpoint, write_dictionary, write_learning};
 use crate::network::{Graph, Network};
 use crate::report::spatial::{atom_sheet, learning_summary, shard_table};
-use crate::spatial::Dictionary;
 use crate::spatial::learning::{Example, Learned, Region, count_regions, sample};
 use crate::text::{counted, listing};
 
@@ -77,9 +76,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     }
 
     session.console.phase("write");
-    let labels: Vec<i64> =
-        regions.iter().flat_map(|region| std::iter::repeat_n(region.label, options.atoms)).collect();
-    let dictionary = Dictionary::new(learned.atoms.clone(), &labels);
+    let dictionary = learned.dictionary(&regions, options);
     let picture = plan.atoms_output.as_ref().filter(|_| session.network.is_root());
     let drawn =
         picture.map(|path| atom_sheet(&dictionary, grid.patch, grid.channels).write(path)).transpose();

@@ -24,13 +24,15 @@ pub const KEYS: &[&str] = &[
     "model.sparsity",
     "model.samples",
     "model.remove_mean",
+    "model.reshape",
     "model.seed",
     "output.atoms",
 ];
 
 const DEFAULT_STRIDE: usize = 2;
-const DEFAULT_ATOMS: usize = 32;
-const DEFAULT_SPARSITY: usize = 2;
+/// By default a group has an atom for each value of a patch, up to this many.
+const MOST_DEFAULT_ATOMS: usize = 256;
+const DEFAULT_SPARSITY: usize = 3;
 const DEFAULT_SAMPLES: usize = 20_000;
 const DEFAULT_STOPPING: Stopping = Stopping { tolerance: 1e-3, max_iterations: 500 };
 
@@ -74,9 +76,9 @@ impl Plan {
         let color = keys.flag("model.color", rasters.iter().any(|(image, _)| image.is_color()))?;
         let pair =
             |(image, mask)| Ok(Pair { grid: grid(keys, &image, patch, DEFAULT_STRIDE, color)?, image, mask });
-        let pairs = rasters.into_iter().map(pair).collect::<Result<_>>()?;
+        let pairs: Vec<Pair> = rasters.into_iter().map(pair).collect::<Result<_>>()?;
 
-        let atoms = keys.count("model.atoms", 1, DEFAULT_ATOMS)?;
+        let atoms = keys.count("model.atoms", 1, pairs[0].grid.length().min(MOST_DEFAULT_ATOMS))?;
         let sparsity = keys.count("model.sparsity", 1, DEFAULT_SPARSITY.min(atoms))?;
         if sparsity > atoms {
             return Err(keys.invalid("model.sparsity", &format!("at most model.atoms, {atoms}")));
@@ -90,6 +92,7 @@ impl Plan {
                 sparsity,
                 samples: keys.count("model.samples", atoms, DEFAULT_SAMPLES.max(atoms))?,
                 remove_mean: keys.flag("model.remove_mean", true)?,
+                reshape: keys.flag("model.reshape", true)?,
                 seed: keys.seed("model.seed")?,
                 stopping: stopping(keys, DEFAULT_STOPPING)?,
             },
@@ -115,7 +118,8 @@ impl Plan {
         let [regions, atoms, samples, length] =
             [regions, self.options.atoms, self.options.samples, self.pairs[0].grid.length()]
                 .map(|count| count as f64);
-        let learning = patches.min(regions * samples) * length + 3.0 * regions * atoms * (length + atoms);
+        let learning =
+            patches.min(regions * samples) * length + 3.0 * (regions + 2.0) * (length + atoms).powi(2);
         (reading + 8.0 * (pixels + learning)) as u64
     }
 }

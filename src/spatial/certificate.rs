@@ -7,7 +7,8 @@
 //! around it, so that one slow patch costs only its own share of the objective.
 
 use super::codes::Codes;
-use super::coupling::{Coupling, row, row_mut, sum_reflected_squares, sum_squares};
+use super::coupling::{Coupling, sum_reflected_squares, sum_squares};
+use super::{row, row_mut};
 use crate::linalg::{dot, vectorized};
 use crate::network::Network;
 

@@ -14,9 +14,9 @@
 //!
 //! All arrays here have one value for each group, in rows of `width`.
 
-use super::Neighborhoods;
 use super::halo::Halo;
 use super::tile::RELAXATION;
+use super::{Neighborhoods, row, row_mut};
 use crate::linalg::{shrink_factor, vectorized};
 use crate::network::Network;
 
@@ -38,16 +38,6 @@ pub struct Coupling<'a> {
     pulls: Vec<f64>,
     /// One row.
     scratch: Vec<f64>,
-}
-
-#[inline(always)]
-pub fn row(values: &[f64], index: usize, width: usize) -> &[f64] {
-    &values[index * width..][..width]
-}
-
-#[inline(always)]
-pub fn row_mut(values: &mut [f64], index: usize, width: usize) -> &mut [f64] {
-    &mut values[index * width..][..width]
 }
 
 impl<'a> Coupling<'a> {

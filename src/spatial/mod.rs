@@ -16,7 +16,6 @@ pub mod learning;
 mod neighborhoods;
 pub mod noise;
 mod patches;
-mod pursuit;
 mod reconstruction;
 mod solver;
 #[cfg(test)]
@@ -29,3 +28,14 @@ pub use neighborhoods::{Neighborhoods, Offset, Partition};
 pub use patches::{Patches, Pixels};
 pub use reconstruction::{assemble, reconstruct};
 pub use solver::{Check, Options, Problem, Progress, Solution, Solver, memory_needed};
+
+/// One row of an array of rows of `width` values.
+#[inline(always)]
+fn row(values: &[f64], index: usize, width: usize) -> &[f64] {
+    &values[index * width..][..width]
+}
+
+#[inline(always)]
+fn row_mut(values: &mut [f64], index: usize, width: usize) -> &mut [f64] {
+    &mut values[index * width..][..width]
+}

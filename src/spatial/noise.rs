@@ -59,6 +59,6 @@ pub fn estimate(
 pub fn lambda_for(noise: f64, dictionary: &Dictionary, members: f64, refit: bool) -> f64 {
     let groups = dictionary.groups.len() as f64;
     let pooled = members * dictionary.count() as f64 / groups;
-    let margin = if refit { 3.0 } else { 0.6 };
+    let margin = if refit { 4.0 } else { 0.6 };
     noise * (dictionary.energy() / groups / members).sqrt() * (1.0 + margin / pooled.sqrt())
 }

@@ -5,10 +5,10 @@ use serde::{Deserialize, Serialize};
 
 use super::certificate::{Certifier, Terms};
 use super::codes::Codes;
-use super::coupling::{Coupling, row};
+use super::coupling::Coupling;
 use super::halo::Halo;
 use super::tile::TILE;
-use super::{Dictionary, Neighborhoods, Partition, Patches};
+use super::{Dictionary, Neighborhoods, Partition, Patches, row};
 use crate::control::{Control, Status, Stopping, share_converged};
 use crate::error::Result;
 use crate::linalg::threads;

@@ -86,18 +86,19 @@ fn memberships(problem: &Problem<'_>, network: &mut Network) -> Partition {
 
 pub fn save_learned(learned: &Learned, writer: &mut Writer, _: &mut Network) {
     writer.vector("atoms", &learned.atoms);
+    writer.vector("scatters", &learned.scatters);
     writer.vector("errors", &learned.errors);
 }
 
 /// `start` is the state that learning would otherwise start from.
 pub fn load_learned(start: &Learned, checkpoint: &Checkpoint, network: &mut Network) -> Result<Learned> {
     checkpoint.shared(network, |file| {
-        let atoms = file.numbers("atoms")?;
+        let (atoms, scatters) = (file.numbers("atoms")?, file.numbers("scatters")?);
         require!(
-            atoms.len() == start.atoms.len(),
+            (atoms.len(), scatters.len()) == (start.atoms.len(), start.scatters.len()),
             "the atoms in {} do not fit this problem",
             file.path().display()
         );
-        Ok(Learned { atoms, errors: file.numbers("errors")? })
+        Ok(Learned { atoms, scatters, errors: file.numbers("errors")? })
     })
 }
