@@ -61,10 +61,9 @@ impl<'a> Coupling<'a> {
         vectorized(
             #[inline(always)]
             || {
-                (0..self.hoods.count()).for_each(
-                    #[inline(always)]
-                    |hood| self.shrink_copies(hood, lengths),
-                )
+                for hood in 0..self.hoods.count() {
+                    self.shrink_copies(hood, lengths);
+                }
             },
         );
         self.average_copies(norms, penalty, lengths, network);

@@ -1,1 +1,131 @@
+//! Facts about the solver on seeded random problems, with agents as threads.
 
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::*;
+use crate::control::{Control, Silent, Status, Stopping};
+use crate::linalg::{axpy, dot};
+use crate::network::testing::on_agents;
+use crate::network::{Network, Route, Topology};
+
+const PATCHES: usize = 23;
+
+/// Uneven groups in no order, a repeated atom, atoms of unlike lengths, and any neighbours.
+struct Case {
+    dictionary: Dictionary,
+    patches: Vec<f64>,
+    pairs: Vec<[usize; 2]>,
+    lambda: f64,
+}
+
+impl Case {
+    fn draw(seed: u64) -> Self {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let (length, count) = (random.random_range(3..14), random.random_range(3..14));
+        let scale = 10f64.powi(random.random_range(-6..7));
+        let mut atoms: Vec<f64> = (0..length * count)
+            .map(|place| random.random_range(-1.0..1.0) * (1 + place / length % 3) as f64)
+            .collect();
+        atoms.copy_within(..length, length);
+        let labels: Vec<i64> = (0..count).map(|_| random.random_range(-2..3)).collect();
+        Self {
+            dictionary: Dictionary::new(atoms, &labels),
+            patches: (0..PATCHES * length).map(|_| scale * random.random_range(-1.0..1.0)).collect(),
+            pairs: (0..seed % 4 * 20).map(|_| [0; 2].map(|_| random.random_range(0..PATCHES))).collect(),
+            lambda: scale * 10f64.powf(random.random_range(-1.5..0.7)),
+        }
+    }
+
+    /// This rank's codes, and every check.
+    fn solve(&self, network: &mut Network) -> (Vec<f64>, Vec<Check>) {
+        let partition = Partition::even(PATCHES, network.size());
+        let (own, length) = (partition.share(network.rank()), self.dictionary.length);
+        let pairs = self.pairs.iter().filter(|pair| own.contains(&pair[0])).copied().collect();
+        let pixels = Pixels::Listed(self.patches[own.start * length..own.end * length].to_vec());
+        let problem = Problem {
+            dictionary: &self.dictionary,
+            neighborhoods: &Neighborhoods::from_pairs(pairs, own.clone()),
+            patches: &Patches { pixels, own: own.clone(), length, remove_mean: false },
+            partition: &partition,
+            lambda: self.lambda,
+        };
+        let stopping = Stopping { tolerance: 1e-8, max_iterations: 10_000 };
+        let solver = Solver::new(&problem, Options { stopping, penalty: None, follow_graph: true }, network);
+        let solution =
+            solver.solve(network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) }).unwrap();
+        assert_eq!(solution.status, Status::Converged, "{:?}", solution.last_check());
+        let mut codes = vec![0.0; own.len() * self.dictionary.count()];
+        codes
+            .chunks_exact_mut(self.dictionary.count())
+            .enumerate()
+            .for_each(|(patch, code)| solution.code(patch, code));
+        (codes, solution.history)
+    }
+
+    /// Straight from its definition.
+    fn objective(&self, codes: &[f64]) -> f64 {
+        let dictionary = &self.dictionary;
+        let code = |patch| row(codes, patch, dictionary.count());
+        let term = |patch: usize| {
+            let mut residual = row(&self.patches, patch, dictionary.length).to_vec();
+            code(patch)
+                .iter()
+                .enumerate()
+                .for_each(|(atom, weight)| axpy(-weight, dictionary.atom(atom), &mut residual));
+            let members =
+                (0..PATCHES).filter(|&other| other == patch || self.pairs.contains(&[patch, other]));
+            let norm = |atoms: &Vec<usize>| {
+                let squares = members
+                    .clone()
+                    .flat_map(|member| atoms.iter().map(move |&atom| code(member)[atom].powi(2)));
+                squares.sum::<f64>().sqrt()
+            };
+            0.5 * dot(&residual, &residual) + self.lambda * dictionary.groups.iter().map(norm).sum::<f64>()
+        };
+        (0..PATCHES).map(term).sum()
+    }
+}
+
+#[test]
+fn the_objective_is_that_of_the_codes_and_every_dual_bound_lies_below_it() {
+    for seed in 0..200 {
+        let case = Case::draw(seed);
+        let (codes, history) = case.solve(&mut Network::alone());
+        let objective = case.objective(&codes);
+        assert!((history[history.len() - 1].objective / objective - 1.0).abs() < 1e-11, "seed {seed}");
+        assert!(
+            history.iter().all(|check| check.objective * (1.0 - check.gap) <= objective * (1.0 + 1e-11)),
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
+fn halos_relayed_along_a_line_change_nothing() {
+    for seed in 0..4 {
+        let case = Case::draw(seed);
+        let alone = case.objective(&case.solve(&mut Network::alone()).0);
+        let shared = on_agents(4, Topology::Line, Route::Tree, |network| case.solve(network).0).concat();
+        assert!((case.objective(&shared) / alone - 1.0).abs() < 1e-8, "seed {seed}");
+    }
+}
+
+#[test]
+fn patches_cover_every_pixel_and_stay_inside() {
+    for (width, patch, stride) in [(8, 8, 4), (9, 8, 8), (16, 8, 4), (17, 5, 3), (6, 2, 1)] {
+        let grid = Grid { height: patch + 3, width, channels: 3, patch, stride };
+        let mut covered = vec![false; grid.height * grid.row_length()];
+        (0..grid.count()).flat_map(|index| grid.lines(index, 0)).for_each(|line| covered[line].fill(true));
+        assert!(covered.iter().all(|&pixel| pixel));
+        assert_eq!(grid.starts(width).count(), grid.shape()[1]);
+    }
+}
+
+#[test]
+fn as_many_cosines_as_pixels_are_orthonormal() {
+    let dictionary = Dictionary::cosines(5, 5, 3);
+    let gram = dictionary.matrix().transpose() * dictionary.matrix();
+    assert!((gram - faer::Mat::<f64>::identity(75, 75)).norm_max() < 1e-12);
+    assert_eq!(dictionary.groups.len(), Dictionary::cosine_groups(5, 3));
+}
