@@ -58,7 +58,7 @@ def with_h5py() -> None:
         file["int8"], file["float32"], file["big_endian"] = X.astype("i1"), X.astype("f4"), X.astype(">f8")
         file["transposed"], file["y_column"], file["y_row"] = X.T, Y[:, None], Y[None, :]
         file.create_dataset("compressed", data=X, chunks=(7, 2), compression="gzip", shuffle=True)
-        file.create_dataset("lzf", data=X, compression="lzf")
+        file.create_dataset("lzf", data=X, compression="lzf", chunks=(12, 5))
 
 
 def with_anndata() -> None:

@@ -52,9 +52,9 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let counts = report.as_ref().map_or([0; 2], |report| [report.rows, report.blank]);
     let [rows, blank] = network.sum_scalars(counts.map(|count| count as f64)).map(|count| count as usize);
     if let Some(Report { model, mut notes, .. }) = report.filter(|_| network.is_root()) {
-        notes.extend(
-            (blank > 0).then(|| format!("left {} blank, for missing values", counted(blank, "prediction"))),
-        );
+        notes.extend((blank > 0).then(|| {
+            format!("left {} blank, for missing values or unseen categories", counted(blank, "prediction"))
+        }));
         notes.iter().for_each(|note| print_diagnostic(&format!("note: {note}")));
         print(&format!(
             "Wrote {} to {}, from {model}.",

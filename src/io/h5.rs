@@ -7,7 +7,7 @@ use hdf5::types::TypeDescriptor;
 use hdf5::{H5Type, Hyperslab, SliceOrIndex};
 use hdf5_sys::{h5d, h5p};
 
-use super::h5_text;
+use super::{h5_lzf, h5_text};
 use crate::error::{Error, Result, bad_input, require};
 use crate::text::{listing, nearest};
 
@@ -39,6 +39,7 @@ impl H5File {
     pub fn open(path: &Path) -> Result<Self> {
         let shown = path.display();
         std::fs::File::open(path).map_err(|error| bad_input!("cannot read {shown}: {error}"))?;
+        h5_lzf::register();
         let file = hdf5::File::open(path)
             .map_err(|error| bad_input!("{shown} is not an HDF5 file, or is damaged ({error})"))?;
         Ok(Self { file, path: path.to_path_buf() })
@@ -164,7 +165,9 @@ impl H5Array {
     }
 
     fn unreadable(&self, error: hdf5::Error) -> Error {
-        bad_input!("cannot read {}: {error}", self.label)
+        let lacks_filter = ["plugin", "not registered"].iter().any(|words| error.to_string().contains(words));
+        let hint = if lacks_filter { "; its compression needs a plugin in HDF5_PLUGIN_PATH" } else { "" };
+        bad_input!("cannot read {}: {error}{hint}", self.label)
     }
 }
 

@@ -7,6 +7,7 @@ mod files;
 mod fingerprint;
 pub mod fit;
 mod h5;
+mod h5_lzf;
 mod h5_text;
 pub mod input;
 mod memory;

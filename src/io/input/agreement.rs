@@ -61,6 +61,7 @@ pub fn reach(
         layout: common.layout,
         first_index: common.first_index(),
         matrix: settings.matrix.clone(),
+        response: settings.name_of(Role::Response, |_| true).map(str::to_string),
         missing_values: settings.text.missing_values.clone(),
         inherited: common.encoded_by.clone(),
     };

@@ -20,8 +20,9 @@ pub struct Encoding {
     pub layout: Option<Layout>,
     /// The index of the first column in LIBSVM text.
     pub first_index: Option<usize>,
-    /// `data.x` and `data.missing_values`.
+    /// `data.x`, `data.y` and `data.missing_values`.
     pub matrix: Option<String>,
+    pub response: Option<String>,
     pub missing_values: Option<Vec<String>>,
     /// The terms by which `convert` made the matrix from a table.
     pub inherited: Vec<Term>,

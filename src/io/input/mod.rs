@@ -37,7 +37,6 @@ use super::Fingerprint;
 use crate::error::{Result, require};
 use crate::linalg::{RowBlock, RowSource, Rows};
 use crate::network::Network;
-use crate::text::listing;
 
 /// This rank's rows.
 pub struct Input {
@@ -155,19 +154,7 @@ impl Input {
         let mut seen = 0;
         self.source.scan(true, &mut self.labels, &mut |batch, labels| {
             screen.apply(batch)?;
-            for (column, term) in encoding.terms.iter().enumerate() {
-                let (Some(levels), Some(dictionary)) = (term.levels(), &labels.columns[column]) else {
-                    continue;
-                };
-                let codes = batch.x.values.iter().skip(column).step_by(batch.x.width);
-                if let Some((&code, &place)) =
-                    codes.zip(&batch.places).find(|(code, _)| **code >= levels.len() as f64)
-                {
-                    let (label, known) = (&dictionary.labels()[code as usize], listing(levels, 8));
-                    let problem = format!("the fit did not see the category '{label}'; it knows {known}");
-                    return Err(screen.refuse_cell(place, column, &problem));
-                }
-            }
+            screen.check_categories(batch, &encoding.terms, labels)?;
             seen += batch.rows();
             require!(seen <= self.rows, "{file} changed while it was being read");
             if batch.rows() > 0 {

@@ -1,6 +1,6 @@
 //! New rows for a fitted model: its columns are found by name and encoded as they were for the fit.
 
-use super::encoding::{Encoding, Term, require_same_bases};
+use super::encoding::{Encoding, require_same_bases};
 use super::labels::{Dictionaries, Dictionary};
 use super::settings::{InputSettings, Missing, Share};
 use super::source::{Family, Outline};
@@ -90,7 +90,7 @@ fn wanted_columns(schema: &Schema, own: &Outline, notes: &mut Vec<String>) -> Re
     let encoding = &schema.encoding;
     let names: Vec<String> = match encoding.terms.is_empty() {
         true => schema.feature_names.clone(),
-        false => encoding.terms.iter().map(|term: &Term| term.column.clone()).collect(),
+        false => encoding.terms.iter().map(|term| term.column.clone()).collect(),
     };
     let mut wanted = Outline::new("the model".as_ref(), own.family, own.rows, names.len());
     (wanted.names, wanted.layout) = (Some(names), encoding.layout);
@@ -107,14 +107,17 @@ fn wanted_columns(schema: &Schema, own: &Outline, notes: &mut Vec<String>) -> Re
             counted(own.columns - wanted.columns, "column")
         ));
     }
+    // A model without names takes the predictors in order, which in a table stand beside the response.
+    let predictors = own.names.iter().flatten().filter(|&name| Some(name) != encoding.response.as_ref());
+    let predictors: Vec<String> = predictors.cloned().collect();
     let by_order = match &own.names {
-        Some(_) => !encoding.named && own.columns == wanted.columns && own.places_of(&wanted).is_err(),
+        Some(_) => !encoding.named && predictors.len() == wanted.columns && own.places_of(&wanted).is_err(),
         None => encoding.named,
     };
     if by_order {
         let nameless = if encoding.named { &own.file } else { &wanted.file };
         notes.push(format!("{nameless} has no column names, so columns are matched by their order"));
-        wanted.names.clone_from(&own.names);
+        wanted.names = own.names.is_some().then_some(predictors);
     }
     if own.is_layout_in_doubt() {
         notes.push("the matrix is square, and is read as the fit's was (data.layout)".into());

@@ -1,12 +1,17 @@
 //! The checks that every value passes, whatever its format, and the dropping of incomplete rows.
 
 use super::batch::{Batch, Place};
+use super::encoding::Term;
+use super::labels::Dictionaries;
 use super::settings::{Missing, Role};
 use super::source::Outline;
 use crate::error::{Error, Result, bad_input};
 use crate::linalg::vectorized;
+use crate::text::listing;
 
 const MISSING_REMEDY: &str = "set data.missing = \"drop\" to leave such rows out";
+
+const BLANK_REMEDY: &str = "--set data.missing=drop leaves the predictions of such rows blank";
 
 pub struct Screen<'a> {
     pub file: &'a str,
@@ -34,8 +39,26 @@ impl Screen<'_> {
         Ok(())
     }
 
+    /// Refuses a category that is not among its term's levels, or makes it missing if such rows stay blank.
+    pub fn check_categories(&self, batch: &mut Batch, terms: &[Term], labels: &Dictionaries) -> Result<()> {
+        for (column, (term, dictionary)) in terms.iter().zip(&labels.columns).enumerate() {
+            let (Some(levels), Some(dictionary)) = (term.levels(), dictionary) else { continue };
+            let codes = batch.x.values.iter_mut().skip(column).step_by(batch.x.width);
+            for (code, &place) in codes.zip(&batch.places).filter(|(code, _)| **code >= levels.len() as f64) {
+                if !(self.keeps_rows && self.missing == Missing::Drop) {
+                    let (label, known) = (&dictionary.labels()[*code as usize], listing(levels, 8));
+                    let problem =
+                        format!("the fit did not see the category '{label}', only {known}; {BLANK_REMEDY}");
+                    return Err(self.refuse_cell(place, column, &problem));
+                }
+                *code = f64::NAN;
+            }
+        }
+        Ok(())
+    }
+
     /// `data.csv, row 7 (line 8), column 'age': …`
-    pub fn refuse_cell(&self, place: Place, column: usize, problem: &str) -> Error {
+    fn refuse_cell(&self, place: Place, column: usize, problem: &str) -> Error {
         let column = match &self.common.names {
             Some(names) => format!("'{}'", names[column]),
             None => (column + 1).to_string(),
@@ -51,9 +74,7 @@ impl Screen<'_> {
             match self.missing {
                 _ if batch.x.values[index].is_infinite() => return refuse("the value is infinite"),
                 Missing::Error if self.keeps_rows => {
-                    return refuse(
-                        "the value is missing (NaN); --set data.missing=drop gives such rows no prediction",
-                    );
+                    return refuse(&format!("the value is missing (NaN); {BLANK_REMEDY}"));
                 }
                 Missing::Error => {
                     return refuse(&format!(

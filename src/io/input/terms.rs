@@ -20,6 +20,9 @@ const MOST_LABELS_UNASKED: usize = 500;
 /// From so many labels on, a column in which most rows have a label of their own holds identifiers.
 const FEWEST_IDENTIFIERS: usize = 8;
 
+const MIXED_REMEDY: &str =
+    "correct it, list it in data.missing_values, or name the column in data.categorical or data.drop";
+
 /// For each column of a table, whether it is read as labels. Empty for a matrix.
 pub fn categorical_columns(settings: &InputSettings, outline: &Outline) -> Result<Vec<bool>> {
     if outline.family != Family::Table {
@@ -44,8 +47,7 @@ pub fn categorical_columns(settings: &InputSettings, outline: &Outline) -> Resul
         require!(!settings.polynomial.contains_key(&name), "{example}, and data.polynomial needs numbers");
         require!(
             contents.texts > contents.numbers,
-            "{example}, though {} of the column's {} values are; correct it, list it in data.missing_values, \
-             or name the column in data.categorical or data.drop",
+            "{example}, though {} of the column's {} values are; {MIXED_REMEDY}",
             contents.numbers,
             contents.numbers + contents.texts
         );
@@ -96,6 +98,14 @@ pub fn terms(
             let counts = &census.columns[place].labels;
             let (levels, rows) = (sorted(counts.keys()), counts.values().sum());
             check_labels(settings, &outline.file, &column, &levels, rows)?;
+            let numeric = levels.iter().filter(|level| level.parse::<f64>().is_ok()).count();
+            if let Some(example) = &outline.contents[place].example {
+                require!(
+                    settings.categorical.contains(&column)
+                        || numeric < FEWEST_IDENTIFIERS.max(levels.len() / 2),
+                    "{example}, though the column has {numeric} different numbers; {MIXED_REMEDY}"
+                );
+            }
             notes.extend(remark_on_levels(&column, &levels, settings.categorical.contains(&column))?);
             let shares = levels.iter().map(|level| counts[level] as f64 / rows as f64).collect();
             Expansion::Categories { levels, shares }

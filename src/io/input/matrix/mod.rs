@@ -21,7 +21,7 @@ use crate::io::H5File;
 use crate::text::counted;
 
 /// The most columns of a matrix.
-pub const MOST_COLUMNS: usize = 100_000_000;
+pub const MOST_COLUMNS: usize = 20_000_000;
 /// Rows in a batch without predictors.
 const LABEL_ROWS: usize = 4096;
 

@@ -33,6 +33,7 @@ impl Delimited {
         let spellings = [b'.', b','].map(|decimal| spelling(text.decimal.unwrap_or(decimal)));
         let mut contents = vec![Contents::default(); header.len()];
         let mut evidence = vec![Evidence::default(); header.len()];
+        let mut sums = vec![0.0; header.len()];
         let (mut bookmarks, mut is_utf8) = (Bookmarks::default(), true);
         let mut records = Records::new(Lines::open(path, text.encoding)?, delimiter);
         while records.lines.number < lines_above && records.lines.advance()? {
@@ -40,17 +41,22 @@ impl Delimited {
         }
         while records.advance()? {
             require_width(&records, &header, bookmarks.rows)?;
+            if bookmarks.rows > 1 && is_totals(&records, &sums, &spellings) {
+                let line = records.line;
+                require!(
+                    !records.advance()?,
+                    "{file}, line {line}: a row of totals stands inside the table; remove it"
+                );
+                notes.push(format!("skipped line {line}, which holds the columns' totals"));
+                break;
+            }
             bookmarks.add(records.line);
             is_utf8 &= std::str::from_utf8(&records.lines.text).is_ok();
             let place = Place { row: bookmarks.rows, line: Some(records.line) };
             for (column, (contents, evidence)) in contents.iter_mut().zip(&mut evidence).enumerate() {
-                tally(
-                    contents,
-                    &evidence.weigh(records.field(column), place, &spellings),
-                    &file,
-                    place,
-                    &header[column],
-                );
+                let cell = evidence.weigh(records.field(column), place, &spellings);
+                tally(contents, &cell, &file, place, &header[column]);
+                sums[column] += if let Cell::Number(value) = cell { value } else { 0.0 };
             }
         }
         if !is_utf8 {
@@ -81,6 +87,18 @@ impl Delimited {
             survey,
         ))
     }
+}
+
+/// Whether the row is called a total, and has the sum of some column above it.
+fn is_totals(records: &Records, sums: &[f64], spellings: &[Spelling; 2]) -> bool {
+    const WORDS: [&str; 6] = ["total", "totals", "grand total", "sum", "summe", "gesamt"];
+    let has_sum = |(column, sum): (usize, &f64)| {
+        let is_sum = |cell| matches!(cell, Cell::Number(value) if (value - sum).abs() < 1e-6 * sum.abs() && sum.abs() > 1.0);
+        spellings.iter().any(|spelling| is_sum(spelling.read(records.field(column))))
+    };
+    let title = records.field(0).trim_ascii();
+    WORDS.iter().any(|word| title.eq_ignore_ascii_case(word.as_bytes()))
+        && sums.iter().enumerate().any(has_sum)
 }
 
 /// A row may differ from the header only by blank fields without a name.
