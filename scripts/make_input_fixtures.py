@@ -52,7 +52,11 @@ save("r-part1.h5", 6:24)
 def with_h5py() -> None:
     with h5py.File(FOLDER / "h5py.h5", "w") as file:
         file["X"], file["y"], file["w"] = X, Y, WEIGHTS
-        file["status"], file["is_sick"], file["site"] = STATUS.astype("S"), STATUS == "sick", list(map(str, SITE))
+        file["status"], file["is_sick"], file["site"] = (
+            STATUS.astype("S"),
+            STATUS == "sick",
+            list(map(str, SITE)),
+        )
         file["feature_names"] = np.array([name.encode() for name in NAMES], h5py.string_dtype("utf-8", 12))
         file["groups"], file["group_numbers"] = GROUPS, [3, 10, 3, 40, 10]
         file["int8"], file["float32"], file["big_endian"] = X.astype("i1"), X.astype("f4"), X.astype(">f8")
@@ -62,10 +66,14 @@ def with_h5py() -> None:
 
 
 def with_anndata() -> None:
-    obs = pd.DataFrame({"y": Y, "w": pd.array(WEIGHTS, "Int64"), "status": pd.Categorical(STATUS), "site": SITE})
+    obs = pd.DataFrame(
+        {"y": Y, "w": pd.array(WEIGHTS, "Int64"), "status": pd.Categorical(STATUS), "site": SITE}
+    )
     obs.index = [f"cell{row}" for row in range(ROWS)]
     layers = {"csc": sparse.csc_matrix(X), "dense": X}
-    data = anndata.AnnData(sparse.csr_matrix(X, dtype="f4"), obs, pd.DataFrame({"groups": GROUPS}, NAMES), layers=layers)
+    data = anndata.AnnData(
+        sparse.csr_matrix(X, dtype="f4"), obs, pd.DataFrame({"groups": GROUPS}, NAMES), layers=layers
+    )
     anndata.settings.allow_write_nullable_strings = True
     data.write_h5ad(FOLDER / "anndata.h5ad", compression="gzip")
 
@@ -79,22 +87,38 @@ def as_matlab() -> None:
     with h5py.File(path, "a") as file:
         group = file.create_group("S")
         group.attrs["MATLAB_class"], group.attrs["MATLAB_sparse"] = np.bytes_("double"), np.uint64(ROWS)
-        group["data"], group["ir"], group["jc"] = columns.data, columns.indices.astype("u8"), columns.indptr.astype("u8")
+        group["data"], group["ir"], group["jc"] = (
+            columns.data,
+            columns.indices.astype("u8"),
+            columns.indptr.astype("u8"),
+        )
 
 
 def with_numpy() -> None:
-    arrays = {"X": X, "fortran": np.asfortranarray(X, "f4"), "int16": X.astype(">i2"), "y": Y, "status": STATUS}
+    arrays = {
+        "X": X,
+        "fortran": np.asfortranarray(X, "f4"),
+        "int16": X.astype(">i2"),
+        "y": Y,
+        "status": STATUS,
+    }
     for name, array in arrays.items():
         np.save(FOLDER / f"{name}.npy", array)
-    np.savetxt(FOLDER / "numpy.txt", np.column_stack([X, Y]), header=" ".join([*NAMES, "y"]), encoding="utf-8")
+    np.savetxt(
+        FOLDER / "numpy.txt", np.column_stack([X, Y]), header=" ".join([*NAMES, "y"]), encoding="utf-8"
+    )
 
 
 def with_pandas_and_pyarrow() -> None:
     table = pd.DataFrame(X, columns=NAMES).assign(y=Y)
     table.to_csv(FOLDER / "pandas.csv")
     table.to_csv(FOLDER / "pandas.tsv.gz", sep="\t", index=False, compression={"method": "gzip", "mtime": 0})
-    typed = table.astype({"a": "int8", "b": "float32", "d": "Int64"}).assign(e=[Decimal(f"{v:.2f}") for v in X[:, 4]])
-    typed.set_axis([f"r{row}" for row in range(ROWS)]).to_parquet(FOLDER / "pandas.parquet", row_group_size=10)
+    typed = table.astype({"a": "int8", "b": "float32", "d": "Int64"}).assign(
+        e=[Decimal(f"{v:.2f}") for v in X[:, 4]]
+    )
+    typed.set_axis([f"r{row}" for row in range(ROWS)]).to_parquet(
+        FOLDER / "pandas.parquet", row_group_size=10
+    )
     mixed = {
         "a": pa.array([None, *X[1:, 0]]),
         "site": pa.array(SITE).dictionary_encode(),
@@ -113,8 +137,12 @@ def main() -> None:
     with_numpy()
     with_pandas_and_pyarrow()
     dump_svmlight_file(X, Y, str(FOLDER / "sklearn.svm"), comment="zero-based")
-    dump_svmlight_file(X, Y, str(FOLDER / "sklearn-one-based.txt"), zero_based=False, query_id=np.arange(ROWS))
-    subprocess.run(["env", "LC_ALL=C.UTF-8", "Rscript", "-"], input=R_PROGRAM.encode(), cwd=FOLDER, check=True)
+    dump_svmlight_file(
+        X, Y, str(FOLDER / "sklearn-one-based.txt"), zero_based=False, query_id=np.arange(ROWS)
+    )
+    subprocess.run(
+        ["env", "LC_ALL=C.UTF-8", "Rscript", "-"], input=R_PROGRAM.encode(), cwd=FOLDER, check=True
+    )
 
 
 if __name__ == "__main__":
