@@ -268,5 +268,8 @@ fn guarded<T>(path: &Path, decode: impl FnOnce() -> Parsed<T>) -> Result<T> {
     let outcome = panic::catch_unwind(AssertUnwindSafe(decode));
     panic::set_hook(hook);
     let outcome = outcome.unwrap_or_else(|_| Err(ParquetError::General("it cannot be decoded".into())));
-    outcome.map_err(|error| bad_input!("{} is damaged or cut off ({error})", path.display()))
+    outcome.map_err(|error| {
+        let reason = error.to_string().replace("Parquet error: ", "");
+        bad_input!("{} is damaged or cut off ({reason})", path.display())
+    })
 }
