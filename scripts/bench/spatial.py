@@ -138,6 +138,7 @@ def uncoupled(bench: Bench) -> Iterator[Row]:
     ratio = peer["seconds"] / ours.seconds
     excess = peer["objective"] / reached - 1
     measured = f"{ours.seconds:.2f} s; SPAMS {peer['seconds']:.2f} s (objective {excess:+.0e}): {ratio:.1f}×"
+    measured += f"; our solve phase {ours.solve_seconds:.2f} s"
     yield Row("spatial, `none`", measured, "3× SPAMS", ratio >= 3)
 
     coupled = bench.dlasso("spatial", "--data", image)
@@ -172,7 +173,9 @@ def conic(bench: Bench) -> Iterator[Row]:
 def large(bench: Bench) -> Iterator[Row]:
     image = noisy(bench, "four-megapixels", np.tile(camera(), (4, 4)))
     one, two = (bench.dlasso("spatial", "--data", image, "--threads", 1, ranks=ranks) for ranks in (1, 2))
-    measured = f"{two.seconds:.1f} s; {two.peak_bytes / 1e9:.2f} GB a rank, {one.peak_bytes / 1e9:.2f} GB on one"
+    measured = (
+        f"{two.seconds:.1f} s; {two.peak_bytes / 1e9:.2f} GB a rank, {one.peak_bytes / 1e9:.2f} GB on one"
+    )
     yield Row("spatial, `right-down`, 4 megapixels", measured, "4 GB a rank", one.peak_bytes <= 4e9)
     gain = one.solve_seconds / two.solve_seconds
     measured = f"{one.solve_seconds:.1f} s to {two.solve_seconds:.1f} s: {gain:.2f}×"

@@ -137,8 +137,10 @@ fn folds(keys: &mut Keys) -> Result<(Option<Folds>, Option<String>)> {
         Some(Value::String(name)) => (Some(Folds::Labelled(Vec::new())), Some(name)),
         Some(Value::Integer(count @ 2..)) => (Some(Folds::Random { count: count as usize, seed }), None),
         Some(_) => {
-            return Err(keys
-                .invalid("cv.folds", "at least 2 folds, \"agents\", or the name of a column of fold labels"));
+            return Err(keys.invalid(
+                "cv.folds",
+                "at least 2 folds, \"agents\", or the name of a column of fold labels",
+            ));
         }
     })
 }

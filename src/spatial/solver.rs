@@ -21,8 +21,11 @@ const SWEEPS: usize = 4;
 /// is two-block ADMM, which converges whatever the data.
 const PATIENCE: usize = 30;
 
-/// ρ aims at this share of the penalty term's mean curvature, Ω(z)/‖z‖².
-const SHARE_OF_CURVATURE: f64 = 0.5;
+/// ρ aims at `AIM_FACTOR`·κ^`AIM_POWER`, where κ = Ω(z)/‖z‖² is the penalty term's mean curvature,
+/// both in units of the mean eigenvalue of DD'. The power is below 1 because at small λ a few long
+/// groups set κ, while many short ones want a larger ρ.
+const AIM_FACTOR: f64 = 0.6;
+const AIM_POWER: f64 = 0.8;
 
 /// The penalties are tuned at each of this many checks, and ever more rarely after them.
 const EAGER_CHECKS: usize = 20;
@@ -119,7 +122,7 @@ impl<'a> Solver<'a> {
         let Stopping { tolerance, max_iterations } = self.options.stopping;
         loop {
             let done = self.history.last().map_or(0, |check| check.iteration);
-            let steps = (4 + done / 16).min(10).min(max_iterations.saturating_sub(done)).max(1);
+            let steps = self.steps_to_next_check().min(max_iterations.saturating_sub(done)).max(1);
             let sweeps = if self.has_stalled() { 1 } else { SWEEPS };
             for step in 1..=steps {
                 self.codes.step(&self.bounds, self.penalty, step == steps);
@@ -194,7 +197,8 @@ impl<'a> Solver<'a> {
 
     /// Collective. `curvature` is NaN while all codes are zero.
     fn tune(&mut self, curvature: f64, gap: f64, network: &mut Network) {
-        let aim = (SHARE_OF_CURVATURE * curvature).min(self.largest_penalty);
+        let aim =
+            self.largest_penalty * (AIM_FACTOR * (curvature / self.largest_penalty).powf(AIM_POWER)).min(1.0);
         let ratio = (self.penalty / aim).clamp(1.0 / 3.0, 3.0);
         if self.options.penalty.is_none() && !(0.8..1.25).contains(&ratio) {
             self.codes.rescale_prices(&self.bounds, ratio);
@@ -204,6 +208,15 @@ impl<'a> Solver<'a> {
             // Stiff copies hold tiny groups precisely but pass on prices slowly: stiffen as the gap closes.
             let stiffest = (0.5 / gap.sqrt()).clamp(10.0, 1e6);
             coupling.retune(&self.bounds, [0.1, stiffest].map(|factor| factor * self.penalty), network);
+        }
+    }
+
+    /// A check costs about a step. It comes sooner when a quick solve is nearly done.
+    fn steps_to_next_check(&self) -> usize {
+        match self.history.last() {
+            Some(last) if last.iteration >= 32 => (4 + last.iteration / 16).min(10),
+            Some(last) if last.gap < 2.0 * self.options.stopping.tolerance => 2,
+            _ => 4,
         }
     }
 

@@ -3,10 +3,11 @@
 //! Patches lie side by side in a tile that stays in cache, so that the loops run across patches
 //! and vectorise whatever the groups' sizes and order.
 
-use faer::Mat;
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::Dictionary;
-use crate::linalg::{Eigen, add_gram, dot, multiply, multiply_add, vectorized};
+use crate::linalg::{Eigen, add_gram, dot, multiply, vectorized};
 
 /// Patches in a tile. The last tile is filled up with zero patches, whose codes stay zero.
 pub const TILE: usize = 96;
@@ -63,7 +64,7 @@ impl Frame {
                 }
             },
         );
-        multiply(work.residuals.as_mut(), work.codes.as_ref(), self.atoms.as_ref());
+        product(work.residuals.as_mut(), work.codes.as_ref(), self.atoms.as_ref());
         vectorized(
             #[inline(always)]
             || {
@@ -77,7 +78,7 @@ impl Frame {
                 }
             },
         );
-        multiply(work.codes.as_mut(), work.residuals.as_ref(), self.atoms.transpose());
+        product(work.codes.as_mut(), work.residuals.as_ref(), self.atoms.transpose());
         vectorized(
             #[inline(always)]
             || {
@@ -140,15 +141,15 @@ impl Frame {
                 }
             },
         );
-        work.residuals.copy_from(&tile.data);
-        multiply_add(work.residuals.as_mut(), -1.0, work.codes.as_ref(), self.atoms.as_ref());
+        product(work.residuals.as_mut(), work.codes.as_ref(), self.atoms.as_ref());
+        work.residuals -= &tile.data;
         0.5 * squares(&work.residuals)
     }
 }
 
 /// Orthonormal eigenvectors of DD' that span all atoms, one in each column, and their eigenvalues.
 pub fn eigenbasis(dictionary: &Dictionary) -> (Mat<f64>, Vec<f64>) {
-    let eigen_of = |atoms: faer::MatRef<'_, f64>| {
+    let eigen_of = |atoms: MatRef<'_, f64>| {
         let mut gram = Mat::zeros(atoms.nrows(), atoms.nrows());
         add_gram(gram.as_mut(), atoms.transpose());
         Eigen::new(gram.as_ref())
@@ -163,6 +164,11 @@ pub fn eigenbasis(dictionary: &Dictionary) -> (Mat<f64>, Vec<f64>) {
     let mut basis = Mat::zeros(dictionary.length, dictionary.count());
     multiply(basis.as_mut(), factors.compute_thin_Q().as_ref(), eigen.vectors.as_ref());
     (basis, eigen.values)
+}
+
+/// result ← a·b on this thread: the threads share out whole tiles.
+fn product(result: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    matmul(result, Accum::Replace, a, b, 1.0, Par::Seq);
 }
 
 /// z_g is this times v_g.

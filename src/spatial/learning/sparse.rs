@@ -1,7 +1,7 @@
 //! Unit atoms D that minimise Σ‖b − Dα‖² over a region's patches, with few non-zeros in each code α.
 //!
 //! A pass codes every patch by matching pursuit, sums αα' and bα', and updates the atoms one at a
-//! time from those sums (Mairal, Bach, Ponce and Sapiro, 2010).
+//! time from those sums.
 
 use faer::{MatMut, MatRef};
 

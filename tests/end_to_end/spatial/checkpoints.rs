@@ -19,8 +19,8 @@ fn assert_resumes(folder: &Folder, command: &str, answer: &str) {
 
 #[test]
 fn coding_resumes_on_other_ranks() {
-    let folder = folder_with(&["camera-100.png"]);
     for neighbors in ["none", "four"] {
+        let folder = folder_with(&["camera-100.png"]);
         assert_resumes(
             &folder,
             &format!("spatial --data camera-100.png --stride 7 --neighbors {neighbors}"),
