@@ -143,7 +143,8 @@ def uncoupled(bench: Bench) -> Iterator[Row]:
 
     coupled = bench.dlasso("spatial", "--data", image)
     cost = coupled.seconds / ours.seconds
-    measured = f"{coupled.seconds:.2f} s: {cost:.1f}× ({coupled.solve_seconds / ours.solve_seconds:.1f}× in the solve)"
+    solve_cost = coupled.solve_seconds / ours.solve_seconds
+    measured = f"{coupled.seconds:.2f} s: {cost:.1f}× ({solve_cost:.1f}× in the solve phase)"
     yield Row("spatial, `right-down`", measured, "at most 3× our `none`", cost <= 3)
     with h5py.File(coupled.result) as file:
         errors = [np.mean(np.square(file[name][()] - camera())) for name in ("image", "reconstruction")]
