@@ -5,9 +5,9 @@
 
 use rayon::prelude::*;
 
-use super::Shape;
 use super::products::Real;
 use super::sensing::Sensing;
+use super::{Shape, matrix_storage};
 use crate::linalg::norm;
 
 /// An agent's matrices with fewer entries than this are about as fast without a copy.
@@ -48,7 +48,7 @@ impl<'a> Shadow<'a> {
         (0..shape.signals).map(|signal| sensing.column_norm(signal)).all(fits).then(|| Self {
             sensing,
             shape,
-            matrices: sensing.all_values().par_iter().map(|&value| value as f32).collect(),
+            matrices: rounded(sensing.all_values()),
             forward: Anchor { inputs: zeros(shape.length), outputs: zeros(shape.readings) },
             backward: Anchor { inputs: zeros(shape.readings), outputs: zeros(shape.length) },
             scratch: vec![0.0; shape.signals * (shape.length + shape.readings)],
@@ -83,6 +83,12 @@ impl<'a> Shadow<'a> {
                 .extend(signal, image, total, scratch, |from, to| f32::backward(matrix, from, to, later));
         });
     }
+}
+
+fn rounded(values: &[f64]) -> Vec<f32> {
+    let mut copy = matrix_storage(values.len());
+    copy.par_iter_mut().zip(values).for_each(|(single, &double)| *single = double as f32);
+    copy
 }
 
 impl Anchor {

@@ -7,7 +7,7 @@ use crate::error::{Result, bad_input, require};
 use crate::io::{DataPath, Fingerprint, H5Array, H5File};
 use crate::linalg::dot;
 use crate::network::even_share;
-use crate::robust::{Reference, Shape, Share};
+use crate::robust::{Reference, Shape, Share, matrix_storage};
 
 /// Sums of squares of larger values could overflow.
 const LARGEST_VALUE: f64 = 1e100;
@@ -52,7 +52,7 @@ impl Source {
         let Shape { signals, readings, length, common } = share.shape;
         let first = if data.is_per_agent() { 0 } else { share.first };
         let measurements = self.read_measurements(first..first + signals)?;
-        let mut matrices = vec![0.0; share.shape.matrices() * readings * length];
+        let mut matrices = matrix_storage::<f64>(share.shape.matrices() * readings * length);
         // A matrix enters the fingerprint through its product with a fixed vector, once for each
         // signal that uses it, so that it does not matter how the matrices were stored.
         let probe: Vec<f64> = (1..=length).map(|column| 1.0 + (column as f64).sqrt().fract()).collect();
