@@ -8,7 +8,7 @@ use super::labels::{Dictionaries, Dictionary, sorted};
 use super::schema::Schema;
 use super::screen::Screen;
 use super::settings::{Groups, InputSettings, Missing, Purpose, Role, Share};
-use super::source::{Outline, Source};
+use super::source::{Outline, Source, Wanted};
 use super::terms::{self, MOST_LABELS};
 use crate::error::{Error, Result, bad_input, require};
 use crate::network::Network;
@@ -45,7 +45,15 @@ pub fn reach(
         roles: [response_is_labels, false, settings.fold_labels.is_some()].map(dictionary),
         columns: categorical.iter().copied().map(dictionary).collect(),
     };
-    let (rows, census) = take_census(settings, &common, &mut sources, &mut labels, network)?;
+    let is_expanded =
+        |(column, &coded): (usize, &bool)| coded || settings.polynomial.contains_key(&common.name(column));
+    let expanded: Vec<bool> = categorical.iter().enumerate().map(is_expanded).collect();
+    let wanted = match settings.missing {
+        Missing::Error if expanded.contains(&true) => Wanted::Marked(&expanded),
+        Missing::Error => Wanted::Nothing,
+        Missing::Drop | Missing::Mean => Wanted::All,
+    };
+    let (rows, census) = take_census(settings, wanted, &common, &mut sources, &mut labels, network)?;
     let [rows_read] = network.sum_scalars([sources.iter().map(|source| source.rows() as f64).sum()]);
     let mut notes = common.notes.clone();
     notes.extend(account_for_missing(&common, &census, rows_read as usize)?);
@@ -66,7 +74,7 @@ pub fn reach(
         inherited: common.encoded_by.clone(),
     };
     if !settings.polynomial.is_empty() {
-        fit_polynomials(&mut encoding, &common, &mut sources, &mut labels, network)?;
+        fit_polynomials(&mut encoding, wanted, &common, &mut sources, &mut labels, network)?;
     }
 
     let [responses, _, folds] = census.roles.map(|counts| sorted(counts.keys()));
@@ -129,19 +137,18 @@ fn unite_outlines(
 /// The rows that each source keeps, and the census of all agents. Reads no more than it must.
 fn take_census(
     settings: &InputSettings,
+    wanted: Wanted<'_>,
     common: &Outline,
     sources: &mut [Box<dyn Source>],
     labels: &mut Dictionaries,
     network: &mut Network,
 ) -> Result<(Vec<usize>, Census)> {
-    let predictors = settings.missing != Missing::Error
-        || !settings.polynomial.is_empty()
-        || labels.columns.iter().any(Option::is_some);
+    let predictors = wanted != Wanted::Nothing;
     let mut census = Census::new(if predictors { common.columns } else { 0 });
     let mut count = |source: &mut Box<dyn Source>| {
         let (before, file) = (census.rows, source.outline().file.clone());
         if predictors || labels.roles.iter().any(Option::is_some) {
-            source.scan(predictors, labels, &mut |batch, labels| {
+            source.scan(wanted, labels, &mut |batch, labels| {
                 screen(&file, common, settings.missing).apply(batch)?;
                 census.add(batch, labels);
                 limit_labels(settings, common, labels)
@@ -226,6 +233,7 @@ fn account_for_missing(common: &Outline, census: &Census, rows_read: usize) -> R
 
 fn fit_polynomials(
     encoding: &mut Encoding,
+    wanted: Wanted<'_>,
     common: &Outline,
     sources: &mut [Box<dyn Source>],
     labels: &mut Dictionaries,
@@ -239,7 +247,7 @@ fn fit_polynomials(
     }
     let outcome = sources.iter_mut().try_for_each(|source| {
         let file = source.outline().file.clone();
-        source.scan(true, labels, &mut |batch, _| {
+        source.scan(wanted, labels, &mut |batch, _| {
             screen(&file, common, encoding.missing).apply(batch)?;
             encoding.fill(&mut batch.x);
             for row in batch.x.values.chunks(common.columns) {

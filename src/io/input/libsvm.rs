@@ -11,7 +11,7 @@ use super::labels::Dictionaries;
 use super::lines::{Bookmarks, Lines};
 use super::matrix::MOST_COLUMNS;
 use super::settings::{Groups, InputSettings, Purpose, Role, Share};
-use super::source::{Family, Outline, Source, Visit};
+use super::source::{Family, Outline, Source, Visit, Wanted};
 use crate::error::{Result, bad_input, require};
 
 pub fn recognises(path: &Path, settings: &InputSettings) -> Result<bool> {
@@ -116,7 +116,7 @@ impl Source for Libsvm {
         12 * BATCH_VALUES.min(self.entries) as u64
     }
 
-    fn scan(&mut self, predictors: bool, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()> {
+    fn scan(&mut self, wanted: Wanted<'_>, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()> {
         const MOST_ROWS: usize = 4096;
         if self.rows.is_empty() {
             return Ok(());
@@ -126,7 +126,7 @@ impl Source for Libsvm {
             next_row(&mut lines, |_, _| {})?;
         }
         let (mut batch, mut scratch) = (Batch::default(), Vec::new());
-        batch.x.width = if predictors { self.columns } else { 0 };
+        batch.x.width = if wanted == Wanted::Nothing { 0 } else { self.columns };
         batch.x.start_sparse();
         for row in self.rows.clone() {
             let x = &mut batch.x;

@@ -31,7 +31,7 @@ use batch::{Batch, batch_rows};
 use labels::Dictionaries;
 use screen::Screen;
 use settings::{Role, Share};
-use source::{Outline, Source};
+use source::{Outline, Source, Wanted};
 
 use super::Fingerprint;
 use crate::error::{Result, require};
@@ -152,7 +152,7 @@ impl Input {
             keeps_rows: self.keeps_rows,
         };
         let mut seen = 0;
-        self.source.scan(true, &mut self.labels, &mut |batch, labels| {
+        self.source.scan(Wanted::All, &mut self.labels, &mut |batch, labels| {
             screen.apply(batch)?;
             screen.check_categories(batch, &encoding.terms, labels)?;
             seen += batch.rows();

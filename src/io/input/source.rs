@@ -16,6 +16,16 @@ const MOST_NOTES: usize = 12;
 
 pub type Visit<'a> = &'a mut dyn FnMut(&mut Batch, &Dictionaries) -> Result<()>;
 
+/// The predictors that a pass needs.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted<'a> {
+    /// Batches have none.
+    Nothing,
+    /// Those marked. The others may be left at zero.
+    Marked(&'a [bool]),
+    All,
+}
+
 /// One agent's share of one file.
 pub trait Source {
     fn outline(&self) -> &Outline;
@@ -30,8 +40,8 @@ pub trait Source {
 
     fn buffer_bytes(&self) -> u64;
 
-    /// Shows `visit` the share in batches, which may lack the predictors unless they are asked for.
-    fn scan(&mut self, predictors: bool, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()>;
+    /// Shows `visit` the share in batches.
+    fn scan(&mut self, wanted: Wanted<'_>, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()>;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

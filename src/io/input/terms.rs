@@ -98,7 +98,7 @@ pub fn terms(
             let counts = &census.columns[place].labels;
             let (levels, rows) = (sorted(counts.keys()), counts.values().sum());
             check_labels(settings, &outline.file, &column, &levels, rows)?;
-            let numeric = levels.iter().filter(|level| level.parse::<f64>().is_ok()).count();
+            let numeric = levels.iter().filter(|level| is_amount(level)).count();
             if let Some(example) = &outline.contents[place].example {
                 require!(
                     settings.categorical.contains(&column)
@@ -122,6 +122,13 @@ pub fn terms(
     let coded = listing(coded.map(|(name, levels)| format!("'{name}' ({levels} categories)")), 8);
     notes.extend((!coded.is_empty()).then(|| format!("text is dummy-coded: {coded}")));
     Ok(terms)
+}
+
+/// A number, a percentage or a sum of money.
+fn is_amount(label: &str) -> bool {
+    label.contains(|character: char| character.is_ascii_digit())
+        && label.chars().all(|character| character.is_ascii_digit() || "+-.,' %$€£¥".contains(character))
+        && !label.trim_start_matches('-').contains('-')
 }
 
 /// Labels that differ only in case, width or a final period are likely one category mistyped,

@@ -134,6 +134,18 @@ fn missing_values_are_dropped_or_filled_in_dense_and_sparse_alike() {
 }
 
 #[test]
+fn categories_of_older_anndata_are_labels() {
+    let folder = Folder::new();
+    let file = folder.create("old.h5ad");
+    file.put("X", &[3, 1], &[1, 2, 3])
+        .put("obs/y", &[3], &[1i8, 0, 1])
+        .put_strings("obs/__categories/y", &["B", "T"]);
+    drop(file);
+    folder.dlasso(1, "convert old.h5ad -o out.h5").succeeds();
+    assert_eq!(folder.open("out.h5").strings("y"), ["T", "B", "T"]);
+}
+
+#[test]
 fn a_locked_read_only_file_is_read() {
     let folder = fixtures();
     let reference = Fit::of(&folder, 1, "--data X.npy");

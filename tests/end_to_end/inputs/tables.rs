@@ -59,6 +59,19 @@ fn numbers_that_are_mostly_absent_are_no_categories() {
 }
 
 #[test]
+fn percentages_are_no_categories() {
+    let folder = table_with(|row| format!("{}%", row % 10));
+    assert_refused(&folder, 1, "--data t.csv", &["'0%' is not a number"]);
+}
+
+#[test]
+fn a_header_may_leave_most_columns_unnamed() {
+    let folder = Folder::new();
+    folder.write("t.csv", "a,,,,y\n1,2,3,4,5\n4,5,6,7,8\n");
+    assert_eq!(Fit::of(&folder, 1, "--data t.csv --response y").names, ["a", "x2", "x3", "x4"]);
+}
+
+#[test]
 fn identifiers_are_no_categories() {
     let folder = table_with(|row| format!("P-{row}"));
     assert_refused(&folder, 1, "--data t.csv", &["column 'c'", "identifiers", "data.drop"]);
@@ -125,6 +138,7 @@ fn malformed_rows_are_named() {
         ("a,b,y\n1,2,3\n4,5,6\n7,8", "line 4: the row has 2 fields"),
         ("a,b,y\n1,2,3\n4,5,6,7\n1,2,3\n", "line 3: the row has 4 fields"),
         ("a,b,y\n1,2,3\n4,\"5,6\n7,8,9\n", "line 3: a quote is opened"),
+        ("a,b,y\n7,2,5,3\n4,5,5,6\n", "line 2: the row has 4 fields"),
         ("a,y,y\n1,2,3\n", "2 columns named 'y'"),
         ("a,b,y\n", "no rows"),
         ("", "empty"),

@@ -32,12 +32,17 @@ impl Hdf5 {
         let vector = |part: &str| Vector::new(self.file.array(&format!("{path}/{part}"))?);
         let (name, parts) = (format!("dataset '{path}'"), self.file.members(path));
         let has = |part: &str| parts.iter().any(|member| member == part);
+        let coded = |codes: Vector, categories: &str| {
+            let labels = self.read_series(categories)?.labels()?;
+            Ok(Series { categories: Some((0..).zip(labels).collect()), ..Series::plain(name.clone(), codes) })
+        };
         if has("codes") && has("categories") {
-            let labels = self.read_series(&format!("{path}/categories"))?.labels()?;
-            return Ok(Series {
-                categories: Some((0..).zip(labels).collect()),
-                ..Series::plain(name, vector("codes")?)
-            });
+            return coded(vector("codes")?, &format!("{path}/categories"));
+        }
+        // AnnData before 0.8 keeps a frame's categories in a group of their own.
+        let older = path.rsplit_once('/').map(|(frame, column)| format!("{frame}/__categories/{column}"));
+        if let Some(categories) = older.filter(|categories| self.file.has(categories)) {
+            return coded(Vector::new(self.file.array(path)?)?, &categories);
         }
         if has("values") && has("mask") {
             let (values, mask) = (vector("values")?, vector("mask")?);

@@ -15,7 +15,7 @@ use super::batch::{Batch, Place, Predictors};
 use super::encoding::Term;
 use super::labels::Dictionaries;
 use super::settings::{Groups, InputSettings, Layout, Purpose, Role, Share};
-use super::source::{Family, Outline, Source, Visit};
+use super::source::{Family, Outline, Source, Visit, Wanted};
 use crate::error::{Result, require};
 use crate::io::H5File;
 use crate::text::counted;
@@ -177,13 +177,13 @@ impl Source for MatrixSource {
         (copies * self.matrix.buffer_bytes(self.rows.len()) + vectors) as u64
     }
 
-    fn scan(&mut self, predictors: bool, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()> {
+    fn scan(&mut self, wanted: Wanted<'_>, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()> {
         let (mut batch, mut rest) = (Batch::default(), self.rows.clone());
         let mut reordering =
             self.places.as_deref().map(|places| Reordering::new(places, self.outline.columns));
         while !rest.is_empty() {
             let count = match &mut reordering {
-                _ if !predictors => LABEL_ROWS.min(rest.len()),
+                _ if wanted == Wanted::Nothing => LABEL_ROWS.min(rest.len()),
                 None => self.matrix.read(rest.clone(), &mut batch.x)?,
                 Some(reordering) => {
                     let count = self.matrix.read(rest.clone(), &mut reordering.stored)?;

@@ -117,8 +117,12 @@ fn header(row: &SampleRow, body: &[SampleRow], width: usize, delimiter: u8) -> V
     } else if let Some(name) = names[0].strip_prefix("# ").filter(|_| !names[0].starts_with("# of ")) {
         names[0] = name.to_string();
     }
-    // R writes no field above the row names.
-    let has_row_names = !body.is_empty()
+    // R writes no field above the row names. Between commas, a field too many may as well come from
+    // a decimal comma, so there they must look like names: texts, or numbers that rise.
+    let rise =
+        body.iter().map(|row| row.fields[0].parse::<u64>().ok()).is_sorted_by(|a, b| a.is_some() && a < b);
+    let has_row_names = names.len() > 1
+        && (delimiter != b',' || rise || body.iter().all(|row| row.kinds[0] == Kind::Text))
         && body.iter().all(|row| row.fields.len() == names.len() + 1)
         && body.iter().any(|row| !row.fields[names.len()].is_empty())
         && body.iter().map(|row| &row.fields[0]).collect::<HashSet<_>>().len() == body.len();
@@ -202,7 +206,10 @@ fn numeric_columns(rows: &[SampleRow], width: usize) -> Vec<usize> {
 /// header, or else that row itself.
 fn find_top(rows: &[SampleRow], width: usize, numeric: &[usize], response: Option<&str>) -> usize {
     let fullest = rows.iter().map(SampleRow::filled).max().unwrap_or(0).min(width);
-    let is_wide = |row: &SampleRow| row.fields.len() + 1 >= width && 2 * row.filled() >= fullest;
+    let names_response = |row: &SampleRow| row.fields.iter().any(|field| Some(field.as_str()) == response);
+    let is_wide = |row: &SampleRow| {
+        row.fields.len() + 1 >= width && (2 * row.filled() >= fullest || names_response(row))
+    };
     let is_data = |row: &SampleRow| {
         is_wide(row)
             && row.count(Kind::Text, numeric) == 0
@@ -211,12 +218,10 @@ fn find_top(rows: &[SampleRow], width: usize, numeric: &[usize], response: Optio
     let first_data = rows.iter().position(is_data);
     let likeness = |row: &SampleRow| {
         let texts = row.fields.iter().zip(&row.kinds).filter(|&(_, &kind)| kind == Kind::Text);
-        let names_response = row.fields.iter().any(|field| Some(field.as_str()) == response);
-        (
-            names_response,
-            texts.map(|(text, _)| text).collect::<HashSet<_>>().len().min(fullest.max(3) - 1),
-            row.filled().min(fullest.max(3) - 1),
-        )
+        let distinct = texts.map(|(text, _)| text).collect::<HashSet<_>>().len();
+        // A header may lack the index's name, and be no worse for it.
+        let enough = fullest.max(3) - 1;
+        (names_response(row), distinct.min(enough), row.filled().min(enough))
     };
     let candidates =
         rows[..first_data.unwrap_or(rows.len())].iter().enumerate().filter(|(_, row)| is_wide(row));

@@ -15,7 +15,7 @@ use cell::{Cell, truth};
 use super::batch::{Batch, Place, batch_rows};
 use super::labels::{Dictionaries, Dictionary};
 use super::settings::{InputSettings, Role, Share};
-use super::source::{Contents, Family, Outline, Source, Visit};
+use super::source::{Contents, Family, Outline, Source, Visit, Wanted};
 use crate::error::{Result, bad_input};
 
 /// The most columns of a table.
@@ -150,20 +150,25 @@ impl Source for TableSource {
         (8 * columns * batch_rows(columns).min(self.rows.len()) + self.table.buffer_bytes(columns)) as u64
     }
 
-    fn scan(&mut self, predictors: bool, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()> {
+    fn scan(&mut self, wanted: Wanted<'_>, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()> {
         if self.rows.is_empty() {
             return Ok(());
         }
-        let predictors = if predictors { &self.parts.predictors[..] } else { &[] };
-        let columns: Vec<usize> =
-            predictors.iter().chain(self.parts.roles.iter().flatten()).copied().collect();
+        let predictors = if wanted == Wanted::Nothing { &[] } else { &self.parts.predictors[..] };
+        let is_wanted =
+            |&(index, _): &(usize, usize)| !matches!(wanted, Wanted::Marked(marks) if !marks[index]);
+        let parsed: Vec<(usize, usize)> = predictors.iter().copied().enumerate().filter(is_wanted).collect();
+        let roles = self.parts.roles.into_iter().flatten();
+        let columns: Vec<usize> = parsed.iter().map(|&(_, column)| column).chain(roles).collect();
         let mut batch = Batch::default();
         batch.x.width = predictors.len();
         self.table.read(self.rows.clone(), &columns, &mut |place, row| {
             batch.places.push(place);
-            for (index, &column) in predictors.iter().enumerate() {
+            let start = batch.x.values.len();
+            batch.x.values.resize(start + predictors.len(), 0.0);
+            for &(index, column) in &parsed {
                 let dictionary = labels.columns.get_mut(index).and_then(Option::as_mut);
-                batch.x.values.push(self.value(row.cell(column), dictionary, column, place)?);
+                batch.x.values[start + index] = self.value(row.cell(column), dictionary, column, place)?;
             }
             for ((column, dictionary), values) in
                 self.parts.roles.iter().zip(&mut labels.roles).zip(&mut batch.roles)
