@@ -26,5 +26,5 @@ pub use h5::{H5Array, H5File, library_version, prepare_library};
 pub use memory::available_memory;
 pub use model::FittedPath;
 pub use predictions::{OutputFormat, write_predictions};
-pub use record::{FORMAT_VERSION, Header, RunRecord};
+pub use record::{Header, RunRecord};
 pub use writer::Writer;
