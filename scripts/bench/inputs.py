@@ -33,7 +33,7 @@ def table(bench: Bench) -> Iterator[Row]:
     small, large = (bench.dlasso("fit", "--data", file, "--response", "y") for file in files)
     ratio, megabytes = large.seconds / small.seconds, files[1].stat().st_size / 1e6
     yield Row(
-        f"CSV of {NUMBER_COLUMNS + 2} columns, 200,000 and 2,000,000  rows ({megabytes:.0f} MB)",
+        f"CSV of {NUMBER_COLUMNS + 2} columns, 200,000 and 2,000,000 rows ({megabytes:.0f} MB)",
         f"{small.seconds:.2f} s and {large.seconds:.2f} s, {ratio:.1f}×",
         "about 10×, at most 12×",
         ratio <= 12,
