@@ -12,7 +12,7 @@ mod tuning;
 
 use agent::{Agent, Parameters};
 pub use history::History;
-use tuning::{Tuner, knob};
+use tuning::Tuner;
 
 use super::path::{Recorder, Solution, Stall, Trend};
 use super::penalty::Subset;
@@ -120,7 +120,7 @@ impl<'a, 'b> Solver<'a, 'b> {
             let target = tolerance.max(if is_cut_short { 1e-1 } else { 1e-2 } * certificate.gap);
             loop {
                 recorder.pause(&beta, network)?;
-                let rounds = (knob("K_CYCLE", CYCLE as f64) as usize).min(max_iterations - iterations);
+                let rounds = CYCLE.min(max_iterations - iterations);
                 self.cycle(lambda, rounds, &mut beta, network);
                 iterations += rounds;
                 evaluation = self.problem.evaluate(Some(&self.agent.subset), &mut beta, network);
@@ -199,7 +199,7 @@ impl<'a, 'b> Solver<'a, 'b> {
             return (None, needed.is_cut_short);
         }
         let mut groups =
-            select(if is_cheap { knob("K_SHARE", WORKING_SHARE) } else { 0.8 * WORKING_SHARE }).groups;
+            select(if is_cheap { WORKING_SHARE } else { 0.8 * WORKING_SHARE }).groups;
         // Within one λ the set only grows, so that it cannot cycle.
         groups.extend(present.groups.iter().filter(|_| !is_new_lambda));
         groups.sort_unstable();

@@ -13,9 +13,12 @@ use crate::linalg::Eigen;
 use crate::network::{Graph, Network};
 use crate::regression::anderson::Anderson;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().map_or(default, |text| text.parse().unwrap())
-}
+/// The fewest cycles between two reviews of the penalty.
+const REVIEW_CYCLES: usize = 2;
+/// A smaller change of the penalty is not worth the extrapolation's memory, which it wipes.
+const LEAST_CHANGE: f64 = 1.25;
+/// An extrapolation is undone if the squared step after it is this many times the one before.
+const SETBACK: f64 = 16.0;
 
 pub struct Tuner {
     pub parameters: Parameters,
@@ -35,9 +38,9 @@ impl Tuner {
     /// Collective. With the metric scaled to the columns, an agent's Hessian has a diagonal near 1/J.
     pub fn new(relaxation: f64, network: &mut Network) -> Self {
         let mut edge_ratio =
-            [if network.is_root() { knob("K_EDGE", 1.0) * edge_ratio(network.graph()) } else { 0.0 }];
+            [if network.is_root() { edge_ratio(network.graph()) } else { 0.0 }];
         network.broadcast(&mut edge_ratio);
-        let local = knob("K_INIT", 1.0) / network.size() as f64;
+        let local = 1.0 / network.size() as f64;
         Self {
             parameters: Parameters { local, edge: local * edge_ratio[0], relaxation },
             edge_ratio: edge_ratio[0],
@@ -53,7 +56,7 @@ impl Tuner {
     /// The agent has been put at a new point, or given a new problem.
     pub fn restart(&mut self, agent: &Agent) {
         (self.cycle_start, self.anchor) = (Some(agent.state.clone()), Some(agent.state.clone()));
-        (self.fallback, self.cycles, self.next_review) = (None, 0, knob("K_REVIEW", 2.0) as usize);
+        (self.fallback, self.cycles, self.next_review) = (None, 0, REVIEW_CYCLES);
         self.anderson.forget();
     }
 
@@ -84,28 +87,25 @@ impl Tuner {
         self.cycles += 1;
 
         match self.fallback.take() {
-            Some((state, before)) if squared_step.is_nan() || squared_step > knob("K_SAFE", 4.0) * before => {
+            Some((state, before)) if squared_step.is_nan() || squared_step > SETBACK * before => {
                 agent.state = state;
                 self.anderson.forget();
             }
             _ if self.cycles >= self.next_review && self.review_penalty(movement, agent) => {
                 self.anderson.forget()
             }
-            _ if knob("K_AA", 1.0) > 0.0 => self.extrapolate(agent, squared_step),
-            _ => {}
+            _ => self.extrapolate(agent, squared_step),
         }
         self.cycle_start = Some(agent.state.clone());
     }
 
     /// Reviews come ever more rarely, so that the penalty settles. Returns whether it has changed.
     fn review_penalty(&mut self, [primal, dual]: [f64; 2], agent: &Agent) -> bool {
-        self.next_review = self.cycles + (self.cycles / 2).max(knob("K_REVIEW", 2.0) as usize);
-        if knob("K_ANCHOR", 1.0) > 0.0 {
-            self.anchor = Some(agent.state.clone());
-        }
-        let factor =
-            (knob("K_LOCAL", 1.0) * (dual / primal).sqrt() / self.parameters.local).powf(knob("K_POW", 0.5));
-        let is_due = factor.is_finite() && factor > 0.0 && factor.ln().abs() > knob("K_HYST", 0.3);
+        self.next_review = self.cycles + (self.cycles / 2).max(REVIEW_CYCLES);
+        self.anchor = Some(agent.state.clone());
+        // Half way there, in the logarithm.
+        let factor = ((dual / primal).sqrt() / self.parameters.local).sqrt();
+        let is_due = factor.is_finite() && factor > 0.0 && factor.ln().abs() > LEAST_CHANGE.ln();
         if is_due {
             let local = self.parameters.local * factor.clamp(0.2, 5.0);
             self.parameters = Parameters { local, edge: local * self.edge_ratio, ..self.parameters };
@@ -122,8 +122,8 @@ impl Tuner {
     }
 }
 
-/// 1/√(λ₂(L)·λ_max(D + A)), which balances the slowest mode of disagreement against the inertia
-/// that the edges add (Shi, Ling, Yuan, Wu and Yin, 2014).
+/// 1/√(λ₂·2d) for the Laplacian's second eigenvalue λ₂ and the mean degree d. It balances the
+/// slowest mode of disagreement against the inertia that the edges add.
 fn edge_ratio(graph: &Graph) -> f64 {
     let agents = graph.agents();
     if agents == 1 {
