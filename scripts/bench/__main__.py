@@ -3,10 +3,11 @@
 import argparse
 from pathlib import Path
 
-from bench import inputs, regression, robust, spatial
+from bench import inputs, kernels, regression, robust, spatial, traffic
 from bench.harness import Bench, Workload
 
-WORKLOADS: dict[str, Workload] = regression.WORKLOADS | inputs.WORKLOADS | robust.WORKLOADS | spatial.WORKLOADS
+MODULES = (regression, kernels, traffic, inputs, robust, spatial)
+WORKLOADS: dict[str, Workload] = {name: run for module in MODULES for name, run in module.WORKLOADS.items()}
 
 
 def main() -> None:

@@ -2,11 +2,12 @@
 
 import json
 import os
+import re
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -73,8 +74,19 @@ class Bench:
         peak = 1024 * max(map(int, peaks.read_text().split()))
         return Run(statistics.median(totals), statistics.median(solves), peak, result)
 
-    def peer(self, function: Callable[..., dict[str, Any]], **arguments: Any) -> dict[str, Any]:
-        """Calls `function(**arguments)` in fresh processes, on one thread and on two.
+    def predicted_bytes(self, result: Path, ranks: int) -> float:
+        """The memory a rank that `dlasso check` predicts for the config of a result."""
+        config = self.work / "check.toml"
+        with h5py.File(result) as file:
+            config.write_text(file.attrs["config"])
+        text = subprocess.check_output(["dlasso", "check", str(config), "--ranks", str(ranks)], text=True)
+        number, unit = re.findall(r"about ([\d.]+) (\w)B", text)[0]
+        return float(number) * {"M": 1e6, "G": 1e9}[unit]
+
+    def peer(
+        self, function: Callable[..., dict[str, Any]], threads: Sequence[int] = (2, 1), **arguments: Any
+    ) -> dict[str, Any]:
+        """Calls `function(**arguments)` in fresh processes, on each number of `threads`.
 
         The function times itself, so as to leave out imports and compilation, and returns JSON data
         with the key "seconds". The answer is that of the better thread count, with the median time.
@@ -83,7 +95,9 @@ class Bench:
         saved = self.work / "peers.json"
         known = json.loads(saved.read_text()) if saved.exists() else {}
         if not (self.reuse_peers and call in known):
-            answers = [self._peer_on_threads(call, threads) for threads in (1, 2)]
+            answers = [self._peer_on_threads(call, threads[0])]
+            if answers[0].get("gap", 0) is not None:  # A peer stopped at its limit gets no second run.
+                answers += [self._peer_on_threads(call, count) for count in threads[1:]]
             known = json.loads(saved.read_text()) if saved.exists() else {}
             known[call] = min(answers, key=lambda answer: answer["seconds"])
             saved.write_text(json.dumps(known, indent=1))
@@ -91,15 +105,22 @@ class Bench:
 
     def _peer_on_threads(self, call: str, threads: int) -> dict[str, Any]:
         # These two variables pin OpenBLAS to an old kernel, which would slow the peers.
-        environment = {k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
+        environment = {
+            k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+        }
         for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON"):
             environment[f"{library}_NUM_THREADS"] = str(threads)
         answers: list[dict[str, Any]] = []
-        while len(answers) < self.repeats and sum(a["seconds"] for a in answers[:1]) < LONG_RUN_SECONDS:
+        while len(answers) < self.repeats and not any(_is_final(answer) for answer in answers):
             command = [sys.executable, "-m", "bench.peer_process", call]
             output = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
             answers.append(json.loads(output.stdout.splitlines()[-1]))
         return answers[0] | {"seconds": statistics.median(a["seconds"] for a in answers), "threads": threads}
+
+
+def _is_final(answer: dict[str, Any]) -> bool:
+    """Whether a peer's run was long, or was stopped at its limit."""
+    return bool(answer["seconds"] >= LONG_RUN_SECONDS or answer.get("gap", 0) is None)
 
 
 Workload = Callable[[Bench], Iterator[Row]]

@@ -57,7 +57,9 @@ def by_hand(problem: Problem, lambdas: np.ndarray, tol: float, _: float) -> tupl
 def glmnet(problem: Problem, lambdas: np.ndarray, tol: float, limit: float) -> tuple[np.ndarray, float]:
     with tempfile.TemporaryDirectory() as folder:
         x = problem.by_columns()
-        parts = {"x": x.data, "rows": x.indices, "starts": x.indptr} if scipy.sparse.issparse(x) else {"x": x.T}
+        parts = (
+            {"x": x.data, "rows": x.indices, "starts": x.indptr} if scipy.sparse.issparse(x) else {"x": x.T}
+        )
         for name, values in (parts | {"y": problem.y, "lambda": lambdas}).items():
             np.asarray(values, float).tofile(Path(folder, name))
         script = str(Path(__file__).with_name("glmnet_path.R"))
@@ -137,7 +139,9 @@ def path(name: str, file: str, penalty: str, logistic: bool, ratio: float, limit
     return {"seconds": reading + seconds, "reading": reading, "gap": gap, "tol": tol}
 
 
-def cross_validation(name: str, file: str, penalty: str, ratio: float, tol: float, limit: float) -> dict[str, Any]:
+def cross_validation(
+    name: str, file: str, penalty: str, ratio: float, tol: float, limit: float
+) -> dict[str, Any]:
     """The paths of ten folds and of all rows, as far as they get within `limit` seconds."""
     start = time.perf_counter()
     whole = Problem.read(file, penalty, False)

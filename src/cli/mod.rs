@@ -101,7 +101,10 @@ fn definition() -> clap::Command {
 /// It sets an environment variable, so no other thread may be running.
 pub unsafe fn main() -> ExitCode {
     // SAFETY: the caller's promise.
-    unsafe { io::prepare_library() };
+    unsafe {
+        io::prepare_library();
+        crate::network::shortcut::skip_fabrics_on_one_node();
+    }
     std::panic::set_hook(Box::new(|panic| {
         print_diagnostic(&format!("error: this is a bug in dlasso, which {panic}"));
         launch::abort(1)

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::csv_output::{Cell, write_csv};
 use super::input::Schema;
-use super::writer::PIECE;
+
 use super::{H5File, Writer};
 use crate::error::{Result, require};
 use crate::network::Network;
@@ -23,13 +23,8 @@ pub fn write_result(fit: &Fit, schema: &Schema, writer: &mut Writer, network: &m
         writer.vector("gap", &each(|point| point.gap));
         writer.integers("iterations", fit.points.iter().map(|point| point.iterations));
         writer.scalar("null_objective", fit.null_objective);
-        let mut coefficients = writer.begin::<f64>("coef", &[fit.points.len(), columns], true);
-        for points in fit.points.chunks((PIECE / columns).max(1)) {
-            writer.append(
-                &mut coefficients,
-                &points.iter().flat_map(|point| point.dense(columns)).collect::<Vec<_>>(),
-            );
-        }
+        let rows: Vec<_> = fit.points.iter().map(|point| &point.coefficients[..]).collect();
+        writer.sparse_matrix("coef", &rows, columns);
         if let Some(validation) = &fit.cross_validation {
             write_cross_validation(validation, fit, columns, writer);
         }

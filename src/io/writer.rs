@@ -73,6 +73,30 @@ impl Writer {
         self.attempt(|file| file.new_dataset::<T>().shape(shape).create(name)?.write_raw(values));
     }
 
+    /// A compressed matrix, from each row's (column, value) pairs in increasing order. Chunks that
+    /// hold only zeros are never written, so the cost follows the columns in use.
+    pub fn sparse_matrix(&mut self, name: &str, rows: &[&[(usize, f64)]], columns: usize) {
+        let (height, width) = (rows.len().min(128), columns.min(32));
+        self.attempt(|file| {
+            let builder = file.new_dataset::<f64>().shape([rows.len(), columns]).fill_value(0.0);
+            let dataset = builder.chunk([height, width]).deflate(1).create(name)?;
+            for (band, top) in rows.chunks(height).zip((0..).step_by(height)) {
+                let mut pending = band.to_vec();
+                while let Some(next) = pending.iter().filter_map(|row| Some(row.first()?.0)).min() {
+                    let (left, right) = (next - next % width, columns.min(next - next % width + width));
+                    let mut chunk = ndarray::Array2::zeros((band.len(), right - left));
+                    for (index, row) in pending.iter_mut().enumerate() {
+                        let (inside, rest) = row.split_at(row.partition_point(|entry| entry.0 < right));
+                        inside.iter().for_each(|&(column, value)| chunk[(index, column - left)] = value);
+                        *row = rest;
+                    }
+                    dataset.write_slice(&chunk, (top..top + band.len(), left..right))?;
+                }
+            }
+            Ok(())
+        });
+    }
+
     /// Starts a dataset that is filled a few slices of its first axis at a time, by [`Self::append`]
     /// or [`Self::gather`].
     pub fn begin<T: H5Type>(&mut self, name: &str, shape: &[usize], compressed: bool) -> Appender {

@@ -11,17 +11,23 @@ use super::{add_gram, vectorized};
 /// Rows in one tile: few enough that the vectors stay in cache while the columns pass.
 const TILE_ROWS: usize = 2048;
 const GRAM_ROWS: usize = 256;
+/// Values in a cache line.
+const LINE: usize = 8;
 
 pub struct DenseColumns {
     rows: usize,
+    /// Columns start on cache lines, from `first` on and `stride` apart.
     values: Vec<f64>,
+    first: usize,
+    stride: usize,
 }
 
 impl DenseColumns {
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        let mut values = vec![0.0; rows * columns];
+        let stride = if rows < 8 * LINE { rows } else { rows.next_multiple_of(LINE) };
+        let mut values = vec![0.0; stride * columns + LINE];
         prefer_huge_pages(&mut values);
-        Self { rows, values }
+        Self { rows, first: values.as_ptr().align_offset(8 * LINE).min(LINE), values, stride }
     }
 
     /// Stores row-major `block` from `first_row` on. Column k is the block's column `order[k]`.
@@ -30,7 +36,7 @@ impl DenseColumns {
         let width = order.len();
         for (index, rows) in block.chunks(ROWS_IN_CACHE * width).enumerate() {
             let (first, count) = (first_row + index * ROWS_IN_CACHE, rows.len() / width);
-            for (column, &source) in self.values.chunks_exact_mut(self.rows).zip(order) {
+            for (column, &source) in self.values[self.first..].chunks_exact_mut(self.stride).zip(order) {
                 for (row, value) in column[first..first + count].iter_mut().enumerate() {
                     *value = rows[row * width + source];
                 }
@@ -40,7 +46,7 @@ impl DenseColumns {
 
     #[inline(always)]
     fn column(&self, column: usize) -> &[f64] {
-        &self.values[column * self.rows..][..self.rows]
+        &self.values[self.first + column * self.stride..][..self.rows]
     }
 
     /// [`Columns::products`] in tiles of C columns and V vectors. A short tile repeats its last.
@@ -56,18 +62,20 @@ impl DenseColumns {
         products.fill(0.0);
         for first in (0..self.rows).step_by(TILE_ROWS) {
             let rows = first..self.rows.min(first + TILE_ROWS);
-            for (columns, products) in columns.chunks(C).zip(products.chunks_mut(C * width)) {
-                let padded: [usize; C] = std::array::from_fn(|k| columns[k.min(columns.len() - 1)]);
-                let (values, centers) = (
-                    padded.map(|column| &self.column(column)[rows.clone()]),
-                    padded.map(|column| centers[column]),
-                );
+            let padded = |first: usize| -> [usize; C] {
+                std::array::from_fn(|k| columns[(first + k).min(columns.len() - 1)])
+            };
+            let values = |first: usize| padded(first).map(|column| &self.column(column)[rows.clone()]);
+            for (first, products) in (0..).step_by(C).zip(products.chunks_mut(C * width)) {
+                let centers = padded(first).map(|column| centers[column]);
                 for (index, vectors) in vectors.chunks(V).enumerate() {
-                    let sums = tile::<C, V>(
-                        values,
+                    let vectors = std::array::from_fn(|v| &vectors[v.min(vectors.len() - 1)][rows.clone()]);
+                    let sums = pulp::Arch::new().dispatch(Tile::<C, V> {
+                        columns: values(first),
                         centers,
-                        std::array::from_fn(|v| &vectors[v.min(vectors.len() - 1)][rows.clone()]),
-                    );
+                        vectors,
+                        upcoming: values(first + C),
+                    });
                     for (sums, products) in sums.iter().zip(products.chunks_mut(width)) {
                         products[index * V..].iter_mut().zip(sums).for_each(|(product, sum)| *product += sum);
                     }
@@ -113,44 +121,60 @@ fn add_four([a, b, c, d]: [&[f64]; 4], centers: [f64; 4], factors: [f64; 4], tot
 }
 
 /// All products of C centred columns with V vectors, accumulated in registers.
-#[inline(always)]
-fn tile<const C: usize, const V: usize>(
-    columns: [&[f64]; C],
+struct Tile<'a, const C: usize, const V: usize> {
+    columns: [&'a [f64]; C],
     centers: [f64; C],
-    vectors: [&[f64]; V],
-) -> [[f64; V]; C] {
-    use pulp::Simd;
-    struct Tile<'a, const C: usize, const V: usize>([&'a [f64]; C], [f64; C], [&'a [f64]; V]);
-    impl<const C: usize, const V: usize> pulp::WithSimd for Tile<'_, C, V> {
-        type Output = [[f64; V]; C];
+    vectors: [&'a [f64]; V],
+    /// The next tile's columns. They are too short for the processor to learn to fetch them itself.
+    upcoming: [&'a [f64]; C],
+}
 
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-            let Self(columns, centers, vectors) = self;
-            let steps = S::as_simd_f64s(vectors[0]).0.len();
-            let wide_columns = columns.map(|column| &S::as_simd_f64s(column).0[..steps]);
-            let wide_vectors = vectors.map(|vector| &S::as_simd_f64s(vector).0[..steps]);
-            let mut sums = [[simd.splat_f64s(0.0); V]; C];
-            for step in 0..steps {
-                for c in 0..C {
-                    let centered = simd.sub_f64s(wide_columns[c][step], simd.splat_f64s(centers[c]));
+impl<const C: usize, const V: usize> pulp::WithSimd for Tile<'_, C, V> {
+    type Output = [[f64; V]; C];
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) -> Self::Output {
+        let Self { columns, centers, vectors, upcoming } = self;
+        let lines = vectors[0].len() / LINE;
+        let (column_lines, vector_lines) = (
+            columns.map(|column| &column.as_chunks::<LINE>().0[..lines]),
+            vectors.map(|vector| &vector.as_chunks::<LINE>().0[..lines]),
+        );
+        let mut sums = [[simd.splat_f64s(0.0); V]; C];
+        for line in 0..lines {
+            for c in 0..C {
+                prefetch(upcoming[c].as_ptr().wrapping_add(line * LINE));
+                for (part, &values) in S::as_simd_f64s(&column_lines[c][line]).0.iter().enumerate() {
+                    let centered = simd.sub_f64s(values, simd.splat_f64s(centers[c]));
                     for v in 0..V {
-                        sums[c][v] = simd.mul_add_e_f64s(centered, wide_vectors[v][step], sums[c][v]);
+                        sums[c][v] = simd.mul_add_e_f64s(
+                            centered,
+                            S::as_simd_f64s(&vector_lines[v][line]).0[part],
+                            sums[c][v],
+                        );
                     }
                 }
             }
-            let mut products = [[0.0; V]; C];
-            for c in 0..C {
-                for v in 0..V {
-                    let tail = (steps * S::F64_LANES..vectors[0].len())
-                        .map(|row| (columns[c][row] - centers[c]) * vectors[v][row]);
-                    products[c][v] = simd.reduce_sum_f64s(sums[c][v]) + tail.sum::<f64>();
-                }
-            }
-            products
         }
+        let mut products = [[0.0; V]; C];
+        for c in 0..C {
+            for v in 0..V {
+                let tail = (lines * LINE..vectors[0].len())
+                    .map(|row| (columns[c][row] - centers[c]) * vectors[v][row]);
+                products[c][v] = simd.reduce_sum_f64s(sums[c][v]) + tail.sum::<f64>();
+            }
+        }
+        products
     }
-    pulp::Arch::new().dispatch(Tile(columns, centers, vectors))
+}
+
+#[inline(always)]
+fn prefetch(_address: *const f64) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint, which cannot fault whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
+    }
 }
 
 impl Columns for DenseColumns {
@@ -167,7 +191,7 @@ impl Columns for DenseColumns {
 
     fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {
         let of_share = |(columns, products): (&[usize], &mut [f64])| match vectors.len() {
-            1 => self.tiled_products::<6, 1>(columns, centers, vectors, products),
+            1 => self.tiled_products::<4, 1>(columns, centers, vectors, products),
             _ => self.tiled_products::<2, 4>(columns, centers, vectors, products),
         };
         match shares(columns.len(), self.rows * vectors.len()) {

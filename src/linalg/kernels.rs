@@ -30,7 +30,10 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
                 }
             }
             let tail = a_tail.iter().zip(b_tail).fold(0.0, |sum, (a, b)| sum + a * b);
-            sums.iter().fold(tail, |sum, lane| sum + lane)
+            let quarters: [f64; 4] = std::array::from_fn(|lane| {
+                (sums[lane] + sums[lane + 4]) + (sums[lane + 8] + sums[lane + 12])
+            });
+            tail + ((quarters[0] + quarters[2]) + (quarters[1] + quarters[3]))
         },
     )
 }
@@ -45,6 +48,9 @@ pub fn norm(a: &[f64]) -> f64 {
 #[inline]
 pub fn axpy(factor: f64, x: &[f64], y: &mut [f64]) {
     assert_eq!(x.len(), y.len());
+    if x.len() < LANES {
+        return y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+    }
     vectorized(
         #[inline(always)]
         || y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x),

@@ -111,6 +111,9 @@ impl Accumulator {
         self.panel.resize(self.panel.len().max(start + self.width), 0.0);
         fill(&mut self.panel[start..start + self.width]);
         self.panel_weights.push(weight);
+        if !self.shift.is_empty() {
+            self.shift_row(self.panel_weights.len() - 1);
+        }
         if self.panel_weights.len() == PANEL_ROWS {
             self.flush();
         }
@@ -135,24 +138,25 @@ impl Accumulator {
         if rows == 0 {
             return;
         }
-        let panel = &mut self.panel[..rows * width];
         let panel_weight: f64 = self.panel_weights.iter().sum();
         if self.shift.is_empty() {
             (self.shift, self.gram) = (vec![0.0; width], Mat::zeros(width, width));
-            panel
-                .chunks(width)
-                .zip(&self.panel_weights)
-                .for_each(|(row, weight)| axpy(weight / panel_weight, row, &mut self.shift));
+            for (row, weight) in self.panel.chunks(width).zip(&self.panel_weights) {
+                axpy(weight / panel_weight, row, &mut self.shift);
+            }
+            (0..rows).for_each(|row| self.shift_row(row));
         }
-        for (row, &weight) in panel.chunks_mut(width).zip(&self.panel_weights) {
-            vectorized(
-                #[inline(always)]
-                || shift_and_weigh(row, weight, &self.shift, &mut self.shifted_sums),
-            );
-        }
-        add_gram(self.gram.as_mut(), MatRef::from_row_major_slice(panel, rows, width));
+        add_gram(self.gram.as_mut(), MatRef::from_row_major_slice(&self.panel[..rows * width], rows, width));
         self.weight += panel_weight;
         self.panel_weights.clear();
+    }
+
+    fn shift_row(&mut self, row: usize) {
+        let (values, weight) = (&mut self.panel[row * self.width..][..self.width], self.panel_weights[row]);
+        vectorized(
+            #[inline(always)]
+            || shift_and_weigh(values, weight, &self.shift, &mut self.shifted_sums),
+        );
     }
 }
 

@@ -8,6 +8,7 @@ mod graph;
 pub mod launch;
 mod mpi_transport;
 mod node;
+pub mod shortcut;
 #[cfg(test)]
 pub mod testing;
 pub mod tracker;

@@ -81,10 +81,15 @@ impl Trend {
         self.latest.iter().zip(before).map(|(now, before)| now + steps * (now - before)).collect()
     }
 
-    /// The guess at the coefficients. What is zero, or would pass through zero, is left at zero.
-    pub fn coefficients(&self, lambda: f64, penalty: &Penalty) -> Vec<f64> {
+    /// The guess at the coefficients, whose support is within the groups `within`. What is zero, or
+    /// would pass through zero, is left at zero.
+    pub fn coefficients(&self, lambda: f64, penalty: &Penalty, within: &[usize]) -> Vec<f64> {
         let mut guess = self.at(lambda, 1.5);
-        for group in penalty.penalized() {
+        guess
+            .iter_mut()
+            .zip(&self.latest)
+            .for_each(|(guess, &latest)| *guess = if latest == 0.0 { 0.0 } else { *guess });
+        for group in within.iter().map(|&group| &penalty.groups()[group]) {
             let (guess, latest) = (&mut guess[group.columns.clone()], &self.latest[group.columns.clone()]);
             if group.weights.l1 > 0.0 {
                 guess

@@ -21,7 +21,11 @@ impl Weights {
         Self { l1: factor * self.l1, l2: factor * self.l2, ridge: factor * self.ridge }
     }
 
+    #[inline]
     pub fn value(self, beta: &[f64]) -> f64 {
+        if let [beta] = beta {
+            return (self.l1 + self.l2 + 0.5 * self.ridge * beta.abs()) * beta.abs();
+        }
         let squares = dot(beta, beta);
         let absolutes = if self.l1 > 0.0 { beta.iter().map(|value| value.abs()).sum() } else { 0.0 };
         self.l1 * absolutes + self.l2 * squares.sqrt() + 0.5 * self.ridge * squares
@@ -42,8 +46,9 @@ impl Weights {
     }
 
     /// The least λ at which `descent` leaves the group at zero.
+    #[inline]
     pub fn dual_norm(self, descent: &[f64]) -> f64 {
-        let length = norm(descent);
+        let length = if let [value] = descent { value.abs() } else { norm(descent) };
         if length == 0.0 {
             return 0.0;
         }

@@ -54,7 +54,9 @@ pub fn solve_path(
     let mut coefficients = Trend::new(start);
     for &lambda in lambdas {
         let guess = match solver.steering {
-            Steering::Tuned(_) => coefficients.coefficients(lambda, solver.problem.penalty()),
+            Steering::Tuned(_) => {
+                coefficients.coefficients(lambda, solver.problem.penalty(), &solver.problem.whole.groups)
+            }
             Steering::Fixed(_) => coefficients.at(lambda, 0.0),
         };
         let solution = solver.solve(lambda, guess, network, recorder)?;
@@ -198,8 +200,7 @@ impl<'a, 'b> Solver<'a, 'b> {
         {
             return (None, needed.is_cut_short);
         }
-        let mut groups =
-            select(if is_cheap { WORKING_SHARE } else { 0.8 * WORKING_SHARE }).groups;
+        let mut groups = select(if is_cheap { WORKING_SHARE } else { 0.8 * WORKING_SHARE }).groups;
         // Within one λ the set only grows, so that it cannot cycle.
         groups.extend(present.groups.iter().filter(|_| !is_new_lambda));
         groups.sort_unstable();

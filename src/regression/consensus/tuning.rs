@@ -37,8 +37,7 @@ pub struct Tuner {
 impl Tuner {
     /// Collective. With the metric scaled to the columns, an agent's Hessian has a diagonal near 1/J.
     pub fn new(relaxation: f64, network: &mut Network) -> Self {
-        let mut edge_ratio =
-            [if network.is_root() { edge_ratio(network.graph()) } else { 0.0 }];
+        let mut edge_ratio = [if network.is_root() { edge_ratio(network.graph()) } else { 0.0 }];
         network.broadcast(&mut edge_ratio);
         let local = 1.0 / network.size() as f64;
         Self {

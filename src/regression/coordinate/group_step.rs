@@ -38,18 +38,18 @@ impl GroupStep {
         } else {
             let eigen = self.eigen.get_or_insert_with(|| Box::new(Eigen::new(hessian)));
             let (pull, scratch) = scratch[..2 * beta.len()].split_at_mut(beta.len());
+            if weights.l1 == 0.0 {
+                return in_eigenbasis(eigen, weights, (beta, descent), updated, pull);
+            }
             // The descent of the model at u = 0.
             pull.copy_from_slice(descent);
             add_product(hessian, 1.0, beta, pull);
             if weights.excess(pull) == 0.0 || eigen.largest() == 0.0 {
-                updated.fill(0.0);
-            } else if weights.l1 == 0.0 {
-                in_eigenbasis(eigen, weights, pull, updated, scratch);
-            } else {
-                updated.copy_from_slice(beta);
-                (0..INNER_STEPS)
-                    .for_each(|_| proximal_step(hessian, eigen.largest(), weights, pull, updated, scratch));
+                return updated.fill(0.0);
             }
+            updated.copy_from_slice(beta);
+            (0..INNER_STEPS)
+                .for_each(|_| proximal_step(hessian, eigen.largest(), weights, pull, updated, scratch));
         }
     }
 }
@@ -62,23 +62,39 @@ fn add_product(hessian: MatRef<'_, f64>, factor: f64, vector: &[f64], total: &mu
     }
 }
 
-/// With A + ridge = V·diag(d)·V' and z = V'·pull, the minimiser is V·(t·zᵢ/(dᵢt + l2))ᵢ, whose norm
-/// t is the root of Σ zᵢ²/(dᵢt + l2)² = 1. The power −½ of that sum is concave in t and nearly
-/// linear, so Newton's method climbs to the root in a few steps.
-fn in_eigenbasis(eigen: &Eigen, weights: Weights, pull: &[f64], updated: &mut [f64], rotated: &mut [f64]) {
-    // Along a null direction the pull is rounding error.
+/// With A + ridge = V·diag(d)·V' and z = V'(g + Aβ), the minimiser is V·(t·zᵢ/(dᵢt + l2))ᵢ, where t
+/// is its norm.
+fn in_eigenbasis(
+    eigen: &Eigen,
+    weights: Weights,
+    (beta, descent): (&[f64], &[f64]),
+    updated: &mut [f64],
+    rotated: &mut [f64],
+) {
+    for (index, value) in rotated.iter_mut().enumerate() {
+        *value = dot(eigen.vector(index), descent) + eigen.values[index] * dot(eigen.vector(index), beta);
+    }
+    updated.fill(0.0);
+    if weights.excess(rotated) == 0.0 || eigen.largest() == 0.0 {
+        return;
+    }
+    // Along a null direction z is rounding error.
     let negligible = 1e-15 * eigen.largest();
     let curvature = |index: usize| eigen.values[index].max(negligible) + weights.ridge;
-    rotated.iter_mut().enumerate().for_each(|(index, value)| *value = dot(eigen.vector(index), pull));
-    let mut length = if weights.l2 > 0.0 {
-        (dot(rotated, rotated).sqrt() - weights.l2).max(0.0) / curvature(pull.len() - 1)
-    } else {
-        1.0
-    };
-    for _ in 0..if weights.l2 > 0.0 { 100 } else { 0 } {
+    let length = if weights.l2 > 0.0 { solve_for_norm(rotated, curvature, weights.l2) } else { 1.0 };
+    for (index, value) in rotated.iter().enumerate().rev() {
+        axpy(length * value / (curvature(index) * length + weights.l2), eigen.vector(index), updated);
+    }
+}
+
+/// The root t of Σ zᵢ²/(dᵢt + l2)² = 1, for increasing d. The power −½ of that sum is concave in t
+/// and nearly linear, so Newton's method climbs to the root in a few steps.
+fn solve_for_norm(rotated: &[f64], curvature: impl Fn(usize) -> f64, l2: f64) -> f64 {
+    let mut length = (dot(rotated, rotated).sqrt() - l2).max(0.0) / curvature(rotated.len() - 1);
+    for _ in 0..100 {
         let (mut sum, mut slope) = (0.0, 0.0);
         for (index, value) in rotated.iter().enumerate() {
-            let inverse = (curvature(index) * length + weights.l2).recip();
+            let inverse = (curvature(index) * length + l2).recip();
             sum += (value * inverse).powi(2);
             slope += (value * inverse).powi(2) * inverse * curvature(index);
         }
@@ -88,11 +104,7 @@ fn in_eigenbasis(eigen: &Eigen, weights: Weights, pull: &[f64], updated: &mut [f
             break;
         }
     }
-    updated.fill(0.0);
-    for (index, value) in rotated.iter().enumerate() {
-        let factor = length * value / (curvature(index) * length + weights.l2);
-        updated.iter_mut().zip(eigen.vector(index)).for_each(|(updated, entry)| *updated += factor * entry);
-    }
+    length
 }
 
 fn proximal_step(

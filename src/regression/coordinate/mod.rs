@@ -5,6 +5,7 @@
 //! certificate, whose pass over all columns is bound by memory and so serves several λ at once.
 
 mod block;
+mod full_pass;
 mod group_step;
 mod polish;
 mod restricted;
@@ -12,12 +13,13 @@ mod working_set;
 
 use std::collections::BTreeMap;
 
+use full_pass::FullPass;
 use restricted::{Attempt, Restricted};
 
 use super::path::{Recorder, Solution, Trend};
 use super::penalty::Subset;
 use super::plan::Plan;
-use super::problem::{Evaluation, Problem};
+use super::problem::Problem;
 use super::screening::select;
 use crate::control::Stopping;
 use crate::error::Result;
@@ -125,14 +127,15 @@ impl Path<'_> {
         }
         for index in fresh.clone() {
             let lambda = self.lambdas[index];
-            let guess = self.coefficients.coefficients(lambda, self.solver.problem.penalty());
+            let guess =
+                self.coefficients.coefficients(lambda, self.solver.problem.penalty(), &candidates.groups);
             let attempt =
                 self.solver.solve(&candidates, lambda, target(1.0), (guess, 0), network, recorder)?;
             self.coefficients.push(lambda, attempt.solution.beta.clone());
             attempts.push((index, attempt));
         }
         self.next = fresh.end;
-        self.certify(attempts, sees_all, network);
+        self.certify(attempts, &candidates, network);
         Ok(())
     }
 
@@ -170,27 +173,29 @@ impl Path<'_> {
     }
 
     /// Collective: certifies the attempts on all columns, and finishes or reopens each.
-    fn certify(&mut self, attempts: Vec<(usize, Attempt)>, saw_all: bool, network: &mut Network) {
+    fn certify(&mut self, attempts: Vec<(usize, Attempt)>, candidates: &Subset, network: &mut Network) {
         let (problem, count) = (&self.solver.problem, attempts.len());
-        let mut descents = Vec::new();
-        if let Some(rows) = problem.loss.rows().filter(|_| !saw_all) {
-            let residuals: Vec<&[f64]> = attempts.iter().map(|(_, attempt)| &attempt.residual[..]).collect();
-            descents.resize(problem.whole.columns.len() * count, 0.0);
-            rows.products(&problem.whole.columns, &residuals, &mut descents);
-            network.sum(&mut descents);
-        }
+        let pass = FullPass::new(
+            problem,
+            candidates,
+            attempts.iter().map(|(index, attempt)| (self.lambdas[*index], &attempt.residual[..])),
+            network,
+        );
         for (place, (index, Attempt { mut solution, mut evaluation, gave_up, .. })) in
             attempts.into_iter().enumerate()
         {
             let lambda = self.lambdas[index];
-            if !saw_all {
-                evaluation = Evaluation {
-                    descent: descents[place..].iter().step_by(count).copied().collect(),
-                    ..evaluation
-                };
-                solution.certificate = problem.certify(&problem.whole, lambda, &solution.beta, &evaluation);
+            let sets_trend = index + 1 == self.next || (index + 2 == self.next && place + 1 < count);
+            if let Some(pass) = &pass
+                && (sets_trend || pass.found_violation(place) || solution.certificate.gap > self.tolerance)
+            {
+                evaluation.descent = pass.descent(place);
+                if pass.found_violation(place) {
+                    solution.certificate =
+                        problem.certify(&problem.whole, lambda, &solution.beta, &evaluation);
+                }
             }
-            if index + 2 >= self.next && (index + 1 == self.next || place + 1 < count) {
+            if sets_trend {
                 self.descents.push(lambda, evaluation.descent.clone());
             }
             if solution.certificate.gap <= self.tolerance || gave_up {

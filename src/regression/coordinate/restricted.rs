@@ -90,14 +90,14 @@ impl<'a> Restricted<'a> {
             let has_grown =
                 self.working.update(&self.problem, &groups, iterations - first_iteration, network);
 
-            // The gap falls in proportion to the steps. There is no use in solving a model more
+            // The gap falls a little faster than the steps. There is no use in solving a model more
             // exactly than it fits, or a working set that is about to grow.
             let floor = match (wanted.is_cut_short, self.problem.loss.is_quadratic()) {
                 (true, _) => 1e-1,
                 (_, false) => 1e-2,
                 (_, true) => 1e-6,
             };
-            let reduction = (0.5 * target / certificate.gap).clamp(floor, 0.3);
+            let reduction = (2.0 * target / certificate.gap).clamp(floor, 0.3);
             let budget = SWEEPS_PER_CHECK.min(self.max_iterations - iterations);
             let (before, from) = (certificate, beta.clone());
             iterations += self.working.descend(
