@@ -36,6 +36,9 @@ pub struct Coupling<'a> {
     weights: Vec<f64>,
     /// Σ_i σ_i·c_ik, by slot; zero between sweeps.
     pulls: Vec<f64>,
+    /// Each patch after the last neighbourhood that holds it, increasing. A patch that another rank's
+    /// neighbourhoods hold comes after them all.
+    schedule: Vec<[usize; 2]>,
     /// One row.
     scratch: Vec<f64>,
 }
@@ -43,7 +46,15 @@ pub struct Coupling<'a> {
 impl<'a> Coupling<'a> {
     /// [`Self::settle`] must come before the first sweep.
     pub fn new(hoods: &'a Neighborhoods, halo: Halo, lambda: f64, width: usize, penalty: f64) -> Self {
+        let mut schedule: Vec<[usize; 2]> = (0..hoods.slots()).map(|slot| [0, slot]).collect();
+        for hood in 0..hoods.count() {
+            hoods.of(hood).1.iter().for_each(|&slot| schedule[slot][0] = hood);
+        }
+        halo.lent().for_each(|patch| schedule[patch][0] = usize::MAX);
+        schedule.truncate(hoods.count());
+        schedule.sort_unstable();
         Self {
+            schedule,
             hoods,
             halo,
             lambda,
@@ -58,15 +69,21 @@ impl<'a> Coupling<'a> {
 
     /// Collective, two exchanges: one sweep, which renews the bounds t in `lengths`.
     pub fn sweep(&mut self, norms: &[f64], penalty: f64, lengths: &mut [f64], network: &mut Network) {
+        let mut done = 0;
         vectorized(
             #[inline(always)]
             || {
                 for hood in 0..self.hoods.count() {
                     self.shrink_copies(hood, lengths);
+                    // Sweeps are bound by memory: finish each patch while its rows are in cache.
+                    while let Some(&[_, patch]) = self.schedule.get(done).filter(|next| next[0] == hood) {
+                        self.average_copies(patch, norms, penalty, lengths);
+                        done += 1;
+                    }
                 }
             },
         );
-        self.average_copies(norms, penalty, lengths, network);
+        self.finish_sweep(done, norms, penalty, lengths, network);
     }
 
     /// Collective: the bounds that follow from copies and penalties that were set from outside.
@@ -82,7 +99,7 @@ impl<'a> Coupling<'a> {
             }
         }
         self.sum_weights(network);
-        self.average_copies(norms, penalty, lengths, network);
+        self.finish_sweep(0, norms, penalty, lengths, network);
     }
 
     /// Collective: moves each σ halfway, in logarithm, to its aim within `least..=most`.
@@ -126,21 +143,33 @@ impl<'a> Coupling<'a> {
         }
     }
 
-    /// Collective: the second line of a sweep, from this rank's `pulls`.
-    fn average_copies(&mut self, norms: &[f64], penalty: f64, lengths: &mut [f64], network: &mut Network) {
+    /// The second line of a sweep, for a patch whose `pulls` are complete.
+    #[inline(always)]
+    fn average_copies(&mut self, patch: usize, norms: &[f64], penalty: f64, lengths: &mut [f64]) {
+        let width = self.width;
+        let (pulls, weights) = (row_mut(&mut self.pulls, patch, width), row(&self.weights, patch, width));
+        let (lengths, norms) = (row_mut(lengths, patch, width), row(norms, patch, width));
+        for g in 0..width {
+            // The point has a say only where the copies alone would cut it short.
+            let say = if norms[g] * weights[g] > pulls[g] { penalty } else { 0.0 };
+            lengths[g] = ((pulls[g] + say * norms[g]) / (weights[g] + say)).max(0.0);
+            pulls[g] = 0.0;
+        }
+    }
+
+    /// Collective: the patches of the schedule from `done` on, and the ghosts.
+    fn finish_sweep(
+        &mut self,
+        done: usize,
+        norms: &[f64],
+        penalty: f64,
+        lengths: &mut [f64],
+        network: &mut Network,
+    ) {
         self.halo.collect(&mut self.pulls, self.width, |a, b| a + b, network);
-        vectorized(
-            #[inline(always)]
-            || {
-                let sums = self.pulls.iter_mut().zip(&self.weights);
-                for ((length, &norm), (pull, &weight)) in lengths.iter_mut().zip(norms).zip(sums) {
-                    // The point has a say only where the copies alone would cut it short.
-                    let say = if norm * weight > *pull { penalty } else { 0.0 };
-                    *length = ((*pull + say * norm) / (weight + say)).max(0.0);
-                    *pull = 0.0;
-                }
-            },
-        );
+        for place in done..self.schedule.len() {
+            self.average_copies(self.schedule[place][1], norms, penalty, lengths);
+        }
         self.pulls[norms.len()..].fill(0.0);
         self.halo.spread(lengths, self.width, network);
     }

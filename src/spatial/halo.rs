@@ -71,6 +71,11 @@ impl Halo {
         halo
     }
 
+    /// This rank's patches of which other ranks keep ghosts.
+    pub fn lent(&self) -> impl Iterator<Item = usize> {
+        self.borders.iter().flat_map(|border| border.lent.iter().copied())
+    }
+
     /// Collective: gives each ghost its owner's values.
     pub fn spread(&mut self, values: &mut [f64], width: usize, network: &mut Network) {
         for (border, message) in self.borders.iter().zip(&mut self.outgoing) {
