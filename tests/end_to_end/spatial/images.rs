@@ -101,7 +101,7 @@ fn every_kind_of_picture_is_read_on_one_scale_and_written_in_kind() {
     for (name, picture, written) in kinds {
         picture.save(folder.path(name)).unwrap();
         folder
-            .dlasso(1, &format!("spatial --data {name} --lambda 1e-4 --tol 0.1 --image out.png"))
+            .dlasso(1, &format!("spatial --data {name} --lambda 5e-5 --tol 0.03 --image out.png"))
             .succeeds();
         let original = if written.has_color() { &color } else { &grey };
         let levels: Vec<f64> = original.as_bytes().iter().map(|&level| f64::from(level) / 255.0).collect();
