@@ -120,8 +120,8 @@ def conic_peer(result: str, solver: str, options: dict[str, float]) -> dict[str,
     penalty = cvxpy.sum(cvxpy.norm(cvxpy.hstack(by_group), 2, axis=1))
     model = cvxpy.Problem(cvxpy.Minimize(0.5 * misfit + problem.weight * penalty))
     model.solve(solver=solver, canon_backend="SCIPY", **options)
-    seconds = model.solver_stats.solve_time + (model.solver_stats.setup_time or 0.0)
-    return {"seconds": seconds, "objective": problem.objective(codes.value, RIGHT_DOWN)}
+    seconds = (model.solver_stats.solve_time or 0.0) + (model.solver_stats.setup_time or 0.0)
+    return {"seconds": seconds, "objective": problem.objective(np.asarray(codes.value), RIGHT_DOWN)}
 
 
 def uncoupled(bench: Bench) -> Iterator[Row]:
