@@ -66,8 +66,10 @@ pub trait Observer {
 }
 
 /// An observer that shows nothing and never interrupts.
+#[cfg(test)]
 pub struct Silent;
 
+#[cfg(test)]
 impl Observer for Silent {}
 
 /// Collective: writes a checkpoint of a solver's state.
@@ -100,12 +102,6 @@ impl<State: ?Sized> Control<'_, State> {
             return Err(Error::new(ErrorKind::Stopped, "stopped by a signal or the time limit"));
         }
         Ok(())
-    }
-
-    /// Collective: one sum of the votes, then [`Self::obey`].
-    pub fn poll(&mut self, state: &State, network: &mut Network) -> Result<()> {
-        let [votes] = network.sum_scalars([self.vote()]);
-        self.obey(votes, state, network)
     }
 }
 

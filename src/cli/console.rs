@@ -1,13 +1,11 @@
 //! What the user sees of a run, and what the user's clock and signals ask of it.
 
 use std::io::{IsTerminal, Write};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use signal_hook::consts::{SIGTERM, SIGUSR1};
 
+use super::signals::stop_requested;
 use crate::config::RunSettings;
 use crate::control::{Observer, Wish};
 
@@ -35,17 +33,12 @@ pub struct Console {
     last_saved: Instant,
     phase: (&'static str, Instant),
     times: Vec<(String, f64)>,
-    signalled: Arc<AtomicBool>,
     time_limit: Option<f64>,
     checkpoint_seconds: f64,
 }
 
 impl Console {
     pub fn new(run: &RunSettings, is_root: bool, quiet: bool) -> Self {
-        let signalled = Arc::new(AtomicBool::new(false));
-        for signal in [SIGTERM, SIGUSR1] {
-            signal_hook::flag::register(signal, Arc::clone(&signalled)).expect("these signals can be caught");
-        }
         let now = Instant::now();
         let shows_progress = is_root && !quiet;
         Self {
@@ -57,7 +50,6 @@ impl Console {
             last_saved: now,
             phase: ("read", now),
             times: Vec::new(),
-            signalled,
             time_limit: run.time_limit,
             checkpoint_seconds: run.checkpoint_seconds,
         }
@@ -131,7 +123,7 @@ impl Observer for Console {
 
     fn wish(&self) -> Wish {
         let out_of_time = self.time_limit.is_some_and(|limit| self.started.elapsed().as_secs_f64() >= limit);
-        if out_of_time || self.signalled.load(Ordering::Relaxed) {
+        if out_of_time || stop_requested() {
             Wish::SaveAndStop
         } else if self.last_saved.elapsed().as_secs_f64() >= self.checkpoint_seconds {
             Wish::Save

@@ -5,22 +5,27 @@ mod check;
 mod console;
 mod convert;
 mod dictionary;
+mod drafts;
+mod example;
 mod fit;
 mod generate;
 mod predict;
 mod robust;
 mod session;
+mod signals;
 mod spatial;
 
+use std::net::IpAddr;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::control::Status;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io;
-use crate::network::Network;
-use crate::network::launch::{self, Job};
+use crate::network::launch::{self, Job, Stray};
+use crate::network::{Network, watchdog};
 use console::{print, print_diagnostic};
 
 const EXIT_STATUSES: &str = "Exit status: 0 converged; 2 bad input or config; 3 result written but tolerance not reached; \
@@ -55,11 +60,17 @@ enum Command {
     /// Write a synthetic problem
     #[command(subcommand)]
     Generate(generate::Problem),
+    /// Write out a built-in example with its data; without a name, list them
+    Example(example::Arguments),
     /// Print a script that completes dlasso's commands and flags in a shell
     Completions { shell: clap_complete::Shell },
 }
 
 impl Command {
+    fn saves_checkpoints(&self) -> bool {
+        matches!(self, Self::Fit(_) | Self::Robust(_) | Self::Spatial(_) | Self::Dictionary(_))
+    }
+
     fn run(self, network: &mut Network) -> Result<Status> {
         match self {
             Self::Fit(arguments) => fit::run(arguments, network),
@@ -70,6 +81,7 @@ impl Command {
             Self::Check(arguments) => on_root(network, || check::run(arguments)),
             Self::Convert(arguments) => convert::run(arguments, network),
             Self::Generate(arguments) => generate::run(arguments, network),
+            Self::Example(arguments) => on_root(network, || example::run(arguments)),
             Self::Completions { shell } => on_root(network, || {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut definition(), "dlasso", &mut script);
@@ -105,19 +117,60 @@ pub unsafe fn main() -> ExitCode {
         io::prepare_library();
         crate::network::shortcut::skip_fabrics_on_one_node();
     }
-    std::panic::set_hook(Box::new(|panic| {
-        print_diagnostic(&format!("error: this is a bug in dlasso, which {panic}"));
-        launch::abort(1)
-    }));
-    let job = Job::join();
-    let mut network = job.as_ref().map_or_else(Network::alone, Job::network);
+    abort_on_panic();
+    signals::survive_file_size_limit();
     let parsed = definition().try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
+    let job = join(parsed.as_ref().is_ok_and(|cli| cli.command.saves_checkpoints()));
+    let mut network = job.as_ref().map_or_else(Network::alone, Job::network);
+    if let Some(stray) = Stray::detect(&network) {
+        return refuse_launch(&stray).into();
+    }
+    if network.size() > 1 {
+        watchdog::watch_links(network.is_root(), give_up_on_host);
+    }
     ExitCode::from(match parsed.map(|cli| cli.command.run(&mut network)) {
         Ok(Ok(Status::Converged)) => 0,
         Ok(Ok(Status::NotConverged)) => 3,
         Ok(Err(error)) => fail(job.as_ref(), &network, error.exit_status(), || show_error(&error)),
         Err(usage) => fail(job.as_ref(), &network, usage.exit_code() as u8, || drop(usage.print())),
     })
+}
+
+fn abort_on_panic() {
+    std::panic::set_hook(Box::new(|panic| {
+        print_diagnostic(&format!("error: this is a bug in dlasso, which {panic}"));
+        launch::abort(1)
+    }));
+}
+
+/// A request to stop may come while MPI starts, and MPI may put in handlers of its own meanwhile.
+fn join(catches_signals: bool) -> Option<Job> {
+    if !catches_signals {
+        return Job::join();
+    }
+    signals::catch_stop_requests();
+    let job = Job::join();
+    signals::catch_stop_requests();
+    job
+}
+
+/// The first process explains. The others give it time, since their exit may get it killed.
+fn refuse_launch(stray: &Stray) -> u8 {
+    if stray.is_first {
+        show_error(&stray.error);
+    } else {
+        std::thread::sleep(Duration::from_secs(2));
+    }
+    stray.error.exit_status()
+}
+
+fn give_up_on_host(host: IpAddr, silence: Duration) -> ! {
+    print_diagnostic(&format!(
+        "error: lost the link to the host at {host}, which has not answered for {} s (network.link_timeout); \
+         --resume continues from the last checkpoint",
+        silence.as_secs()
+    ));
+    launch::abandon(1)
 }
 
 /// Ends every rank with `status`, after one of them has called `explain`.
@@ -135,4 +188,41 @@ fn fail(job: Option<&Job>, network: &Network, status: u8, explain: impl FnOnce()
 fn show_error(error: &Error) {
     let prefix = if error.kind() == ErrorKind::Stopped { "" } else { "error: " };
     print_diagnostic(&format!("{prefix}{error}"));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// No input is known to cause a panic, so this test launches itself as the ranks.
+    #[test]
+    fn a_panic_on_one_rank_ends_every_rank() {
+        const AS_RANK: &str = "DLASSO_TEST_AS_RANK";
+        if std::env::var_os(AS_RANK).is_some() {
+            abort_on_panic();
+            let job = Job::join().unwrap();
+            let mut network = job.network();
+            assert_ne!(network.rank(), 1, "a planted fault");
+            network.sum(&mut [0.0]);
+            return;
+        }
+        let outcome = std::process::Command::new("timeout")
+            .args([
+                "120".into(),
+                std::env::var_os("MPIRUN").unwrap_or("mpirun".into()),
+                "-n".into(),
+                "2".into(),
+            ])
+            .arg(std::env::current_exe().unwrap())
+            .args(["--exact", std::thread::current().name().unwrap()])
+            .envs(
+                [AS_RANK, "OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"].map(|name| (name, "1")),
+            )
+            .env("OMPI_MCA_rmaps_base_oversubscribe", "1")
+            .output()
+            .unwrap();
+        let stderr = String::from_utf8_lossy(&outcome.stderr);
+        assert_eq!(outcome.status.code(), Some(1), "{stderr}");
+        assert!(stderr.contains("a bug in dlasso") && stderr.contains("a planted fault"), "{stderr}");
+    }
 }

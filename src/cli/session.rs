@@ -1,16 +1,18 @@
 //! The course that every solver command takes: settle the settings, resume, solve under the
 //! user's control, and publish the result.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::arguments::RunArguments;
 use super::console::{Console, print};
+use super::drafts;
 use crate::config::{Assignment, Given, Keys, RunSettings};
 use crate::control::{Control, Observer, Status};
 use crate::error::{Error, ErrorKind, Result, bad_input, require};
 use crate::io::{Checkpoint, Fingerprint, Header, RunRecord, Writer, available_memory, check_output};
 use crate::linalg::set_threads;
-use crate::network::{Network, NodeShare};
+use crate::network::{Network, NodeShare, watchdog};
 use crate::report::run_summary;
 use crate::text::{bytes, counted};
 
@@ -37,10 +39,11 @@ impl<'a> Session<'a> {
         network: &'a mut Network,
     ) -> Result<Self> {
         let given = network.agree(arguments.given(flags))?;
-        require_same_job(command, &given, arguments.resume, network)?;
+        require_same_job(&job_description(command, &given, arguments.resume), network)?;
         let mut keys = Keys::new(given, known)?;
         let run = RunSettings::read(&mut keys, command)?;
         let console = Console::new(&run, network.is_root(), arguments.quiet);
+        watchdog::set_link_timeout(run.link_timeout);
         network.configure(&run.network)?;
         let node = NodeShare::survey(network);
         set_threads(run.threads.map_or(node.cores, |threads| threads.min(node.cores)));
@@ -55,17 +58,20 @@ impl<'a> Session<'a> {
             resume: arguments.resume,
             config: arguments.config.clone(),
         };
-        session.check_output(&session.run.output.clone(), &[])?;
+        for output in [session.run.output.clone(), Checkpoint::path_beside(&session.run.output)] {
+            session.check_output(&output, &[])?;
+        }
         Ok(session)
     }
 
     /// Refuses an output that cannot be written, or is the data, the config or one of `other_inputs`.
+    /// Drafts of it that killed runs have left are removed.
     pub fn check_output(&mut self, output: &Path, other_inputs: &[PathBuf]) -> Result<()> {
         let data = (0..self.network.size()).map(|rank| self.run.data.of_rank(rank));
         let inputs = data.chain(self.config.clone()).chain(other_inputs.iter().cloned());
-        let outcome =
-            if self.network.is_root() { check_output(output, &inputs.collect::<Vec<_>>()) } else { Ok(()) };
-        self.network.agree(outcome)
+        let inputs: Vec<PathBuf> = inputs.collect();
+        let check = || check_output(output, &inputs).map(|()| drafts::remove_abandoned(output));
+        super::on_root(self.network, check).map(drop)
     }
 
     /// Refuses a job that does not fit. `needed(ranks)` is this rank's peak in bytes, were the
@@ -96,11 +102,15 @@ impl<'a> Session<'a> {
     /// The checkpoint to continue from, if `--resume` was given and there is one. `data` is the
     /// total over all ranks. Call it once every key that sets the problem has been resolved.
     pub fn checkpoint(&mut self, data: Fingerprint) -> Result<Option<Checkpoint>> {
-        if !self.resume {
-            return Ok(None);
-        }
         let path = Checkpoint::path_beside(&self.run.output);
         let shown = path.display();
+        if !self.resume {
+            if self.network.is_root() && path.exists() {
+                self.console
+                    .note(&format!("starting afresh; with --resume the run would continue from {shown}"));
+            }
+            return Ok(None);
+        }
         let Some(checkpoint) = Checkpoint::open(&path, self.command, data, self.network)? else {
             self.console.note(&format!("there is no checkpoint at {shown}; starting afresh"));
             return Ok(None);
@@ -163,8 +173,10 @@ impl<'a> Session<'a> {
     }
 }
 
-/// Ranks that read different configs, or are different programs, would wait for each other for ever.
-fn require_same_job(command: &str, given: &Given, resume: bool, network: &mut Network) -> Result<()> {
+const VERSION_KEY: &str = "the version of dlasso";
+
+/// All that the ranks must have in common, by name.
+fn job_description(command: &str, given: &Given, resume: bool) -> BTreeMap<String, String> {
     let mut own = given.texts();
     // Each agent may keep its data where it likes, as long as all have a file of their own or none has.
     own.entry("data.path".into()).and_modify(|path| {
@@ -172,8 +184,13 @@ fn require_same_job(command: &str, given: &Given, resume: bool, network: &mut Ne
             *path = "a pattern with {rank}".into();
         }
     });
-    own.insert("the version of dlasso".into(), env!("CARGO_PKG_VERSION").into());
+    own.insert(VERSION_KEY.into(), env!("CARGO_PKG_VERSION").into());
     own.insert("the command".into(), format!("{command}{}", if resume { " --resume" } else { "" }));
+    own
+}
+
+/// Ranks that read different configs, or are different programs, would wait for each other for ever.
+fn require_same_job(own: &BTreeMap<String, String>, network: &mut Network) -> Result<()> {
     // Start-up traffic ignores the graph, so the settings themselves travel only when they differ.
     let mut digest = flate2::Crc::new();
     digest.update(format!("{own:?}").as_bytes());
@@ -184,7 +201,7 @@ fn require_same_job(command: &str, given: &Given, resume: bool, network: &mut Ne
     }
     let (rank, root) = (network.rank(), network.share(own.clone()));
     let compare = |key: &String| {
-        let [here, there] = [&own, &root].map(|settings| settings.get(key).map_or("not set", String::as_str));
+        let [here, there] = [own, &root].map(|settings| settings.get(key).map_or("not set", String::as_str));
         require!(
             here == there,
             "the ranks were not started alike: {key} is {there} on rank 0 and {here} on rank {rank}"
@@ -192,4 +209,25 @@ fn require_same_job(command: &str, given: &Given, resume: bool, network: &mut Ne
         Ok(())
     };
     network.agree(root.keys().chain(own.keys()).try_for_each(compare))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::network::testing::on_agents;
+    use crate::network::{Route, Topology};
+
+    #[test]
+    fn a_rank_of_another_version_is_refused_by_all() {
+        on_agents(3, Topology::Complete, Route::Allreduce, |network| {
+            let mut own = job_description("fit", &Given::default(), false);
+            assert_eq!(require_same_job(&own, network), Ok(()));
+            if network.rank() == 2 {
+                own.insert(VERSION_KEY.into(), "0.0.1".into());
+            }
+            let message = require_same_job(&own, network).unwrap_err().to_string();
+            let expected = concat!(env!("CARGO_PKG_VERSION"), " on rank 0 and 0.0.1 on rank 2");
+            assert!(message.ends_with(expected), "{message}");
+        });
+    }
 }

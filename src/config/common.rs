@@ -8,6 +8,7 @@ use super::{Keys, Range};
 use crate::control::Stopping;
 use crate::error::{Result, bad_input};
 use crate::io::DataPath;
+use crate::network::watchdog::DEFAULT_LINK_TIMEOUT;
 use crate::network::{DEFAULT_PIECE_SIZE, NetworkSettings, Route, Topology};
 
 pub const COMMON_KEYS: &[&str] = &[
@@ -19,6 +20,7 @@ pub const COMMON_KEYS: &[&str] = &[
     "network.seed",
     "network.reduce",
     "network.piece_size",
+    "network.link_timeout",
     "solver.tol",
     "solver.max_iterations",
     "solver.time_limit",
@@ -37,6 +39,8 @@ pub struct RunSettings {
     pub network: NetworkSettings,
     /// Whether the user chose a topology, which makes `consensus` the default method.
     pub names_topology: bool,
+    /// Seconds for which a host may be silent.
+    pub link_timeout: usize,
     pub time_limit: Option<f64>,
     pub checkpoint_seconds: f64,
     pub threads: Option<usize>,
@@ -57,6 +61,7 @@ impl RunSettings {
             output,
             names_topology: keys.is_given("network.topology") || keys.is_given("network.edges"),
             network: network(keys)?,
+            link_timeout: keys.count("network.link_timeout", 1, DEFAULT_LINK_TIMEOUT)?,
             time_limit: keys.optional_number("solver.time_limit", Range::NOT_NEGATIVE)?,
             checkpoint_seconds: keys.number(
                 "output.checkpoint_seconds",

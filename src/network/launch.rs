@@ -1,14 +1,18 @@
 //! The life of an MPI job: joining it, and leaving it without stranding the other ranks.
 
+use std::os::unix::process::{CommandExt, parent_id};
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use mpi::Threading;
+use mpi::datatype::PartitionMut;
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
 use super::Network;
 use super::mpi_transport::MpiTransport;
+use crate::error::{Error, bad_input};
 
 /// Variables that launchers set for the processes they start.
 const LAUNCHER_VARIABLES: [&str; 7] = [
@@ -20,6 +24,19 @@ const LAUNCHER_VARIABLES: [&str; 7] = [
     "PALS_RANKID",
     "ALPS_APP_PE",
 ];
+
+/// The variables in which launchers tell a process their number of processes, and its place among
+/// them. Slurm's come last, since other launchers start their helpers through it; and they are
+/// those of a step, which a batch script does not have.
+const LAUNCHERS: [(&str, &str, &str); 4] = [
+    ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("MVAPICH's mpirun_rsh", "MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("a PMI launcher (MPICH's mpiexec, or srun --mpi=pmi2)", "PMI_SIZE", "PMI_RANK"),
+    ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+];
+
+/// Set to 1, it makes a process one agent, whatever started it.
+const ALONE: &str = "DLASSO_ALONE";
 
 /// How long a failed rank waits for the others to fail in the same way.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -35,11 +52,25 @@ impl Job {
     /// Joins the job that started this process. Without a launcher there is none, and MPI is not
     /// initialised at all.
     pub fn join() -> Option<Self> {
-        if !LAUNCHER_VARIABLES.iter().any(|name| std::env::var_os(name).is_some()) {
+        if wants_to_be_alone() || !LAUNCHER_VARIABLES.iter().any(|name| std::env::var_os(name).is_some()) {
             return None;
         }
         let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)?;
-        Some(Self { exit: universe.world().duplicate(), universe })
+        let job = Self { exit: universe.world().duplicate(), universe };
+        job.connect_to_root();
+        Some(job)
+    }
+
+    /// MPI connects two ranks at their first message, and only a connection can be watched. A
+    /// gather of varying counts goes straight from each rank to the root, and not along a tree.
+    fn connect_to_root(&self) {
+        let root = self.exit.process_at_rank(0);
+        if self.exit.rank() != 0 {
+            return root.gather_varcount_into(&0u8);
+        }
+        let places: Vec<i32> = (0..self.exit.size()).collect();
+        let (mut bytes, counts) = (vec![0u8; places.len()], vec![1; places.len()]);
+        root.gather_varcount_into_root(&0u8, &mut PartitionMut::new(&mut bytes[..], counts, places));
     }
 
     pub fn network(&self) -> Network {
@@ -64,12 +95,60 @@ impl Job {
     }
 }
 
+/// One of several processes that were started together, of which each finds itself alone. They
+/// would all solve the whole problem, and write the same file.
+pub struct Stray {
+    /// Whether the launcher counts it as the first.
+    pub is_first: bool,
+    pub error: Error,
+}
+
+impl Stray {
+    /// Compares the size of `network` with what the launcher says it has started.
+    pub fn detect(network: &Network) -> Option<Self> {
+        let number = |name| std::env::var(name).ok()?.parse::<usize>().ok();
+        let (launcher, started, place) = LAUNCHERS
+            .iter()
+            .find_map(|&(launcher, size, rank)| Some((launcher, number(size)?, number(rank))))?;
+        (network.size() == 1 && started > 1 && !wants_to_be_alone()).then(|| Self {
+            is_first: place.is_none_or(|place| place == 0),
+            error: bad_input!(
+                "{launcher} started {started} processes, but each is alone in an MPI job of its own: this is the \
+                 wrong launcher for {}, with which dlasso was built. Use that library's mpirun, or srun with \
+                 --mpi=pmix (Open MPI) or --mpi=pmi2 (MPICH). For independent runs, set {ALONE}=1",
+                library_version()
+            ),
+        })
+    }
+}
+
+fn wants_to_be_alone() -> bool {
+    std::env::var_os(ALONE).is_some_and(|value| !value.is_empty() && value != "0")
+}
+
 /// Ends every rank at once, from any one of them.
 pub fn abort(status: u8) -> ! {
     if mpi::is_initialized() && !mpi::is_finalized() {
         SimpleCommunicator::world().abort(status.into());
     }
     std::process::exit(status.into())
+}
+
+/// Leaves a job that has lost a host, without a word to MPI and so from any thread.
+///
+/// The launcher ends the ranks that it can reach. Open MPI's would then wait for the lost host
+/// until TCP gives up, a quarter of an hour later, unless it is told to stop more than once.
+pub fn abandon(status: u8) -> ! {
+    const INSIST: &str = "sleep 2; for _ in 1 2 3; do kill -TERM $0 || break; sleep 1; done";
+    let parent = std::fs::read_link(format!("/proc/{}/exe", parent_id())).unwrap_or_default();
+    if parent.ends_with("orterun") || parent.ends_with("orted") {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", INSIST, &parent_id().to_string()]).process_group(0);
+        // If this fails the ranks still end.
+        let _ = shell.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+    }
+    // SAFETY: no code of this process runs afterwards.
+    unsafe { libc::_exit(status.into()) }
 }
 
 /// The name and version of the MPI library in use.

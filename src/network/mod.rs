@@ -13,6 +13,7 @@ pub mod shortcut;
 pub mod testing;
 pub mod tracker;
 mod transport;
+pub mod watchdog;
 mod wire;
 
 use std::ops::Range;
