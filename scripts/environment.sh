@@ -64,6 +64,17 @@ need_build_tools() {
     need_rust
 }
 
+# What scripts/private_slurm.sh runs. It uses none of the system's Slurm settings or services.
+need_slurm() {
+    need_packages slurmctld slurmd slurm-client munge libpmix-dev iproute2
+}
+
+need_test_tools() {
+    need_build_tools
+    need_slurm
+    need_packages procps
+}
+
 # Builds the program, and puts it first on PATH.
 need_dlasso() {
     need_build_tools

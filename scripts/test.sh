@@ -4,5 +4,5 @@ set -euo pipefail
 # shellcheck source=scripts/environment.sh
 source "$(dirname "$0")/environment.sh"
 
-need_build_tools
+need_test_tools
 cargo test --release --locked "$@"
