@@ -2,6 +2,7 @@
 
 mod support;
 
+mod cluster;
 mod command_line;
 mod fit;
 mod inputs;

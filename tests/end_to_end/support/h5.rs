@@ -16,6 +16,10 @@ impl H5 {
         Self(Self::unlocked().create(path).unwrap())
     }
 
+    pub fn edit(path: impl AsRef<Path>) -> Self {
+        Self(Self::unlocked().open_rw(path).unwrap())
+    }
+
     /// A lock would pass to any process that another test starts meanwhile.
     fn unlocked() -> hdf5::FileBuilder {
         let mut builder = hdf5::File::with_options();

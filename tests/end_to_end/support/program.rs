@@ -1,5 +1,6 @@
 //! Starting the program in a folder of its own, with a time-out.
 
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
@@ -78,7 +79,12 @@ impl Folder {
 
     /// `mpirun`, or the launcher that `MPIRUN` names.
     pub fn launcher() -> Command {
-        let mut command = Command::new(std::env::var_os("MPIRUN").unwrap_or("mpirun".into()));
+        Self::launching(std::env::var_os("MPIRUN").unwrap_or("mpirun".into()))
+    }
+
+    /// A program that may start a launcher in its turn.
+    pub fn launching(program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new(program);
         command.envs(OPEN_MPI);
         command
     }
@@ -100,6 +106,18 @@ pub struct Run {
 }
 
 impl Run {
+    /// Waits until `condition` holds. False if the program has ended first.
+    pub fn reaches(&mut self, mut condition: impl FnMut() -> bool) -> bool {
+        let start = Instant::now();
+        while !condition() {
+            if self.child.try_wait().unwrap().is_some() || start.elapsed() > TIME_OUT {
+                return false;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        true
+    }
+
     pub fn wait(mut self) -> Outcome {
         let start = Instant::now();
         let read =
@@ -109,11 +127,18 @@ impl Run {
                 return Outcome { status: status.code(), stdout: read("stdout"), stderr: read("stderr") };
             }
             if start.elapsed() > TIME_OUT {
-                self.child.kill().unwrap();
                 panic!("the program hangs; its stderr so far:\n{}", read("stderr"));
             }
             std::thread::sleep(Duration::from_millis(3));
         }
+    }
+}
+
+/// A test that fails leaves nothing running: ranks end when their launcher is gone.
+impl Drop for Run {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
     }
 }
 

@@ -1,0 +1,54 @@
+#!/usr/bin/env bash
+# Runs a shell command on host0 of three hosts that exist only for it: namespaces on one bridge,
+# with no route to anywhere else. Each host sees only its own folder host0, host1 or host2 as
+# local/. The command has $LAUNCH, which starts a rank on each host, and `cut_link HOST`.
+# Without namespaces the status is 77.
+set -euo pipefail
+export PATH="$PATH:/usr/sbin:/sbin"
+
+# on HOST COMMAND..., which is also how a launcher calls ssh.
+on() {
+    while [[ $1 == -* ]]; do shift; done
+    local host=host$((${1##*.} - 1))
+    shift
+    nsenter --target 1 --mount ip netns exec "$host" unshare --uts --ipc bash -c "
+        hostname $host && mount -t tmpfs tmpfs /dev/shm && cd '$HOSTS_FOLDER' && mount --bind $host local &&
+        for other in host?; do mount -t tmpfs tmpfs \$other; done || exit
+        $*"
+}
+
+cut_link() {
+    ip -n switch link set "$1" nomaster
+}
+
+case $1 in
+--inside)
+    mount -t tmpfs tmpfs /run
+    ip netns add switch
+    ip -n switch link add bridge up type bridge
+    for number in 0 1 2; do
+        host=host$number
+        ip netns add $host
+        ip -n switch link add $host master bridge up type veth peer name eth0 netns $host
+        ip -n $host address add 192.0.2.$((number + 1))/24 dev eth0
+        ip -n $host link set eth0 up
+        ip -n $host link set lo up
+        echo "192.0.2.$((number + 1)) $host" >>/run/hosts
+    done
+    echo "127.0.0.1 localhost" >>/run/hosts
+    mount --bind /run/hosts /etc/hosts
+    export HOSTS_FOLDER=$PWD LAUNCH="${MPIRUN:-mpirun} -n 3 -host 192.0.2.1,192.0.2.2,192.0.2.3"
+    export OMPI_MCA_plm_rsh_agent=$0 OMPI_MCA_btl=self,tcp
+    export HYDRA_LAUNCHER=rsh HYDRA_LAUNCHER_EXEC=$0 UCX_TLS=self,tcp
+    export -f cut_link
+    on 192.0.2.1 "$2"
+    ;;
+--run)
+    isolate=(unshare --map-root-user --net --pid --kill-child --mount-proc)
+    "${isolate[@]}" true || exit 77
+    exec "${isolate[@]}" "$0" --inside "$2"
+    ;;
+*)
+    on "$@"
+    ;;
+esac

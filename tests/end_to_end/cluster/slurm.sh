@@ -1,0 +1,79 @@
+#!/usr/bin/env bash
+# The scenarios of slurm.rs, which runs one of them under scripts/private_slurm.sh.
+set -euo pipefail
+trap '[ $? -eq 0 ] || tail --lines=20 ./*.log >&2' EXIT
+
+# submit LOG SCRIPT [ARGUMENT]... prints the job's number.
+submit() {
+    sbatch --parsable --open-mode=append --output="$1.log" "${@:2}"
+}
+
+states() {
+    squeue --noheader --states=all --format=%T "$@" | sort --unique
+}
+
+drain() {
+    while [ -n "$(squeue --noheader)" ]; do sleep 0.2; done
+}
+
+# With a checkpoint at every chance, this path takes minutes; without, a moment.
+write_long_config() {
+    cat >long.toml <<EOF
+data = { path = "configs/data/birthwt.h5", groups = "groups" }
+model.n_lambda = 2000
+cv.folds = 5
+output.checkpoint_seconds = $1
+EOF
+}
+
+wait_for_checkpoint() {
+    until [ -e "fit-$1.h5.checkpoint" ]; do
+        [ -n "$(squeue --noheader --jobs="$1")" ]
+        sleep 0.1
+    done
+}
+
+every_job() {
+    local script
+    for script in jobs/*; do
+        submit "$(basename "$script" .sbatch)" "$script"
+    done
+    drain
+    [ "$(states)" = COMPLETED ]
+}
+
+interruptions() {
+    local job
+    write_long_config 0
+    submit srun jobs/requeue.sbatch long.toml
+    submit mpirun jobs/requeue-mpirun.sbatch long.toml
+    submit preempted jobs/requeue.sbatch long.toml
+    for job in 1 2 3; do wait_for_checkpoint $job; done
+    write_long_config 600
+    # What --signal=USR1 and --signal=B:USR1 do near the time limit, and what pre-emption does.
+    scancel --signal=USR1 1
+    scancel --signal=USR1 --batch 2
+    scontrol requeue 3
+    drain
+    [ "$(states)" = COMPLETED ]
+}
+
+faults() {
+    local job
+    srun --ntasks=3 dlasso fit configs/birthwt.toml 2>plain.log || echo "plain srun: $?"
+
+    write_long_config 0
+    job=$(submit killed jobs/requeue.sbatch long.toml)
+    wait_for_checkpoint "$job"
+    kill -KILL "$(scontrol listpids "$job" | awk '$5 == 1 { print $1 }')"
+    drain
+    [ "$(states --jobs="$job")" = COMPLETED ] || echo "killed rank: failed"
+
+    job=$(submit cancelled jobs/requeue.sbatch long.toml)
+    wait_for_checkpoint "$job"
+    scancel "$job"
+    drain
+    echo "cancelled: $(states --jobs="$job")"
+}
+
+"$1"
