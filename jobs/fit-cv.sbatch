@@ -7,6 +7,5 @@
 #SBATCH --cpus-per-task=1
 #SBATCH --time=00:10:00
 
-# Without --kill-on-bad-exit, Slurm lets the other ranks wait for one that has died.
-srun --mpi=pmix --kill-on-bad-exit \
-    dlasso fit "${1:-configs/birthwt.toml}" --cv 10 -o "fit-$SLURM_JOB_ID.h5" "${@:2}"
+# With MPICH: srun --mpi=pmi2 --kill-on-bad-exit
+srun --mpi=pmix dlasso fit "${1:-configs/birthwt.toml}" --cv 10 -o "fit-$SLURM_JOB_ID.h5" "${@:2}"

@@ -11,8 +11,7 @@
 #SBATCH --signal=USR1@120
 
 # A requeued job keeps its number, and so finds its checkpoint.
-srun --mpi=pmix --kill-on-bad-exit \
-    dlasso fit "${1:-configs/birthwt.toml}" --resume -o "fit-$SLURM_JOB_ID.h5" "${@:2}"
+srun --mpi=pmix dlasso fit "${1:-configs/birthwt.toml}" --resume -o "fit-$SLURM_JOB_ID.h5" "${@:2}"
 status=$?
 
 # After scancel or pre-emption this line is not reached: their SIGTERM ends this shell.

@@ -49,7 +49,6 @@ TaskPlugin=task/none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
-KillWait=5
 MailProg=/bin/true
 # Eight CPUs, whatever the machine has.
 SlurmdParameters=config_overrides

@@ -2,6 +2,7 @@
 
 mod checkpoints;
 mod faults;
+mod formats;
 mod hosts;
 mod launch;
 mod slurm;

@@ -66,7 +66,9 @@ faults() {
     job=$(submit killed jobs/requeue.sbatch long.toml)
     wait_for_checkpoint "$job"
     kill -KILL "$(scontrol listpids "$job" | awk '$5 == 1 { print $1 }')"
+    SECONDS=0
     drain
+    [ $SECONDS -lt 25 ] || echo "the other rank lived until Slurm's KillWait of 30 s"
     [ "$(states --jobs="$job")" = COMPLETED ] || echo "killed rank: failed"
 
     job=$(submit cancelled jobs/requeue.sbatch long.toml)
