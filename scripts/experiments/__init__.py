@@ -1,0 +1,1 @@
+"""The experiments of the four papers that dlasso implements, a module each."""

@@ -1,0 +1,52 @@
+"""The look that all figures share, and saving them small."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image
+
+# Paul Tol's muted colours, which colour-blind readers can tell apart.
+COLORS = ("#332288", "#cc6677", "#117733", "#d4a017", "#3d9fd0", "#882255", "#44aa99", "#777777")
+INK = "#333333"
+WIDTH = 900
+DPI = 100
+
+matplotlib.rcParams.update(
+    {
+        "axes.edgecolor": "#999999",
+        "axes.grid": True,
+        "axes.prop_cycle": matplotlib.cycler(color=COLORS),
+        "axes.spines.right": False,
+        "axes.spines.top": False,
+        "axes.titlelocation": "left",
+        "axes.titlesize": 11,
+        "grid.color": "#eeeeee",
+        "legend.fontsize": 9,
+        "legend.frameon": False,
+    }
+)
+
+
+def panels(rows: int, columns: int, height: int, **sharing: Any) -> tuple[Figure, Any]:
+    """A figure `height` pixels high, and its axes as `Figure.subplots` gives them."""
+    figure = Figure(figsize=(WIDTH / DPI, height / DPI), dpi=DPI, layout="constrained")
+    return figure, figure.subplots(rows, columns, **sharing)
+
+
+def mark(axes: Axes, position: float, label: str, style: str = "--", height: float = 0.98) -> None:
+    """A labelled vertical line. `height` is the label's, as a share of the axes'."""
+    axes.axvline(position, color=INK, linestyle=style, linewidth=0.9)
+    place = {"xycoords": axes.get_xaxis_transform(), "xytext": (-4, 0), "textcoords": "offset points"}
+    axes.annotate(label, (position, height), ha="right", va="top", color=INK, fontsize=9, **place)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Writes a PNG with a palette, which takes a third of the space."""
+    drawn = io.BytesIO()
+    figure.savefig(drawn, format="png")
+    pixels = Image.open(drawn).convert("RGB")
+    pixels.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(path, optimize=True)
