@@ -22,6 +22,16 @@ pub fn listing<T: ToString>(items: impl IntoIterator<Item = T>, most: usize) -> 
     }
 }
 
+/// A name on one line, cut to `most` characters by an ellipsis in its middle, since names that start
+/// alike often differ at the end.
+pub fn shortened(name: &str, most: usize) -> String {
+    let mut letters: Vec<char> = name.replace(char::is_control, " ").chars().collect();
+    if letters.len() > most {
+        letters.splice(most - most / 3 - 1..letters.len() - most / 3, ['…']);
+    }
+    letters.into_iter().collect()
+}
+
 /// `1 rank`, `3 ranks`.
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

@@ -10,6 +10,7 @@ mod example;
 mod fit;
 mod generate;
 mod predict;
+mod report;
 mod robust;
 mod session;
 mod signals;
@@ -53,6 +54,8 @@ enum Command {
     Spatial(spatial::Arguments),
     /// Learn a grouped dictionary from images and rough label masks
     Dictionary(dictionary::Arguments),
+    /// Draw a result as one HTML file that opens offline
+    Report(report::Arguments),
     /// Validate a config, and print shard sizes and memory per rank; solve nothing
     Check(check::Arguments),
     /// Convert a table or a matrix in another format to HDF5
@@ -78,6 +81,7 @@ impl Command {
             Self::Robust(arguments) => robust::run(arguments, network),
             Self::Spatial(arguments) => spatial::run(arguments, network),
             Self::Dictionary(arguments) => dictionary::run(arguments, network),
+            Self::Report(arguments) => on_root(network, || report::run(arguments)),
             Self::Check(arguments) => on_root(network, || check::run(arguments)),
             Self::Convert(arguments) => convert::run(arguments, network),
             Self::Generate(arguments) => generate::run(arguments, network),

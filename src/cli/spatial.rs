@@ -12,7 +12,7 @@ use crate::control::{Observer, Status};
 use crate::error::{Result, require};
 use crate::io::spatial::{Coded, Images, Source, checkpoint};
 use crate::network::{Graph, Network};
-use crate::report::spatial::{label_map, photograph, plan_summary, shard_table, summary};
+use crate::report::spatial::{black_and_white, label_map, photograph, plan_summary, shard_table, summary};
 use crate::spatial::{
     Dictionary, Neighborhoods, Partition, Patches, Pixels, Problem, Solution, Solver, assemble, noise,
     reconstruct,
@@ -219,12 +219,6 @@ impl Survey {
             noise: noise::estimate(grid, band, patches.own.clone(), highest - lowest, network),
         })
     }
-
-    /// The values to draw as black and white: 0 and 1, unless the image is plainly on another scale.
-    fn scale(&self) -> [f64; 2] {
-        let is_unit = self.lowest >= -2.0 && self.highest <= 3.0;
-        if is_unit { [0.0, 1.0] } else { [self.lowest, self.highest] }
-    }
 }
 
 /// Collective.
@@ -283,7 +277,8 @@ fn collect<'a>(
 fn draw(plan: &Plan, coded: &Coded<'_>, survey: Option<&Survey>) -> Result<()> {
     if let (Some(path), Some(images), Some(survey)) = (&plan.image_output, &coded.images, survey) {
         let deep = matches!(&plan.source, Source::Image(raster) if raster.white() == Some(u16::MAX.into()));
-        photograph(&images.grid, &images.reconstruction, survey.scale(), deep).write(path)?;
+        let scale = black_and_white([survey.lowest, survey.highest]);
+        photograph(&images.grid, &images.reconstruction, scale, deep).write(path)?;
     }
     if let (Some(path), &[rows, columns]) = (&plan.labels_output, coded.extents) {
         label_map(&coded.strongest, [rows, columns], plan.grid.as_ref()).write(path)?;

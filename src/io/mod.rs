@@ -16,6 +16,7 @@ mod predictions;
 mod record;
 pub mod robust;
 pub mod spatial;
+pub mod stored;
 mod writer;
 
 pub use checkpoint::Checkpoint;

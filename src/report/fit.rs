@@ -11,6 +11,18 @@ use crate::text::{counted, listing, number};
 const TABLE_ROWS: usize = 10;
 const LISTED_COEFFICIENTS: usize = 15;
 
+pub(super) fn penalty_name(is_grouped: bool, alpha: f64, l1_ratio: f64, fusion: f64) -> &'static str {
+    match (is_grouped, alpha) {
+        _ if fusion > 0.0 => "fused Lasso",
+        (_, 0.0) => "ridge regression",
+        (true, 1.0) if l1_ratio > 0.0 => "sparse group Lasso",
+        (true, 1.0) => "group Lasso",
+        (true, _) => "group elastic net",
+        (false, 1.0) => "Lasso",
+        (false, _) => "elastic net",
+    }
+}
+
 /// A fit with all that is needed to describe it.
 pub struct Description<'a> {
     pub schema: &'a Schema,
@@ -23,15 +35,7 @@ impl Description<'_> {
     /// The model, the data and the method.
     pub fn heading(&self) -> String {
         let Self { schema, model, algorithm, plan } = self;
-        let penalty = match (self.is_grouped(), model.alpha) {
-            _ if model.fusion > 0.0 => "fused Lasso",
-            (_, 0.0) => "ridge regression",
-            (true, 1.0) if model.l1_ratio > 0.0 => "sparse group Lasso",
-            (true, 1.0) => "group Lasso",
-            (true, _) => "group elastic net",
-            (false, 1.0) => "Lasso",
-            (false, _) => "elastic net",
-        };
+        let penalty = penalty_name(self.is_grouped(), model.alpha, model.l1_ratio, model.fusion);
         let adaptive = if matches!(model.group_weights, GroupWeights::Adaptive) { "adaptive " } else { "" };
         let loss = match &schema.classes {
             Some([first, second]) => format!("logistic loss for '{second}' against '{first}'"),

@@ -1,6 +1,8 @@
 //! Summaries and plots of a result.
 
 pub mod fit;
+pub mod page;
+mod plot;
 pub mod robust;
 mod run;
 pub mod spatial;

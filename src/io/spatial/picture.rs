@@ -34,12 +34,21 @@ impl Picture {
         Self { height, width, color, bytes }
     }
 
-    /// The file appears whole or not at all.
-    pub fn write(&self, path: &Path) -> Result<()> {
+    /// Rows and columns.
+    pub fn size(&self) -> [usize; 2] {
+        [self.height, self.width]
+    }
+
+    pub fn png(&self) -> Result<Vec<u8>> {
         let mut png = Vec::new();
         PngEncoder::new(&mut png)
             .write_image(&self.bytes, self.width as u32, self.height as u32, self.color)
-            .map_err(|error| failure!("cannot write {}: {error}", path.display()))?;
-        Draft::write(path, &png)
+            .map_err(|error| failure!("cannot encode a picture as PNG: {error}"))?;
+        Ok(png)
+    }
+
+    /// The file appears whole or not at all.
+    pub fn write(&self, path: &Path) -> Result<()> {
+        Draft::write(path, &self.png()?)
     }
 }

@@ -2,7 +2,8 @@
 
 mod pictures;
 
-pub use pictures::{atom_sheet, label_map, photograph};
+pub(super) use pictures::group_color;
+pub use pictures::{atom_sheet, black_and_white, label_map, photograph};
 
 use crate::config::spatial::{Neighbors, Plan};
 use crate::control::Status;

@@ -18,6 +18,11 @@ const PALETTE: [[u8; 3]; 7] = [
 const ATOM_PIXELS: usize = 32;
 const ATOM_BORDER: usize = 2;
 
+/// The values to draw as black and white: 0 and 1, unless the image is plainly on another scale.
+pub fn black_and_white([lowest, highest]: [f64; 2]) -> [f64; 2] {
+    if lowest >= -2.0 && highest <= 3.0 { [0.0, 1.0] } else { [lowest, highest] }
+}
+
 /// `values` with `black` and `white` at the ends of the scale.
 pub fn photograph(grid: &Grid, values: &[f64], [black, white]: [f64; 2], deep: bool) -> Picture {
     let scaled = values.iter().map(|value| (value - black) / (white - black));
@@ -70,7 +75,7 @@ pub fn atom_sheet(dictionary: &Dictionary, patch: usize, channels: usize) -> Pic
 }
 
 /// Past the palette, hues step round the circle by the golden angle.
-fn group_color(group: usize) -> [f64; 3] {
+pub fn group_color(group: usize) -> [f64; 3] {
     PALETTE.get(group).map_or_else(
         || {
             let (hue, lightness) = (2.399_963 * group as f64, 0.35 + 0.15 * (group % 3) as f64);

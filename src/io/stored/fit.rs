@@ -1,0 +1,188 @@
+//! The result of `fit`: its chosen models in full, and the paths of its leading features and groups.
+
+use super::AgentHistory;
+use super::reader::{Reader, each_cell, spread};
+use crate::error::Result;
+use crate::io::H5Array;
+
+/// The most paths of features, and of groups, that are kept.
+const MOST_TRACES: usize = 200;
+/// The most values of λ on a kept path, apart from the chosen ones.
+const MOST_STEPS: usize = 250;
+
+pub struct StoredFit {
+    pub feature_names: Vec<String>,
+    /// Each feature's index into `group_names`.
+    pub groups: Vec<usize>,
+    pub group_names: Vec<String>,
+    pub classes: Option<Vec<String>>,
+    /// Descending. `gaps`, `iterations` and `nonzero` have a value for each.
+    pub lambdas: Vec<f64>,
+    pub gaps: Vec<f64>,
+    pub iterations: Vec<f64>,
+    pub nonzero: Vec<f64>,
+    pub validation: Option<Validation>,
+    /// The models at `lambda_min` and `lambda_1se`, or else the one at the smallest λ.
+    pub selections: Vec<Selection>,
+    /// The indices into `lambdas` at which paths are kept.
+    pub steps: Vec<usize>,
+    /// Coefficients: the largest in the first selection lead, then the largest anywhere.
+    pub feature_paths: Vec<Trace>,
+    /// Norms, in the same kind of order.
+    pub group_paths: Vec<Trace>,
+    /// The features, and the groups, that are not zero at some λ.
+    pub ever_active: [usize; 2],
+    pub history: Option<AgentHistory>,
+}
+
+/// The cross-validation curve, by λ.
+pub struct Validation {
+    pub folds: usize,
+    pub mean: Vec<f64>,
+    pub standard_error: Vec<f64>,
+    /// The largest gap of any fold.
+    pub gaps: Vec<f64>,
+}
+
+/// The model at one λ.
+pub struct Selection {
+    /// Into the path's values of λ.
+    pub index: usize,
+    pub intercept: f64,
+    pub coefficients: Vec<f64>,
+}
+
+/// The path of one feature or group.
+pub struct Trace {
+    pub index: usize,
+    pub values: Vec<f64>,
+}
+
+impl StoredFit {
+    pub(super) fn read(reader: Reader<'_>) -> Result<Self> {
+        let [count] = reader.shape("lambda")?;
+        let series = |name: &str| reader.numbers(name, &[count]);
+        let lambdas = series("lambda")?;
+        let are_penalties = lambdas.iter().all(|lambda| (0.0..=f64::MAX).contains(lambda));
+        reader.check(count > 0 && are_penalties && lambdas.is_sorted_by(|a, b| a >= b), "lambda")?;
+        let (feature_names, group_names) = (reader.texts("feature_names")?, reader.texts("group_names")?);
+        let features = feature_names.len();
+        let coefficients = reader.shaped("coef", &[count, features])?;
+
+        let validation = reader.optional("cv", |_| Validation::read(reader, count))?;
+        let index = |name: &str| reader.indices(name, &[], count).map(|all| all[0]);
+        let chosen = match validation {
+            Some(_) => vec![index("cv/index_min")?, index("cv/index_1se")?],
+            None => vec![count - 1],
+        };
+        let intercepts = series("intercept")?;
+        let select = |&index: &usize| {
+            let mut row = vec![0.0; features];
+            coefficients.read(&[index..index + 1, 0..features], &mut row)?;
+            Ok(Selection { index, intercept: intercepts[index], coefficients: row })
+        };
+        let mut steps: Vec<usize> = spread(count, MOST_STEPS).chain(chosen.iter().copied()).collect();
+        steps.sort_unstable();
+        steps.dedup();
+
+        let mut fit = Self {
+            groups: reader.indices("groups", &[features], group_names.len())?,
+            feature_names,
+            group_names,
+            classes: reader.optional("classes", |name| reader.texts(name))?,
+            lambdas,
+            gaps: series("gap")?,
+            iterations: series("iterations")?,
+            nonzero: vec![0.0; count],
+            validation,
+            selections: chosen.iter().map(select).collect::<Result<_>>()?,
+            steps,
+            feature_paths: Vec::new(),
+            group_paths: Vec::new(),
+            ever_active: [0; 2],
+            history: None,
+        };
+        fit.choose_paths(&coefficients)?;
+        fit.follow_paths(&coefficients)?;
+        let leaders: Vec<usize> = fit.feature_paths.iter().map(|trace| trace.index).collect();
+        fit.history =
+            reader.optional("history", |_| AgentHistory::read(reader, count, features, &leaders))?;
+        Ok(fit)
+    }
+
+    pub fn is_grouped(&self) -> bool {
+        self.group_names.len() < self.feature_names.len()
+    }
+
+    /// The norm of each group, given a value for each feature.
+    pub fn group_norms(&self, values: &[f64]) -> Vec<f64> {
+        let mut norms = vec![0.0_f64; self.group_names.len()];
+        self.groups.iter().zip(values).for_each(|(&group, &value)| norms[group] = norms[group].hypot(value));
+        norms
+    }
+
+    /// The first pass over `/coef`: counts what is not zero, and finds the paths worth keeping.
+    fn choose_paths(&mut self, coefficients: &H5Array) -> Result<()> {
+        let mut peaks = vec![0.0_f64; self.groups.len()];
+        each_cell(coefficients, |row, feature, cell| {
+            if cell[0] != 0.0 {
+                self.nonzero[row] += 1.0;
+                peaks[feature] = peaks[feature].max(cell[0].abs());
+            }
+        })?;
+        let chosen = &self.selections[0].coefficients;
+        let rankings =
+            [ranking(chosen, &peaks), ranking(&self.group_norms(chosen), &self.group_norms(&peaks))];
+        self.ever_active = rankings.each_ref().map(Vec::len);
+        let blank = |index| Trace { index, values: vec![0.0; self.steps.len()] };
+        [self.feature_paths, self.group_paths] =
+            rankings.map(|ranking| ranking.into_iter().take(MOST_TRACES).map(blank).collect());
+        Ok(())
+    }
+
+    /// The second pass: fills in those paths.
+    fn follow_paths(&mut self, coefficients: &H5Array) -> Result<()> {
+        let feature_places = places(self.feature_paths.iter().map(|trace| trace.index), self.groups.len());
+        let group_places = places(self.group_paths.iter().map(|trace| trace.index), self.group_names.len());
+        let step_places = places(self.steps.iter().copied(), self.lambdas.len());
+        each_cell(coefficients, |row, feature, cell| {
+            let Some(step) = step_places[row].filter(|_| cell[0] != 0.0) else { return };
+            if let Some(place) = feature_places[feature] {
+                self.feature_paths[place].values[step] = cell[0];
+            }
+            if let Some(place) = group_places[self.groups[feature]] {
+                let norm = &mut self.group_paths[place].values[step];
+                *norm = norm.hypot(cell[0]);
+            }
+        })
+    }
+}
+
+impl Validation {
+    fn read(reader: Reader<'_>, count: usize) -> Result<Self> {
+        let [folds, _] = reader.shape("cv/gap")?;
+        let mut gaps = vec![0.0_f64; count];
+        let by_fold = reader.shaped("cv/gap", &[folds, count])?;
+        each_cell(&by_fold, |_, index, cell| gaps[index] = gaps[index].max(cell[0]))?;
+        Ok(Self {
+            folds,
+            mean: reader.numbers("cv/mean", &[count])?,
+            standard_error: reader.numbers("cv/se", &[count])?,
+            gaps,
+        })
+    }
+}
+
+/// The indices whose peak is not zero, by falling size of their `chosen` value and then of their peak.
+fn ranking(chosen: &[f64], peaks: &[f64]) -> Vec<usize> {
+    let mut active: Vec<usize> = (0..peaks.len()).filter(|&index| peaks[index] > 0.0).collect();
+    active.sort_by(|&a, &b| chosen[b].abs().total_cmp(&chosen[a].abs()).then(peaks[b].total_cmp(&peaks[a])));
+    active
+}
+
+/// For each index below `count`, its place among `kept`.
+fn places(kept: impl Iterator<Item = usize>, count: usize) -> Vec<Option<usize>> {
+    let mut places = vec![None; count];
+    kept.enumerate().for_each(|(place, index)| places[index] = Some(place));
+    places
+}

@@ -1,0 +1,143 @@
+//! The report of `fit`: its headline figures, and the selected features.
+
+use super::html::{self, Body, Cell, Figure, Html};
+use super::{agents, paths};
+use crate::io::stored::{Selection, StoredFit, StoredResult};
+use crate::report::fit::penalty_name;
+use crate::report::plot::{BLUE, Chart, Scale, Width};
+use crate::text::{counted, number, shortened};
+
+const MOST_ROWS: usize = 1000;
+
+pub fn body(result: &StoredResult, fit: &StoredFit) -> Body {
+    let mut sections = Vec::new();
+    sections.extend(fit.validation.as_ref().map(|validation| paths::cross_validation(fit, validation)));
+    sections.extend((fit.lambdas.len() > 1).then(|| paths::section(fit)));
+    sections.extend([selected(fit), paths::convergence(result, fit)]);
+    sections.extend(fit.history.as_ref().map(|history| agents::section(fit, history, result.header.ranks)));
+    Body { title: title(result, fit), facts: facts(fit), sections }
+}
+
+fn title(result: &StoredResult, fit: &StoredFit) -> String {
+    let [alpha, l1_ratio, fusion] = [("model.alpha", 1.0), ("model.l1_ratio", 0.0), ("model.fusion", 0.0)]
+        .map(|(key, default)| result.number(key).unwrap_or(default));
+    let adaptive = if result.word("model.group_weights") == Some("adaptive") { "adaptive " } else { "" };
+    let mut title = format!("{adaptive}{}", penalty_name(fit.is_grouped(), alpha, l1_ratio, fusion));
+    title[..1].make_ascii_uppercase();
+    if let Some([first, second]) = fit.classes.as_deref() {
+        title += &format!(", logistic: ‘{}’ against ‘{}’", shortened(second, 30), shortened(first, 30));
+    }
+    title
+}
+
+fn facts(fit: &StoredFit) -> Vec<(&'static str, String)> {
+    let mut facts = vec![("Features", fit.feature_names.len().to_string())];
+    facts.extend(fit.is_grouped().then(|| ("Groups", fit.group_names.len().to_string())));
+    facts.extend((fit.lambdas.len() > 1).then(|| ("Values of λ", fit.lambdas.len().to_string())));
+    let first = fit.selections[0].index;
+    for (name, model) in model_names(fit).into_iter().zip(&fit.selections) {
+        facts.push((name, number(fit.lambdas[model.index])));
+    }
+    facts.push((
+        if fit.validation.is_some() { "Selected at λ min" } else { "Selected" },
+        fit.nonzero[first].to_string(),
+    ));
+    let fold_gaps = fit.validation.iter().flat_map(|validation| &validation.gaps);
+    facts.push((
+        "Largest gap",
+        format!("{:.1e}", fit.gaps.iter().chain(fold_gaps).copied().fold(0.0, f64::max)),
+    ));
+    facts
+}
+
+fn model_names(fit: &StoredFit) -> Vec<&'static str> {
+    match fit.validation {
+        Some(_) => vec!["λ min", "λ 1se"],
+        None if fit.lambdas.len() == 1 => vec!["λ"],
+        None => vec!["Smallest λ"],
+    }
+}
+
+fn selected(fit: &StoredFit) -> Html {
+    let is_selected =
+        |&feature: &usize| fit.selections.iter().any(|model| model.coefficients[feature] != 0.0);
+    let features: Vec<usize> = (0..fit.feature_names.len()).filter(is_selected).collect();
+    let mut parts = vec![models(fit)];
+    if features.is_empty() {
+        parts.push(html::paragraph("No feature is selected: every coefficient is zero."));
+    } else {
+        parts.extend([coefficients(fit, features), by_column(fit)]);
+        parts.extend((fit.lambdas.len() > 1).then(|| paths::model_size(fit)));
+    }
+    html::section("Selected features", parts)
+}
+
+/// A row for each selected model.
+fn models(fit: &StoredFit) -> Html {
+    let mut headings = vec!["", "λ", "features"];
+    headings.extend(fit.is_grouped().then_some("groups"));
+    headings.extend(fit.validation.is_some().then_some("held-out error ± se"));
+    headings.extend(["intercept", "gap"]);
+    let row = |(name, model): (&str, &Selection)| {
+        let index = model.index;
+        let mut numbers = vec![number(fit.lambdas[index]), fit.nonzero[index].to_string()];
+        let groups = || fit.group_norms(&model.coefficients).iter().filter(|&&norm| norm > 0.0).count();
+        numbers.extend(fit.is_grouped().then(|| groups().to_string()));
+        numbers.extend(
+            (fit.validation.iter())
+                .map(|cv| format!("{} ± {}", number(cv.mean[index]), number(cv.standard_error[index]))),
+        );
+        numbers.extend([number(model.intercept), format!("{:.1e}", fit.gaps[index])]);
+        [Cell::Text(name.into())].into_iter().chain(numbers.into_iter().map(Cell::Number)).collect()
+    };
+    let rows: Vec<_> = model_names(fit).into_iter().zip(&fit.selections).map(row).collect();
+    let caption = match fit.validation {
+        None if fit.lambdas.len() > 1 => {
+            "Without cross-validation no λ is chosen, so this is the end of the path. --cv 10 chooses one."
+        }
+        _ => "",
+    };
+    Figure::table(if rows.len() > 1 { "Models" } else { "Model" }, Width::Full, &headings, &rows)
+        .caption(caption)
+}
+
+fn coefficients(fit: &StoredFit, mut features: Vec<usize>) -> Html {
+    let first = &fit.selections[0].coefficients;
+    let size = |feature: usize| {
+        fit.selections.iter().map(|model| model.coefficients[feature].abs()).fold(0.0, f64::max)
+    };
+    features.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
+    let largest = size(features[0]);
+    let row = |&feature: &usize| {
+        let mut cells = vec![Cell::Text(fit.feature_names[feature].clone())];
+        cells.extend(fit.is_grouped().then(|| Cell::Text(fit.group_names[fit.groups[feature]].clone())));
+        cells.push(Cell::SignedBar(first[feature] / largest));
+        cells.extend(fit.selections.iter().map(|model| Cell::Number(number(model.coefficients[feature]))));
+        cells
+    };
+    let rows: Vec<_> = features.iter().take(MOST_ROWS).map(row).collect();
+    let mut headings = vec!["feature"];
+    headings.extend(fit.is_grouped().then_some("group"));
+    headings.extend(if fit.validation.is_some() {
+        &["", "at λ min", "at λ 1se"][..]
+    } else {
+        &["", "coefficient"]
+    });
+    let extent = match features.len() {
+        all @ ..=MOST_ROWS => format!("{}, largest first.", counted(all, "feature")),
+        all => {
+            format!("The {MOST_ROWS} largest of {all}; `dlasso fit --coefficients FILE.csv` writes them all.")
+        }
+    };
+    let caption = format!("{extent} Coefficients are in the units of the data, so size is not importance.");
+    Figure::table("Coefficients by name", Width::Full, &headings, &rows).caption(&caption)
+}
+
+fn by_column(fit: &StoredFit) -> Html {
+    let (model, width) = (&fit.selections[0], if fit.lambdas.len() > 1 { Width::Half } else { Width::Full });
+    let mut chart =
+        Chart::new(width, (Scale::Cells(model.coefficients.len()), "column"), (Scale::Linear, "coefficient"));
+    chart.stems(&model.coefficients, BLUE);
+    let caption = format!("At λ = {}, in the order of the data's columns.", number(fit.lambdas[model.index]));
+    Figure::chart("Coefficients by column", &chart).caption(&caption)
+}

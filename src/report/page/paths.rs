@@ -1,0 +1,157 @@
+//! The figures of a fit that have λ along the bottom.
+
+use plotters::style::text_anchor::HPos;
+
+use super::convergence::mark_tolerance;
+use super::html::{self, Figure, Html};
+use crate::io::stored::{StoredFit, StoredResult, Trace, Validation};
+use crate::report::plot::{BLUE, Chart, Color, GREY, INK, Mark, PALE, PALETTE, Point, RED, Scale, Width};
+
+/// The most paths that carry their name.
+const NAMED: usize = 16;
+
+pub fn cross_validation(fit: &StoredFit, validation: &Validation) -> Html {
+    let measure = if fit.classes.is_some() { "deviance" } else { "mean squared error" };
+    let mut chart = along_path(fit, Width::Full, (Scale::Linear, measure));
+    let points = at_steps(fit, &validation.mean);
+    for (&point, &step) in points.iter().zip(&fit.steps) {
+        chart.add(Mark::ErrorBar(point, validation.standard_error[step]), PALE);
+    }
+    chart.add(Mark::Dots(points, 2.75), RED);
+    let caption = format!(
+        "The mean over {} folds, ± one standard error. λ min has the least error; λ 1se is the largest λ within \
+         one standard error of it.",
+        validation.folds
+    );
+    html::section("Cross-validation", [Figure::chart("Error on held-out rows", &chart).caption(&caption)])
+}
+
+pub fn section(fit: &StoredFit) -> Html {
+    if fit.feature_paths.is_empty() {
+        return html::section("Path", [html::paragraph("Every coefficient is zero at every λ.")]);
+    }
+    let chart =
+        traces(fit, &fit.feature_paths, "coefficient", &fit.feature_names, |feature| fit.groups[feature]);
+    let colors = if fit.is_grouped() { " Features of one group share its colour." } else { "" };
+    let caption = format!(
+        "In the units of the data.{colors} {}",
+        coverage(&fit.feature_paths, fit.ever_active[0], "features")
+    );
+    let mut figures = vec![Figure::chart("Coefficients", &chart).caption(&caption)];
+    if fit.is_grouped() {
+        let chart = traces(fit, &fit.group_paths, "norm", &fit.group_names, |group| group);
+        let coverage = coverage(&fit.group_paths, fit.ever_active[1], "groups");
+        let caption = format!("The Euclidean norm of each group's coefficients. {coverage}");
+        figures.push(Figure::chart("Group norms", &chart).caption(&caption));
+    }
+    html::section("Path", figures)
+}
+
+/// The size of the model, and how well and how soon each λ was solved.
+pub fn convergence(result: &StoredResult, fit: &StoredFit) -> Html {
+    let mut gap = along_path(fit, Width::Half, (Scale::Log, "relative gap"));
+    mark_tolerance(&mut gap, result);
+    let mut legend = Vec::new();
+    if let Some(validation) = &fit.validation {
+        gap.add(Mark::Dots(at_steps(fit, &worst_until_step(fit, &validation.gaps)), 2.0), PALE);
+        legend.extend([(BLUE, "all rows"), (PALE, "the worst fold")]);
+    }
+    gap.add(Mark::Dots(at_steps(fit, &worst_until_step(fit, &fit.gaps)), 2.25), BLUE);
+    let mut caption =
+        "The gap, here divided by the null model's objective, bounds how far each objective is above its minimum."
+            .to_string();
+    if fit.lambdas.contains(&0.0) {
+        caption +=
+            " At λ = 0 there is none, and the relative residual of the normal equations stands for it.";
+    }
+    let mut iterations = along_path(fit, Width::Half, (Scale::Count, "iterations"));
+    iterations.line(&fit.lambdas, &fit.iterations, BLUE);
+    let total = format!("{} in all, for the fit to all rows.", fit.iterations.iter().sum::<f64>());
+    let figures = [
+        Figure::chart("Duality gap", &gap).legend(legend).caption(&caption),
+        Figure::chart("Iterations", &iterations).caption(&total),
+    ];
+    html::section("Convergence", figures)
+}
+
+pub fn model_size(fit: &StoredFit) -> Html {
+    let mut chart = along_path(fit, Width::Half, (Scale::Count, "features"));
+    chart.line(&fit.lambdas, &fit.nonzero, BLUE);
+    Figure::chart("Size of the model", &chart).caption("The coefficients that are not zero at each λ.")
+}
+
+/// A chart with λ falling to the right, and the choices of cross-validation marked.
+fn along_path(fit: &StoredFit, width: Width, y: (Scale, &str)) -> Chart {
+    let mut chart = Chart::new(width, (Scale::FallingLog, "λ"), y);
+    let mut mark = |index: usize, name: &str, anchor| {
+        chart.add(Mark::Upright(fit.lambdas[index], name.into(), anchor), INK)
+    };
+    if let [least, within] = &fit.selections[..] {
+        // Names point away from each other, except at the end of the path, where there is no room.
+        let at_end = 20 * least.index >= 19 * (fit.lambdas.len() - 1);
+        let is_close = 6 * least.index.abs_diff(within.index) < fit.lambdas.len();
+        if least.index == within.index {
+            mark(least.index, "λ 1se = λ min", if at_end { HPos::Right } else { HPos::Center });
+        } else if at_end && is_close {
+            mark(within.index, "", HPos::Right);
+            mark(least.index, "λ 1se, λ min", HPos::Right);
+        } else {
+            mark(within.index, "λ 1se\u{a0}", HPos::Right);
+            mark(least.index, "\u{a0}λ min", if at_end { HPos::Center } else { HPos::Left });
+        }
+    }
+    chart
+}
+
+/// The leading paths are named, and take the colour of their group if that is a leading one too.
+fn traces(
+    fit: &StoredFit,
+    paths: &[Trace],
+    title: &str,
+    names: &[String],
+    group_of: impl Fn(usize) -> usize,
+) -> Chart {
+    let named = if paths.len() <= NAMED { NAMED } else { PALETTE.len() };
+    let mut chart = along_path(fit, Width::Full, (Scale::Linear, title));
+    for (rank, path) in paths.iter().enumerate().rev() {
+        let points: Vec<Point> =
+            fit.steps.iter().map(|&step| fit.lambdas[step]).zip(path.values.clone()).collect();
+        let color = group_color(fit, group_of(path.index));
+        if rank < named {
+            chart.add(Mark::Name(points[points.len() - 1], names[path.index].clone()), color.unwrap_or(GREY));
+            chart.add(Mark::Line(points, 1.75), color.unwrap_or(GREY));
+        } else {
+            chart.add(Mark::Line(points, 0.75), color.unwrap_or(PALE));
+        }
+    }
+    chart
+}
+
+fn group_color(fit: &StoredFit, group: usize) -> Option<Color> {
+    fit.group_paths.iter().zip(PALETTE).find(|(path, _)| path.index == group).map(|(_, color)| color)
+}
+
+/// Which of the `active` paths are drawn and named, unless all are.
+fn coverage(paths: &[Trace], active: usize, noun: &str) -> String {
+    let named = format!("The {} largest in the selected model are named.", PALETTE.len());
+    match paths.len() {
+        ..=NAMED => String::new(),
+        drawn if drawn == active => named,
+        drawn => {
+            format!("Of the {active} {noun} that enter the path, the {drawn} leading ones are drawn. {named}")
+        }
+    }
+}
+
+fn at_steps(fit: &StoredFit, by_lambda: &[f64]) -> Vec<Point> {
+    fit.steps.iter().map(|&step| (fit.lambdas[step], by_lambda[step])).collect()
+}
+
+/// Each drawn λ takes the worst gap since the one before, so that thinning a long path hides no miss.
+fn worst_until_step(fit: &StoredFit, gaps: &[f64]) -> Vec<f64> {
+    let mut worst = gaps.to_vec();
+    for ends in fit.steps.windows(2) {
+        worst[ends[1]] = gaps[ends[0] + 1..=ends[1]].iter().copied().fold(0.0, f64::max);
+    }
+    worst
+}

@@ -1,0 +1,134 @@
+//! The report of `spatial`: the image beside its reconstruction, and the map of labels.
+
+use std::cmp::Reverse;
+
+use super::html::{self, Body, Figure, Html};
+use super::{atoms, convergence};
+use crate::error::Result;
+use crate::io::spatial::Picture;
+use crate::io::stored::{StoredResult, StoredSpatial, Thumbnail};
+use crate::report::spatial::{black_and_white, group_color};
+use crate::text::number;
+
+const LEGEND_ENTRIES: usize = 12;
+
+pub fn body(result: &StoredResult, spatial: &StoredSpatial) -> Result<Body> {
+    let size = |extents: &[usize]| extents.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ");
+    let mut facts = Vec::new();
+    facts.extend(spatial.reconstruction.as_ref().map(|image| ("Pixels", size(&image.original))));
+    facts.push(("Patches", size(&spatial.extents)));
+    facts.extend(spatial.atoms.iter().flat_map(atoms::facts));
+    facts.push(("λ", number(spatial.lambda)));
+    facts.extend(spatial.noise.map(|noise| ("Estimated noise", number(noise))));
+    facts.extend(convergence::facts(&spatial.convergence));
+
+    let mut sections = Vec::new();
+    sections.extend(images(spatial)?);
+    sections.push(html::section("Labels", [labels(spatial)?, strength(&spatial.strength)?]));
+    sections.extend(spatial.atoms.as_ref().map(atoms::section).transpose()?);
+    sections.push(convergence::section(result, &spatial.convergence));
+    Ok(Body { title: "Spatial group Lasso".into(), facts, sections })
+}
+
+fn images(spatial: &StoredSpatial) -> Result<Option<Html>> {
+    let Some(first) = spatial.image.as_ref().or(spatial.reconstruction.as_ref()) else { return Ok(None) };
+    let [black, white] = black_and_white(extremes(&first.values));
+    let scale =
+        format!("Black is {} and white is {}. {}", number(black), number(white), reduction(first, "pixels"));
+    let mut figures = Vec::new();
+    for (title, image, caption) in [
+        ("Input", &spatial.image, scale.as_str()),
+        ("Reconstruction", &spatial.reconstruction, "On the same scale."),
+    ] {
+        if let Some(image) = image {
+            figures.push(
+                Figure::picture(title, &shades(image.shape, &image.values, [black, white]))?.caption(caption),
+            );
+        }
+    }
+    if let (Some(image), Some(reconstruction)) = (&spatial.image, &spatial.reconstruction) {
+        figures.push(residual(image, reconstruction)?);
+    }
+    Ok(Some(html::section("Image", figures)))
+}
+
+fn residual(image: &Thumbnail, reconstruction: &Thumbnail) -> Result<Html> {
+    let [rows, columns, channels] = image.shape;
+    let brightness = |pixel: &[f64]| pixel.iter().sum::<f64>() / channels as f64;
+    let pixels = image.values.chunks(channels).zip(reconstruction.values.chunks(channels));
+    let differences: Vec<f64> =
+        pixels.map(|(input, fitted)| brightness(input) - brightness(fitted)).collect();
+    let reach =
+        3.0 * (differences.iter().map(|value| value * value).sum::<f64>() / differences.len() as f64).sqrt();
+    let caption = format!(
+        "The input minus the reconstruction, in brightness from −{0} to {0}. Structure here is what the codes missed.",
+        number(reach)
+    );
+    Ok(Figure::picture("Residual", &shades([rows, columns, 1], &differences, [-reach, reach]))?
+        .caption(&caption))
+}
+
+fn labels(spatial: &StoredSpatial) -> Result<Html> {
+    // Without the atoms, the groups are those that some patch has.
+    let (known, names): (Vec<i64>, Vec<String>) = match &spatial.atoms {
+        Some(atoms) => (atoms.dictionary.labels.clone(), atoms.names.clone()),
+        None => spatial.label_counts.keys().map(|&label| (label, label.to_string())).unzip(),
+    };
+    let group = |label: i64| known.partition_point(|&other| other < label).min(known.len() - 1);
+    let map = &spatial.labels;
+    let colors = map.values.iter().flat_map(|&label| group_color(group(label as i64)));
+    let picture = Picture::new([map.shape[0], map.shape[1], 3], false, colors);
+
+    let mut counts: Vec<_> =
+        spatial.label_counts.iter().map(|(&label, &count)| (group(label), count)).collect();
+    counts.sort_by_key(|&(_, count)| Reverse(count));
+    let patches = spatial.extents.iter().product::<usize>() as f64;
+    let entry = |&(group, count): &(usize, usize)| {
+        (atoms::color(group), format!("{} ({:.1}%)", names[group], 100.0 * count as f64 / patches))
+    };
+    let mut caption = "Each patch's strongest group".to_string();
+    caption += if spatial.extents.len() == 1 { ", in the order of the list. " } else { ". " };
+    if counts.len() > LEGEND_ENTRIES {
+        caption += &format!("The {LEGEND_ENTRIES} commonest of {} are listed. ", counts.len());
+    }
+    if map.factor > 1 {
+        caption += &format!("One patch in {} along each axis is drawn.", map.factor);
+    }
+    Ok(Figure::picture("Label map", &picture)?
+        .legend(counts.iter().take(LEGEND_ENTRIES).map(entry))
+        .caption(&caption))
+}
+
+fn strength(map: &Thumbnail) -> Result<Html> {
+    let [_, strongest] = extremes(&map.values);
+    let caption = match strongest > 0.0 {
+        true => format!(
+            "The norm of that group's code, from 0 (black) to {} (white). Where it is 0, the label is that of the \
+             group most correlated with the patch. {}",
+            number(strongest),
+            reduction(map, "patches")
+        ),
+        false => {
+            "Every code is zero, so each label is that of the group most correlated with the patch.".into()
+        }
+    };
+    let picture = shades(map.shape, &map.values, [0.0, strongest.max(f64::MIN_POSITIVE)]);
+    Ok(Figure::picture("Strength", &picture)?.caption(&caption))
+}
+
+/// An empty scale gives mid-grey.
+fn shades(shape: [usize; 3], values: &[f64], [black, white]: [f64; 2]) -> Picture {
+    let shade = |value: &f64| if white > black { (value - black) / (white - black) } else { 0.5 };
+    Picture::new(shape, false, values.iter().map(shade))
+}
+
+fn extremes(values: &[f64]) -> [f64; 2] {
+    values.iter().fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)])
+}
+
+fn reduction(thumbnail: &Thumbnail, cells: &str) -> String {
+    match thumbnail.factor {
+        1 => String::new(),
+        factor => format!("Reduced by averaging {factor} {cells} along each axis."),
+    }
+}
