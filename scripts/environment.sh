@@ -75,8 +75,12 @@ need_test_tools() {
     need_packages procps
 }
 
-# Builds the program, and puts it first on PATH.
+# Builds the program, unless DLASSO_BIN names a folder that holds it, and puts it first on PATH.
 need_dlasso() {
+    if [ -n "${DLASSO_BIN:-}" ]; then
+        export PATH="$DLASSO_BIN:$PATH"
+        return
+    fi
     need_build_tools
     cargo build --release --locked
     export PATH="$target/release:$PATH"

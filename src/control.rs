@@ -66,10 +66,8 @@ pub trait Observer {
 }
 
 /// An observer that shows nothing and never interrupts.
-#[cfg(test)]
 pub struct Silent;
 
-#[cfg(test)]
 impl Observer for Silent {}
 
 /// Collective: writes a checkpoint of a solver's state.

@@ -31,6 +31,8 @@ mod scaling;
 mod screening;
 mod settings;
 pub mod synthetic;
+#[cfg(test)]
+mod tests;
 
 pub use consensus::History;
 pub use cross_validation::CrossValidation;

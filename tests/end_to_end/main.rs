@@ -6,5 +6,6 @@ mod cluster;
 mod command_line;
 mod fit;
 mod inputs;
+mod manual;
 mod robust;
 mod spatial;
