@@ -49,8 +49,16 @@ impl<'a> Shard<'a> {
 
     fn validate(&self) -> Result<()> {
         let Self { x, columns, y } = *self;
-        require!(Some(x.len()) == y.len().checked_mul(columns), "x has {} values, which is not {} rows of {columns}", x.len(), y.len());
-        require!(x.iter().chain(y).all(|value| value.is_finite()), "a shard has a value that is NaN or infinite");
+        require!(
+            Some(x.len()) == y.len().checked_mul(columns),
+            "x has {} values, which is not {} rows of {columns}",
+            x.len(),
+            y.len()
+        );
+        require!(
+            x.iter().chain(y).all(|value| value.is_finite()),
+            "a shard has a value that is NaN or infinite"
+        );
         Ok(())
     }
 }
@@ -127,19 +135,34 @@ impl Lasso {
     ///
     /// # Errors
     /// Invalid settings or data on any agent give every agent the same error.
-    pub fn fit(&self, mut shard: Shard<'_>, agents: &mut Agents) -> std::result::Result<Vec<Estimate>, Error> {
+    pub fn fit(
+        &self,
+        mut shard: Shard<'_>,
+        agents: &mut Agents,
+    ) -> std::result::Result<Vec<Estimate>, Error> {
         let network = &mut agents.network;
         let columns = shard.columns;
-        let (model, algorithm, groups) = network.agree(shard.validate().and_then(|()| self.settings(columns)))?;
+        let (model, algorithm, groups) =
+            network.agree(shard.validate().and_then(|()| self.settings(columns)))?;
         let own = format!("{columns} {self:?}");
         let is_alike = network.share(own.clone()) == own;
-        let (rows, alike): (Vec<usize>, Vec<bool>) = network.all_gather((shard.rows(), is_alike)).into_iter().unzip();
+        let (rows, alike): (Vec<usize>, Vec<bool>) =
+            network.all_gather((shard.rows(), is_alike)).into_iter().unzip();
         require!(!alike.contains(&false), "the agents differ in their settings or their number of columns");
 
         let plan = Plan::new(&model, &algorithm, &groups, Size::of(&rows, None, 0), None)?;
         let names: Vec<String> = (0..columns).map(|column| column.to_string()).collect();
-        let task = Task::read(&mut shard, Features { names: &names, groups: &groups }, &model, &algorithm, plan, network, &mut Silent)?;
-        let fit = task.solve(None, network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) })?;
+        let task = Task::read(
+            &mut shard,
+            Features { names: &names, groups: &groups },
+            &model,
+            &algorithm,
+            plan,
+            network,
+            &mut Silent,
+        )?;
+        let fit =
+            task.solve(None, network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) })?;
         let estimates = fit.lambdas.iter().zip(&fit.points).map(|(&lambda, point)| Estimate {
             lambda,
             intercept: point.intercept,
@@ -155,7 +178,8 @@ impl Lasso {
     fn settings(&self, columns: usize) -> Result<(Model, Algorithm, Vec<usize>)> {
         let (mut model, mut algorithm) = (Model::default(), Algorithm::default());
         if let Some(mut lambdas) = self.lambdas.clone() {
-            let is_valid = !lambdas.is_empty() && lambdas.iter().all(|lambda| (0.0..f64::INFINITY).contains(lambda));
+            let is_valid =
+                !lambdas.is_empty() && lambdas.iter().all(|lambda| (0.0..f64::INFINITY).contains(lambda));
             require!(is_valid, "there must be a λ, and each must be finite and not negative");
             lambdas.sort_by(|a, b| b.total_cmp(a));
             model.lambdas = Lambdas::Given(lambdas);
@@ -169,7 +193,11 @@ impl Lasso {
         let mut distinct = labels.clone();
         distinct.sort_unstable();
         distinct.dedup();
-        Ok((model, algorithm, labels.iter().map(|label| distinct.partition_point(|other| other < label)).collect()))
+        Ok((
+            model,
+            algorithm,
+            labels.iter().map(|label| distinct.partition_point(|other| other < label)).collect(),
+        ))
     }
 }
 

@@ -84,12 +84,9 @@ pub fn texts<const N: usize>(flags: [(&str, &Option<String>); N]) -> Vec<Assignm
 /// The flags that were given, as TOML values. Numbers with commas between them are a list.
 pub fn values<const N: usize>(flags: [(&str, &Option<String>); N]) -> Vec<Assignment> {
     let assign = |key, text: &str| {
-        let list = Assignment::new(key, &format!("[{text}]"));
-        if list.value.as_array().is_some_and(|items| items.len() > 1) {
-            list
-        } else {
-            Assignment::new(key, text)
-        }
+        let items: Vec<_> = text.split(',').map(|item| Assignment::new(key, item.trim()).value).collect();
+        let is_list = items.len() > 1 && items.iter().all(|item| item.is_float() || item.is_integer());
+        if is_list { Assignment { key: key.into(), value: items.into() } } else { Assignment::new(key, text) }
     };
     flags.into_iter().filter_map(|(key, text)| Some(assign(key, text.as_ref()?))).collect()
 }

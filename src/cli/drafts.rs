@@ -28,7 +28,10 @@ fn stem_and_writer(draft: &Path) -> Option<(PathBuf, libc::pid_t)> {
     Some((name.file_stem()?.into(), name.extension()?.to_str()?.parse().ok()?))
 }
 
+/// A killed rank may linger as a zombie when its launcher has gone too.
 fn is_running(process: libc::pid_t) -> bool {
+    let is_zombie = fs::read_to_string(format!("/proc/{process}/status"))
+        .is_ok_and(|status| status.contains("State:\tZ"));
     // SAFETY: this only looks the process up.
-    unsafe { libc::getpgid(process) >= 0 }
+    !is_zombie && unsafe { libc::getpgid(process) >= 0 }
 }

@@ -36,7 +36,7 @@ const EXIT_STATUSES: &str = "Exit status: 0 converged; 2 bad input or config; 3 
 ///
 /// Start the solvers with mpirun or srun for several agents; alone they run as one.
 #[derive(Parser)]
-#[command(name = "dlasso", arg_required_else_help = true, after_help = EXIT_STATUSES)]
+#[command(name = "dlasso", arg_required_else_help = true, args_override_self = true, after_help = EXIT_STATUSES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -29,7 +29,8 @@ mod tests {
         let read = |page| std::fs::read_to_string(format!("{}/docs/{page}.md", env!("CARGO_MANIFEST_DIR")));
         for (keys, pages) in pages {
             let text: String = pages.iter().map(|page| read(page).unwrap()).collect();
-            let first_cells: String = text.lines().filter_map(|line| line.strip_prefix('|')?.split('|').next()).collect();
+            let first_cells: String =
+                text.lines().filter_map(|line| line.strip_prefix('|')?.split('|').next()).collect();
             for key in keys {
                 assert!(first_cells.contains(&format!("`{key}`")), "no table in {pages:?} explains {key}");
             }

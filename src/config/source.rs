@@ -22,7 +22,9 @@ impl Assignment {
     /// Reads `text` as a TOML value, and a bare word as a string.
     pub fn new(key: &str, text: &str) -> Self {
         let value = text.trim().parse().ok().filter(|value: &Value| !value.is_datetime());
-        Self { key: key.trim().to_string(), value: value.unwrap_or_else(|| text.into()) }
+        // TOML has no `.05` or `5.`, but people type them.
+        let number = || text.parse().ok().filter(|_| text.contains('.')).map(Value::Float);
+        Self { key: key.trim().to_string(), value: value.or_else(number).unwrap_or_else(|| text.into()) }
     }
 
     /// Takes `text` as a string, whatever it looks like.

@@ -20,8 +20,6 @@ pub struct Checkpoint {
     file: Option<H5File>,
     /// The settings it was made with, as TOML.
     pub config: String,
-    /// How many ranks made it.
-    pub ranks: usize,
 }
 
 impl Checkpoint {
@@ -45,8 +43,7 @@ impl Checkpoint {
         let opened =
             (network.is_root() && path.exists()).then(|| open_matching(path, kind, data)).transpose();
         let (file, header) = network.agree(opened)?.unzip();
-        let header = network.share(header.map(|header| (header.config, header.ranks)));
-        Ok(header.map(|(config, ranks)| Self { file, config, ranks }))
+        Ok(network.share(header.map(|header| header.config)).map(|config| Self { file, config }))
     }
 
     /// What `read` finds in the file, on every rank.

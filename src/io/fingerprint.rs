@@ -38,6 +38,13 @@ impl Fingerprint {
         self.0 = hashes.fold(self.0, u64::wrapping_add);
     }
 
+    /// Two numbers that can stand for many `values` in [`Self::add`]. No rounding enters them.
+    pub fn digest(values: &[f64]) -> [f64; 2] {
+        let mut own = Self::default();
+        own.add(0, 0, values);
+        [own.0 as u32, (own.0 >> 32) as u32].map(f64::from)
+    }
+
     /// Collective: the fingerprint of all ranks' values.
     pub fn total(self, network: &mut Network) -> Self {
         Self(network.merge(self.0, u64::wrapping_add))

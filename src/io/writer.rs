@@ -5,11 +5,10 @@
 
 use std::path::{Path, PathBuf};
 
-use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, H5Type, Hyperslab, SliceOrIndex};
 use ndarray::ArrayViewD;
 
-use super::Draft;
+use super::{Draft, h5_text};
 use crate::error::{Error, Result, failure};
 use crate::network::Network;
 
@@ -41,7 +40,7 @@ impl Writer {
     }
 
     pub fn text_attribute(&mut self, name: &str, text: &str) {
-        self.attribute(name, unicode(text));
+        self.attribute(name, h5_text::text(text));
     }
 
     /// An attribute of the root group.
@@ -64,7 +63,7 @@ impl Writer {
 
     pub fn strings(&mut self, name: &str, texts: &[String]) {
         if self.file.is_some() {
-            self.vector(name, &texts.iter().map(|text| unicode(text)).collect::<Vec<_>>());
+            self.vector(name, &texts.iter().map(|text| h5_text::text(text)).collect::<Vec<_>>());
         }
     }
 
@@ -210,8 +209,4 @@ impl Appender {
     fn slice_length(&self) -> usize {
         self.shape[1..].iter().product()
     }
-}
-
-fn unicode(text: &str) -> VarLenUnicode {
-    text.replace('\0', " ").parse().expect("text without NUL is a valid HDF5 string")
 }

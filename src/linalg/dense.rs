@@ -14,11 +14,6 @@ pub fn multiply(product: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>
     matmul::matmul(product, Accum::Replace, a, b, 1.0, parallelism(a.nrows() * a.ncols() * b.ncols()));
 }
 
-/// total ← total + factor·a·b.
-pub fn multiply_add(total: MatMut<'_, f64>, factor: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
-    matmul::matmul(total, Accum::Add, a, b, factor, parallelism(a.nrows() * a.ncols() * b.ncols()));
-}
-
 /// Adds x'x to the lower triangle of `gram`.
 pub fn add_gram(gram: MatMut<'_, f64>, x: MatRef<'_, f64>) {
     use BlockStructure::{Rectangular, TriangularLower};

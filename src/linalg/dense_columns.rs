@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::columns::{Columns, mean_and_scatter};
 use super::threads::shares;
-use super::{add_gram, vectorized};
+use super::{add_gram, matrix_storage, vectorized};
 
 /// Rows in one tile: few enough that the vectors stay in cache while the columns pass.
 const TILE_ROWS: usize = 2048;
@@ -25,8 +25,7 @@ pub struct DenseColumns {
 impl DenseColumns {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         let stride = if rows < 8 * LINE { rows } else { rows.next_multiple_of(LINE) };
-        let mut values = vec![0.0; stride * columns + LINE];
-        prefer_huge_pages(&mut values);
+        let values: Vec<f64> = matrix_storage(stride * columns + LINE);
         Self { rows, first: values.as_ptr().align_offset(8 * LINE).min(LINE), values, stride }
     }
 
@@ -232,17 +231,5 @@ impl Columns for DenseColumns {
             add_gram(gram.as_mut(), panel.subrows(0, weights.len()));
         }
         true
-    }
-}
-
-/// Filling a large matrix across its columns faults in every page and then misses the TLB on each.
-fn prefer_huge_pages(values: &mut [f64]) {
-    const PAGE: usize = 4096;
-    let skipped = values.as_ptr().align_offset(PAGE).min(values.len());
-    let aligned = &mut values[skipped..];
-    #[cfg(target_os = "linux")]
-    // SAFETY: the range lies within the slice, and this advice does not change its contents.
-    unsafe {
-        libc::madvise(aligned.as_mut_ptr().cast(), size_of_val(aligned) / PAGE * PAGE, libc::MADV_HUGEPAGE);
     }
 }

@@ -1,20 +1,24 @@
 //! Local linear algebra: vector kernels, dense factorisations, and the matrices that hold a shard.
 
+mod anderson;
 mod columns;
 mod dense;
 mod dense_columns;
 mod kernels;
 mod moments;
+mod pages;
 mod ridge;
 mod rows;
 mod sparse_columns;
 mod threads;
 
+pub use anderson::{Anderson, shortest_combination};
 pub use columns::{ColumnSummary, Columns};
-pub use dense::{Cholesky, Eigen, add_gram, mirror_lower, multiply, multiply_add};
+pub use dense::{Cholesky, Eigen, add_gram, mirror_lower, multiply};
 pub use dense_columns::DenseColumns;
 pub use kernels::{axpy, dot, norm, shrink_factor, soft_threshold, vectorized};
 pub use moments::{Accumulator, Moments};
+pub use pages::matrix_storage;
 pub use ridge::{PseudoInverse, Ridge};
 pub use rows::{RowBlock, RowSource, Rows};
 pub use sparse_columns::SparseColumns;

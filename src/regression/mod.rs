@@ -11,7 +11,7 @@
 //! units and order.
 
 mod adaptive;
-mod anderson;
+
 mod certificate;
 mod consensus;
 mod coordinate;

@@ -4,7 +4,7 @@
 //! to the shortest vector. The plain iteration never lengthens its step, so a combination that does
 //! is dropped for the plain image.
 
-use crate::linalg::{axpy, dot};
+use crate::linalg::{axpy, dot, shortest_combination};
 use crate::network::Network;
 
 /// How many images are combined.
@@ -50,7 +50,7 @@ impl Anderson {
             (self.gram[slot][other], self.gram[other][slot]) = (product, product);
         }
         self.taken += 1;
-        match shortest_combination(self.gram, kept) {
+        match shortest_combination(self.gram, kept, RIDGE) {
             Some(weights) => {
                 point.fill(0.0);
                 weights
@@ -61,24 +61,6 @@ impl Anderson {
             None => point.copy_from_slice(&self.images[slot]),
         }
     }
-}
-
-/// The weights w, summing to 1, that minimise w'Gw on the first `size` slots: G⁻¹·1, rescaled.
-fn shortest_combination(mut gram: [[f64; DEPTH]; DEPTH], size: usize) -> Option<[f64; DEPTH]> {
-    let mut weights: [f64; DEPTH] = std::array::from_fn(|slot| f64::from(slot < size));
-    (0..size).for_each(|slot| gram[slot][slot] *= 1.0 + RIDGE);
-    for pivot in 0..size {
-        let pivot_row = gram[pivot];
-        for row in (0..size).filter(|&row| row != pivot) {
-            let factor = gram[row][pivot] / pivot_row[pivot];
-            gram[row].iter_mut().zip(pivot_row).for_each(|(entry, above)| *entry -= factor * above);
-            weights[row] -= factor * weights[pivot];
-        }
-    }
-    (0..size).for_each(|slot| weights[slot] /= gram[slot][slot]);
-    let total: f64 = weights.iter().sum();
-    Some(weights.map(|weight| weight / total))
-        .filter(|weights| weights.iter().all(|weight| weight.is_finite()))
 }
 
 #[cfg(test)]

@@ -9,7 +9,7 @@ mod balance;
 mod certificate;
 mod consensus;
 mod linearized;
-mod pages;
+
 mod planted;
 mod problem;
 mod products;
@@ -24,7 +24,7 @@ mod solve;
 mod splitting;
 
 pub use certificate::Reference;
-pub use pages::matrix_storage;
+
 pub use planted::{Planted, Recipe};
 pub use problem::{Model, Noise, Problem, Shape, Share};
 pub use progress::{Check, Iterate, Progress};

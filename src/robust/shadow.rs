@@ -5,10 +5,10 @@
 
 use rayon::prelude::*;
 
+use super::Shape;
 use super::products::Real;
 use super::sensing::Sensing;
-use super::{Shape, matrix_storage};
-use crate::linalg::norm;
+use crate::linalg::{matrix_storage, norm};
 
 /// An agent's matrices with fewer entries than this are about as fast without a copy.
 const WORTH_COPYING: usize = 1 << 21;

@@ -13,7 +13,8 @@ const NOT_RUN: [&str; 2] = ["cargo install", "scripts/test.sh"];
 fn run_commands_of(page: &str) -> Folder {
     let text = fs::read_to_string(project_file(page)).unwrap();
     let lines = text.split("```sh\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines());
-    let script: Vec<&str> = lines.filter(|line| !NOT_RUN.iter().any(|start| line.starts_with(start))).collect();
+    let script: Vec<&str> =
+        lines.filter(|line| !NOT_RUN.iter().any(|start| line.starts_with(start))).collect();
 
     let folder = Folder::new();
     for name in ["configs", "scripts"] {

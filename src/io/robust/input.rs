@@ -5,9 +5,9 @@ use std::path::Path;
 
 use crate::error::{Result, bad_input, require};
 use crate::io::{DataPath, Fingerprint, H5Array, H5File};
-use crate::linalg::dot;
+use crate::linalg::{dot, matrix_storage};
 use crate::network::even_share;
-use crate::robust::{Reference, Shape, Share, matrix_storage};
+use crate::robust::{Reference, Shape, Share};
 
 /// Sums of squares of larger values could overflow.
 const LARGEST_VALUE: f64 = 1e100;
@@ -53,16 +53,15 @@ impl Source {
         let first = if data.is_per_agent() { 0 } else { share.first };
         let measurements = self.read_measurements(first..first + signals)?;
         let mut matrices = matrix_storage::<f64>(share.shape.matrices() * readings * length);
-        // A matrix enters the fingerprint through its product with a fixed vector, once for each
-        // signal that uses it, so that it does not matter how the matrices were stored.
-        let probe: Vec<f64> = (1..=length).map(|column| 1.0 + (column as f64).sqrt().fract()).collect();
-        let mut images = Vec::new();
+        // A matrix's own digest enters the fingerprint once for each signal that uses it, so that it
+        // does not matter how the matrices were stored.
+        let mut digests = Vec::new();
         for (index, matrix) in matrices.chunks_exact_mut(readings * length).enumerate() {
             let signal = first + index;
             self.sensing.read((!common).then_some(signal..signal + 1).as_slice(), matrix)?;
+            digests.push(Fingerprint::digest(matrix));
             for (row, values) in matrix.chunks_exact(length).enumerate() {
                 if dot(values, values).sqrt() <= LARGEST_VALUE {
-                    images.push(dot(values, &probe));
                     continue;
                 }
                 let by_size = |&a: &usize, &b: &usize| values[a].abs().total_cmp(&values[b].abs());
@@ -77,9 +76,9 @@ impl Source {
             }
         }
         let mut fingerprint = Fingerprint::default();
-        let by_signal = images.chunks_exact(readings).cycle().zip(measurements.chunks_exact(readings));
-        for (signal, (image, values)) in share.owned().zip(by_signal) {
-            fingerprint.add(0, (signal * readings) as u64, image);
+        let by_signal = digests.iter().cycle().zip(measurements.chunks_exact(readings));
+        for (signal, (digest, values)) in share.owned().zip(by_signal) {
+            fingerprint.add(0, (signal * digest.len()) as u64, digest);
             fingerprint.add(1, (signal * readings) as u64, values);
         }
         Ok((matrices, measurements, fingerprint))

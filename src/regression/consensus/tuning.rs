@@ -9,9 +9,8 @@
 use faer::Mat;
 
 use super::agent::{Agent, Parameters, State};
-use crate::linalg::Eigen;
+use crate::linalg::{Anderson, Eigen};
 use crate::network::{Graph, Network};
-use crate::regression::anderson::Anderson;
 
 /// The fewest cycles between two reviews of the penalty.
 const REVIEW_CYCLES: usize = 2;

@@ -7,9 +7,9 @@ use faer::MatRef;
 
 use super::group_step::GroupStep;
 use super::polish::polish;
-use crate::linalg::axpy;
+use crate::linalg::{Anderson, axpy};
 use crate::network::Network;
-use crate::regression::anderson::Anderson;
+
 use crate::regression::loss::Loss;
 use crate::regression::penalty::{Penalty, Subset};
 

@@ -9,8 +9,9 @@
 //! that ranks on different processors cannot drift apart.
 
 use super::block::{Block, is_no_worse};
+use crate::linalg::Anderson;
 use crate::network::Network;
-use crate::regression::anderson::Anderson;
+
 use crate::regression::loss::RowLoss;
 use crate::regression::plan::Plan;
 use crate::regression::problem::Problem;

@@ -44,14 +44,22 @@ struct Data {
 impl Data {
     fn birthwt() -> Self {
         let file = H5::open(project_file("configs/data/birthwt.h5"));
-        Self { x: file.numbers("X").chunks(12).map(<[f64]>::to_vec).collect(), y: file.numbers("y"), groups: file.numbers("groups") }
+        Self {
+            x: file.numbers("X").chunks(12).map(<[f64]>::to_vec).collect(),
+            y: file.numbers("y"),
+            groups: file.numbers("groups"),
+        }
     }
 
     /// Writes `data.h5`, which is returned for more datasets.
     fn save(&self, folder: &Folder) -> H5 {
         let (file, rows, columns) = (folder.create("data.h5"), self.y.len(), self.groups.len());
         let groups: Vec<i64> = self.groups.iter().map(|&label| label as i64).collect();
-        file.put("X", &[rows, columns], &self.x.concat()).put("y", &[rows], &self.y).put("groups", &[columns], &groups);
+        file.put("X", &[rows, columns], &self.x.concat()).put("y", &[rows], &self.y).put(
+            "groups",
+            &[columns],
+            &groups,
+        );
         file
     }
 
@@ -60,6 +68,10 @@ impl Data {
     fn fit(&self, ranks: usize, arguments: &str) -> H5 {
         let folder = Folder::new();
         self.save(&folder);
-        fit(&folder, ranks, &format!("--data data.h5 --groups groups --tol 1e-10 --set model.n_lambda=6 {arguments}"))
+        fit(
+            &folder,
+            ranks,
+            &format!("--data data.h5 --groups groups --tol 1e-10 --set model.n_lambda=6 {arguments}"),
+        )
     }
 }

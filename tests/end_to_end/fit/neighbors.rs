@@ -9,7 +9,8 @@ use crate::support::{Folder, assert_close, project_file};
 /// Recursions (9)-(12) of DGLasso as printed, for agents on a line: β_j(k) for k = 1, 2, ….
 fn dglasso(data: &Data, agents: usize, mu: f64, c: f64, rounds: usize) -> Vec<Vec<Col<f64>>> {
     let (n, p) = (data.y.len() / agents, data.groups.len());
-    let x: Vec<_> = (0..agents).map(|j| Mat::from_fn(n, p, |row, column| data.x[j * n + row][column])).collect();
+    let x: Vec<_> =
+        (0..agents).map(|j| Mat::from_fn(n, p, |row, column| data.x[j * n + row][column])).collect();
     let y: Vec<_> = (0..agents).map(|j| Col::from_fn(n, |row| data.y[j * n + row])).collect();
     let neighbors = |j: usize| (0..agents).filter(move |i| i.abs_diff(j) == 1);
     let [mut beta, mut gamma, mut price, mut v] = [(); 4].map(|()| vec![Col::<f64>::zeros(p); agents]);
@@ -22,8 +23,13 @@ fn dglasso(data: &Data, agents: usize, mu: f64, c: f64, rounds: usize) -> Vec<Ve
             let mut a = c * &gamma[j] - &price[j] - &v[j];
             neighbors(j).for_each(|i| a += c * (&old[j] + &old[i]));
             beta[j] = Col::from_fn(p, |k| {
-                let norm = (0..p).filter(|&l| data.groups[l] == data.groups[k]).map(|l| a[l] * a[l]).sum::<f64>().sqrt();
-                let shrunk = if norm > mu / agents as f64 { (norm - mu / agents as f64) * a[k] / norm } else { 0.0 };
+                let norm = (0..p)
+                    .filter(|&l| data.groups[l] == data.groups[k])
+                    .map(|l| a[l] * a[l])
+                    .sum::<f64>()
+                    .sqrt();
+                let shrunk =
+                    if norm > mu / agents as f64 { (norm - mu / agents as f64) * a[k] / norm } else { 0.0 };
                 shrunk / (c * (2 * neighbors(j).count() + 1) as f64)
             });
             let m = c * Mat::<f64>::identity(p, p) + x[j].transpose() * &x[j];
@@ -56,8 +62,17 @@ fn a_fixed_penalty_gives_the_papers_iterates() {
         folder.dlasso(agents, "fit paper.toml").exits(3, &["tolerance"]);
         let result = folder.open("fit.h5");
         let (iterates, columns) = (dglasso(&data, agents, 2.5, 8.0, 25), result.numbers("history/columns"));
-        let of_agent = |j: usize| iterates.iter().flat_map(|all| columns.iter().map(|&column| all[j][column as usize]).collect::<Vec<_>>()).collect::<Vec<_>>();
-        assert_close(&result.numbers("history/coef"), &(0..agents).flat_map(of_agent).collect::<Vec<_>>(), 1e-11);
+        let of_agent = |j: usize| {
+            iterates
+                .iter()
+                .flat_map(|all| columns.iter().map(|&column| all[j][column as usize]).collect::<Vec<_>>())
+                .collect::<Vec<_>>()
+        };
+        assert_close(
+            &result.numbers("history/coef"),
+            &(0..agents).flat_map(of_agent).collect::<Vec<_>>(),
+            1e-11,
+        );
         assert_close(&result.numbers("coef"), &iterates[24][0].iter().copied().collect::<Vec<_>>(), 1e-11);
     }
 }
@@ -68,7 +83,8 @@ fn monitored_bytes(arguments: &str) -> Option<(u64, u64)> {
     if !folder.dlasso(1, "--version").stdout.contains("Open MPI") {
         return None;
     }
-    let mut command = folder.command(5, &format!("fit {} --topology line {arguments}", project_file("configs/birthwt.toml")));
+    let mut command = folder
+        .command(5, &format!("fit {} --topology line {arguments}", project_file("configs/birthwt.toml")));
     command.env("OMPI_MCA_pml_monitoring_enable", "2").env("OMPI_MCA_pml_monitoring_enable_output", "3");
     command.env("OMPI_MCA_pml_monitoring_filename", folder.path("sent"));
     folder.start(command).wait().succeeds();
@@ -77,7 +93,8 @@ fn monitored_bytes(arguments: &str) -> Option<(u64, u64)> {
         let profile = std::fs::read_to_string(folder.path(&format!("sent.{rank}.prof"))).unwrap();
         // External lines are the program's messages, and internal ones those of its collectives.
         for line in profile.lines().filter(|line| line.starts_with("E\t") || line.starts_with("I\t")) {
-            let fields: Vec<u64> = line.split_whitespace().skip(1).take(3).map(|field| field.parse().unwrap()).collect();
+            let fields: Vec<u64> =
+                line.split_whitespace().skip(1).take(3).map(|field| field.parse().unwrap()).collect();
             *if fields[0].abs_diff(fields[1]) <= 1 { &mut near } else { &mut far } += fields[2];
         }
     }
@@ -87,7 +104,11 @@ fn monitored_bytes(arguments: &str) -> Option<(u64, u64)> {
 #[test]
 fn with_the_tree_a_whole_path_sends_almost_nothing_past_the_neighbors() {
     for method in METHODS {
-        let Some((near, far)) = monitored_bytes(&format!("{method} --set network.reduce=tree --cv agents --set output.history=true")) else { return };
+        let Some((near, far)) = monitored_bytes(&format!(
+            "{method} --set network.reduce=tree --cv agents --set output.history=true"
+        )) else {
+            return;
+        };
         assert!(far < 8000 && near > 50_000, "{near} bytes to neighbours, {far} to others");
     }
     assert!(monitored_bytes("--set network.reduce=allreduce").is_some_and(|(_, far)| far > 8000));
@@ -95,9 +116,13 @@ fn with_the_tree_a_whole_path_sends_almost_nothing_past_the_neighbors() {
 
 #[test]
 fn sparse_estimates_travel_as_pairs() {
-    let arguments = format!("{} --topology ring --lambda 20 --set solver.penalty=30 --tol 1e-3", project_file("configs/srbct.toml"));
+    let arguments = format!(
+        "{} --topology ring --lambda 20 --set solver.penalty=30 --tol 1e-3",
+        project_file("configs/srbct.toml")
+    );
     let result = fit(&Folder::new(), 3, &arguments);
-    let (rounds, bytes) = (result.numbers("traffic/exchanges")[0], result.numbers("traffic/exchange_bytes")[0]);
+    let (rounds, bytes) =
+        (result.numbers("traffic/exchanges")[0], result.numbers("traffic/exchange_bytes")[0]);
     assert_eq!(rounds, result.numbers("iterations")[0]);
     assert!(bytes > 0.0 && bytes < 0.1 * rounds * 2.0 * 8.0 * 2308.0, "{bytes} bytes in {rounds} rounds");
 }

@@ -32,7 +32,10 @@ fn bad_settings_are_refused() {
             ("--method fast", &["solver.method", "coordinate"]),
             ("--set solver.relaxation=2", &["solver.relaxation"]),
             ("--groups groups --set model.group_weights=[1,2]", &["2 values", "8 groups"]),
-            ("--groups groups --set model.group_weights=[1,1,1,1,1,1,1,-1]", &["model.group_weights", "negative"]),
+            (
+                "--groups groups --set model.group_weights=[1,1,1,1,1,1,1,-1]",
+                &["model.group_weights", "negative"],
+            ),
             ("--groups groups --set model.fusion=1", &["model.fusion", "groups"]),
             ("--method coordinate --set model.fusion=1", &["model.fusion", "consensus"]),
             ("--cv 1", &["cv.folds", "at least 2"]),
@@ -48,7 +51,10 @@ fn bad_graphs_are_refused() {
     assert_refused(
         &birthwt(),
         4,
-        &[("--set network.edges=[[0,1],[2,3]]", &["{0, 1}", "{2, 3}"]), ("--set network.edges=[[0,1],[1,2],[2,4]]", &["rank 4 does not exist"])],
+        &[
+            ("--set network.edges=[[0,1],[2,3]]", &["{0, 1}", "{2, 3}"]),
+            ("--set network.edges=[[0,1],[1,2],[2,4]]", &["rank 4 does not exist"]),
+        ],
     );
 }
 
@@ -68,7 +74,11 @@ fn an_output_that_is_the_input_or_cannot_be_written_is_refused() {
 
 #[test]
 fn a_bad_value_on_one_rank_is_refused_by_all() {
-    for (value, words) in [(f64::NAN, &["data.h5", "row 181", "column"][..]), (f64::INFINITY, &["data.h5", "row 181"]), (1e200, &["x5", "too large"])] {
+    for (value, words) in [
+        (f64::NAN, &["data.h5", "row 181", "column"][..]),
+        (f64::INFINITY, &["data.h5", "row 181"]),
+        (1e200, &["x5", "too large"]),
+    ] {
         let (folder, mut data) = (Folder::new(), Data::birthwt());
         data.x[180][4] = value;
         data.save(&folder);
@@ -106,19 +116,33 @@ fn folds_weights_and_classes_that_cannot_be_fitted_are_refused() {
 fn a_job_that_cannot_fit_is_refused_with_the_figure_that_check_predicts() {
     let folder = Folder::new();
     folder.dlasso(1, "generate regression --rows 600 --columns 10000 -o data.h5").succeeds();
-    let checked = folder.dlasso(1, "check --data data.h5 --ranks 2 --set solver.memory=60MB").succeeds().stdout;
+    let checked =
+        folder.dlasso(1, "check --data data.h5 --ranks 2 --set solver.memory=60MB").succeeds().stdout;
     let figure = checked.split("about ").nth(1).unwrap().split(" a rank").next().unwrap();
     assert!(checked.contains("300, 300 rows") && checked.contains("MORE than"), "{checked}");
-    assert_refused(&folder, 2, &[("--set solver.memory=60MB", &[figure, "ranks with that much each would do"])]);
+    assert_refused(
+        &folder,
+        2,
+        &[("--set solver.memory=60MB", &[figure, "ranks with that much each would do"])],
+    );
 }
 
 #[test]
 fn check_finds_the_command_of_every_example_and_solves_nothing() {
     let folder = Folder::new();
-    for (config, command) in [("birthwt", "fit"), ("robust-small", "robust"), ("spatial-denoise", "spatial"), ("dictionary-textures", "dictionary")] {
-        let outcome = folder.dlasso(1, &format!("check {} --ranks 3", project_file(&format!("configs/{config}.toml")))).succeeds();
+    for (config, command) in [
+        ("birthwt", "fit"),
+        ("robust-small", "robust"),
+        ("spatial-denoise", "spatial"),
+        ("dictionary-textures", "dictionary"),
+    ] {
+        let outcome = folder
+            .dlasso(1, &format!("check {} --ranks 3", project_file(&format!("configs/{config}.toml"))))
+            .succeeds();
         assert!(outcome.stdout.contains(&format!("`dlasso {command}`")), "{}", outcome.stdout);
     }
     assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 0);
-    folder.dlasso(1, &format!("check {} --set model.alpha=3", project_file("configs/birthwt.toml"))).is_refused(&["model.alpha"]);
+    folder
+        .dlasso(1, &format!("check {} --set model.alpha=3", project_file("configs/birthwt.toml")))
+        .is_refused(&["model.alpha"]);
 }

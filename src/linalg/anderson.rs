@@ -3,9 +3,10 @@
 //!
 //! The arithmetic is plain, so that ranks with the same inner products find the same weights.
 
-use crate::linalg::{axpy, dot};
+use super::{axpy, dot};
 
 const MEMORY: usize = 8;
+const RIDGE: f64 = 1e-10;
 
 #[derive(Default)]
 pub struct Anderson {
@@ -47,7 +48,8 @@ impl Anderson {
 
     /// Writes the extrapolated output into `parts`, if there is one.
     pub fn propose(&self, parts: &mut [&mut [f64]]) -> bool {
-        let Some(weights) = self.weights() else { return false };
+        let count = self.recorded.min(MEMORY);
+        let Some(weights) = shortest_combination(self.products, count, RIDGE) else { return false };
         let mut start = 0;
         for part in parts {
             part.fill(0.0);
@@ -58,31 +60,33 @@ impl Anderson {
         }
         true
     }
+}
 
-    /// Minimises w'Pw subject to Σw = 1, by elimination on P scaled to a unit diagonal.
-    fn weights(&self) -> Option<[f64; MEMORY]> {
-        const REGULARIZATION: f64 = 1e-10;
-        let count = self.recorded.min(MEMORY);
-        let scales: [f64; MEMORY] =
-            std::array::from_fn(|i| if i < count { self.products[i][i].sqrt().recip() } else { 0.0 });
-        let mut matrix = self.products;
-        for i in 0..count {
-            (0..count).for_each(|j| matrix[i][j] *= scales[i] * scales[j]);
-            matrix[i][i] += REGULARIZATION;
-        }
-        let mut solution = scales;
-        for pivot in 0..count {
-            let pivot_row = matrix[pivot];
-            for row in (0..count).filter(|&row| row != pivot) {
-                let factor = matrix[row][pivot] / pivot_row[pivot];
-                (0..count).for_each(|j| matrix[row][j] -= factor * pivot_row[j]);
-                solution[row] -= factor * solution[pivot];
-            }
-        }
-        (0..count).for_each(|i| solution[i] *= scales[i] / matrix[i][i]);
-        let total: f64 = solution.iter().sum();
-        (count > 1 && total.is_finite() && total > 0.0).then(|| solution.map(|weight| weight / total))
+/// The weights w that minimise w'Pw subject to Σw = 1, for the first `count` rows and columns of
+/// the steps' `products` P. It eliminates on P scaled to a unit diagonal, to which it adds `ridge`.
+pub fn shortest_combination<const N: usize>(
+    mut products: [[f64; N]; N],
+    count: usize,
+    ridge: f64,
+) -> Option<[f64; N]> {
+    let scales: [f64; N] =
+        std::array::from_fn(|i| if i < count { products[i][i].sqrt().recip() } else { 0.0 });
+    for i in 0..count {
+        (0..count).for_each(|j| products[i][j] *= scales[i] * scales[j]);
+        products[i][i] += ridge;
     }
+    let mut solution = scales;
+    for pivot in 0..count {
+        let pivot_row = products[pivot];
+        for row in (0..count).filter(|&row| row != pivot) {
+            let factor = products[row][pivot] / pivot_row[pivot];
+            (0..count).for_each(|j| products[row][j] -= factor * pivot_row[j]);
+            solution[row] -= factor * solution[pivot];
+        }
+    }
+    (0..count).for_each(|i| solution[i] *= scales[i] / products[i][i]);
+    let total: f64 = solution.iter().sum();
+    (count > 1 && total.is_finite() && total > 0.0).then(|| solution.map(|weight| weight / total))
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! Storage for the matrices, on huge pages where the system grants them: a pass over small pages
+//! Storage for large matrices, on huge pages where the system grants them: a pass over small pages
 //! misses the address cache every few rows, and that also cancels prefetches.
 
 /// `count` zeros that have not been touched yet.
