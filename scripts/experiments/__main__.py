@@ -3,11 +3,14 @@
 import argparse
 from pathlib import Path
 
-from experiments import group_lasso
+from experiments import group_lasso, lasso, robust, spatial
 from experiments.harness import ROOT, Experiment, Lab
 
 PAPERS: dict[str, Experiment] = {
+    "d-lasso": lasso.run,
     "dglasso": group_lasso.run,
+    "robust": robust.run,
+    "glsc": spatial.run,
 }
 
 

@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from experiments import plots, subgradient
-from experiments.harness import CONFIGS, DATA, SELF_TUNED, Array, Datasets, Lab, agents_paths, shuffled_rows
+from experiments.harness import CONFIGS, DATA, Array, Datasets, Lab
+from experiments.regression import (
+    SELF_TUNED,
+    agents_estimates,
+    agents_paths,
+    choices_of_other_splits,
+    shuffled_rows,
+)
 
 CONFIG = "birthwt-paper"
 AGENTS = 10
@@ -49,6 +56,7 @@ def path(lab: Lab, data: Datasets) -> Iterator[str]:
     for rule in ("min", "1se"):
         left_out = names(norms[validated[f"cv/index_{rule}"]] == 0)
         yield f"leaving one agent out: μ_{rule} = {validated[f'cv/lambda_{rule}']:.2f}, without: {left_out}"
+    yield choices_of_other_splits(lab, "birthwt", {"model.lambda_min_ratio": 0.01})
 
 
 def convergence(lab: Lab, data: Datasets) -> Iterator[str]:
@@ -71,25 +79,27 @@ def convergence(lab: Lab, data: Datasets) -> Iterator[str]:
     draw_convergence(lab, norms, errors)
 
     yield f"at μ = {PAPER_MU}, without: {names(~norms[:, -1].any(axis=0))}"
-    last_wrong = np.flatnonzero(((norms > 0) != (norms[0, -1] > 0)).any(axis=(0, 2))).max(initial=-1)
-    yield f"every agent has the final set of factors from round {last_wrong + 2}"
-    last_visits = np.flatnonzero(norms[:, :, -1].any(axis=0)).max(initial=-1)
-    yield f"every agent has `{FACTORS[-1]}` at zero from round {last_visits + 2}"
+    visits = norms[:, :, FACTORS.index("physician visits")]
+    yield f"every agent leaves physician visits out from round {holds_from(~visits.any(axis=0))}"
+    for agent in SHOWN_AGENTS:
+        yield f"agent {agent} does from round {holds_from(visits[agent - 1] == 0)}"
     for method, error in errors.items():
         if error[-1] <= SMALL_ERROR:
-            yield f"{method}: error below {SMALL_ERROR:g} from round {np.flatnonzero(error > SMALL_ERROR).max() + 2}"
+            yield f"{method}: error below {SMALL_ERROR:g} from round {holds_from(error <= SMALL_ERROR)}"
         else:
-            yield f"{method}: error {error[-1]:.1e} after {len(error)} rounds"
+            yield f"{method}: error {error[0]:.1e} after one round, and {error[-1]:.1e} after {len(error)}"
+
+
+def holds_from(by_round: NDArray[np.bool_]) -> int:
+    """The round after the last one in which a fact fails. Rounds count from 1."""
+    return int(np.flatnonzero(~by_round).max(initial=-1)) + 2
 
 
 def trajectory(result: Datasets) -> Array:
     """[agents, rounds, columns], of a run short enough for its history to hold every round."""
-    kept = result["history/coef"]
-    if not np.array_equal(result["history/round"], 1 + np.arange(kept.shape[1])):
+    if (np.diff(result["history/round"], prepend=0) != 1).any():
         raise ValueError(f"the history of {result.path} skips rounds")
-    estimates = np.zeros((*kept.shape[:2], result["coef"].shape[1]))
-    estimates[:, :, result["history/columns"]] = kept
-    return estimates
+    return agents_estimates(result)
 
 
 def baseline(data: Datasets, edges: NDArray[np.int64]) -> Array:

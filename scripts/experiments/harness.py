@@ -20,8 +20,6 @@ CONFIGS = ROOT / "configs"
 DATA = CONFIGS / "data"
 
 NOT_CONVERGED = 3
-# Undoes the fixed c of a paper's config.
-SELF_TUNED = {"solver.penalty": "auto", "solver.relaxation": "auto"}
 
 
 @dataclass(frozen=True)
@@ -52,12 +50,14 @@ class Lab:
 
     def dlasso(self, arguments: list[str], name: str, ranks: int = 1, must_converge: bool = True) -> Datasets:
         result = self.work / f"{name}.h5"
-        command = ["mpirun", "-n", str(ranks), "dlasso", *arguments, "-o", str(result)]
+        launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+        command = [*launcher, "dlasso", *arguments, "-o", str(result)]
         start = time.perf_counter()
         finished = subprocess.run(command, capture_output=True, text=True, check=False)
         if finished.returncode not in ((0,) if must_converge else (0, NOT_CONVERGED)):
             sys.exit(f"{' '.join(command)}\nended with status {finished.returncode}:\n{finished.stderr}")
-        print(f"ran {name} in {time.perf_counter() - start:.0f} s", file=sys.stderr)
+        if (seconds := time.perf_counter() - start) >= 2:
+            print(f"({name} took {seconds:.0f} s)", file=sys.stderr)
         return Datasets(result)
 
     def write(self, name: str, **datasets: NDArray[Any]) -> Datasets:
@@ -71,20 +71,6 @@ class Lab:
 def _toml(value: object) -> str:
     """`--set` takes a bare word as a string, so only booleans need another spelling than Python's."""
     return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def shuffled_rows(count: int) -> NDArray[np.int64]:
-    """The papers split their rows among the agents at random, and the files in configs/data are ordered."""
-    return np.random.default_rng(0).permutation(count)
-
-
-def agents_paths(result: Datasets) -> Array:
-    """[agents, λ, columns]: each agent's own last estimate at each λ, from a fit with `output.history`."""
-    indices, estimates = result["history/lambda_index"], result["history/coef"]
-    last = np.flatnonzero(np.diff(indices, append=indices[-1] + 1))
-    paths = np.zeros((len(estimates), *result["coef"].shape))
-    paths[:, :, result["history/columns"]] = estimates[:, last]
-    return paths
 
 
 # Draws a paper's figures, and yields what it measured, a line at a time.

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
@@ -19,7 +20,7 @@ matplotlib.rcParams.update(
     {
         "axes.edgecolor": "#999999",
         "axes.grid": True,
-        "axes.prop_cycle": matplotlib.cycler(color=COLORS),
+        "axes.prop_cycle": cycler(color=COLORS),
         "axes.spines.right": False,
         "axes.spines.top": False,
         "axes.titlelocation": "left",
@@ -37,11 +38,19 @@ def panels(rows: int, columns: int, height: int, **sharing: Any) -> tuple[Figure
     return figure, figure.subplots(rows, columns, **sharing)
 
 
-def mark(axes: Axes, position: float, label: str, style: str = "--", height: float = 0.98) -> None:
-    """A labelled vertical line. `height` is the label's, as a share of the axes'."""
+def mark(axes: Axes, position: float, label: str, style: str = "--") -> None:
+    """A labelled vertical line."""
     axes.axvline(position, color=INK, linestyle=style, linewidth=0.9)
-    place = {"xycoords": axes.get_xaxis_transform(), "xytext": (-4, 0), "textcoords": "offset points"}
-    axes.annotate(label, (position, height), ha="right", va="top", color=INK, fontsize=9, **place)
+    axes.text(
+        position,
+        0.98,
+        f"{label} ",
+        ha="right",
+        va="top",
+        color=INK,
+        fontsize=9,
+        transform=axes.get_xaxis_transform(),
+    )
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -49,4 +58,4 @@ def save(figure: Figure, path: Path) -> None:
     drawn = io.BytesIO()
     figure.savefig(drawn, format="png")
     pixels = Image.open(drawn).convert("RGB")
-    pixels.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(path, optimize=True)
+    pixels.quantize(method=Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(path, optimize=True)

@@ -15,7 +15,7 @@ FIRST_STEP = 0.01
 
 
 def equal_weights(agents: int, edges: NDArray[np.int64]) -> Array:
-    """The mixing matrix with one weight on all edges. It is doubly stochastic, or the limit would be biased."""
+    """A mixing matrix with one weight on all edges: doubly stochastic, so that the limit is unbiased."""
     joined = np.zeros((agents, agents))
     joined[edges[:, 0], edges[:, 1]] = joined[edges[:, 1], edges[:, 0]] = 1
     degrees = joined.sum(axis=1)
