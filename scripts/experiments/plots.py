@@ -1,6 +1,5 @@
-"""The look that all figures share, and saving them small."""
+"""The look that all figures share."""
 
-import io
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,6 @@ import matplotlib
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from PIL import Image
 
 # Paul Tol's muted colours, which colour-blind readers can tell apart.
 COLORS = ("#332288", "#cc6677", "#117733", "#d4a017", "#3d9fd0", "#882255", "#44aa99", "#777777")
@@ -54,8 +52,4 @@ def mark(axes: Axes, position: float, label: str, style: str = "--") -> None:
 
 
 def save(figure: Figure, path: Path) -> None:
-    """Writes a PNG with a palette, which takes a third of the space."""
-    drawn = io.BytesIO()
-    figure.savefig(drawn, format="png")
-    pixels = Image.open(drawn).convert("RGB")
-    pixels.quantize(method=Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(path, optimize=True)
+    figure.savefig(path, metadata={"Software": None}, pil_kwargs={"optimize": True})

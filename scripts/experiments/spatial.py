@@ -58,7 +58,7 @@ def groups_used(result: Datasets) -> NDArray[np.bool_]:
 
 def denoising(lab: Lab) -> Iterator[str]:
     clean, noisy = picture("camera") / 255, picture("camera-noisy") / 255
-    figure, (first, *others) = plots.panels(1, 4, 245)
+    figure, (first, *others) = plots.panels(1, 4, 260)
     show(first, noisy[DETAIL], f"Noisy: {psnr(noisy, clean):.1f} dB")
     yield f"the noisy photograph: {psnr(noisy, clean):.2f} dB"
     for axes, neighbors in zip(others, NEIGHBORHOODS, strict=True):
