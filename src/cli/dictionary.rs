@@ -11,7 +11,7 @@ use crate::config::{Assignment, COMMON_KEYS, Given, Keys, RunSettings};
 use crate::control::{Observer, Status};
 use crate::error::{Result, require};
 use crate::io::Fingerprint;
-use crate::io::spatial::{checkpoint, write_dictionary, write_learning};
+use crate::io::spatial::{Preview, checkpoint, write_dictionary, write_learning};
 use crate::network::{Graph, Network};
 use crate::report::spatial::{atom_sheet, learning_summary, shard_table};
 use crate::spatial::learning::{Example, Learned, Region, count_regions, sample};
@@ -58,7 +58,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
         Session::start(COMMAND, &[COMMON_KEYS, KEYS], &arguments.run, arguments.flags(), network)?;
     let plan = plan(&mut session)?;
     let (options, grid) = (&plan.options, &plan.pairs[0].grid);
-    let (regions, data) = read_regions(&plan, &mut session)?;
+    let (regions, data, preview) = read_regions(&plan, &mut session)?;
     let mut samples: Vec<f64> =
         regions.iter().map(|region| (region.patches.len() / grid.length()) as f64).collect();
     session.network.sum(&mut samples);
@@ -88,6 +88,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
         |writer, _| {
             write_dictionary(writer, &dictionary, Some(grid));
             write_learning(writer, &learned, &samples);
+            preview.iter().for_each(|preview| preview.write(writer));
         },
     )?;
     drawn.map(|_| status)
@@ -131,8 +132,12 @@ fn plan(session: &mut Session<'_>) -> Result<Plan> {
     Ok(plan)
 }
 
-/// Collective: this rank's training patches, and the fingerprint of all ranks'.
-fn read_regions(plan: &Plan, session: &mut Session<'_>) -> Result<(Vec<Region>, Fingerprint)> {
+/// Collective: this rank's training patches, the fingerprint of all ranks', and a preview unless
+/// the images are the agents' own, which must not travel with the dictionary.
+fn read_regions(
+    plan: &Plan,
+    session: &mut Session<'_>,
+) -> Result<(Vec<Region>, Fingerprint, Option<Preview>)> {
     let (rank, ranks) = (session.network.rank(), session.network.size());
     let first_number = if plan.per_agent { rank * plan.pairs.len() } else { 0 };
     let read = |(number, pair): (usize, &Pair)| {
@@ -156,7 +161,8 @@ fn read_regions(plan: &Plan, session: &mut Session<'_>) -> Result<(Vec<Region>, 
         data.add(0, place.wrapping_mul(patch.len() as u64), patch);
         data.add(1, place, &[0.5 + label as f64]);
     });
-    Ok((regions, data.total(session.network)))
+    let preview = (!plan.per_agent).then(|| Preview::collect(&examples[0], session.network));
+    Ok((regions, data.total(session.network), preview))
 }
 
 /// Leaves out the regions too small to learn from, such as the greys along a smoothed border.

@@ -7,5 +7,6 @@ mod command_line;
 mod fit;
 mod inputs;
 mod manual;
+mod report;
 mod robust;
 mod spatial;

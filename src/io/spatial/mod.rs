@@ -3,12 +3,14 @@
 pub mod checkpoint;
 mod dictionary;
 mod picture;
+mod preview;
 mod raster;
 mod result;
 mod source;
 
 pub use dictionary::{DictionaryFile, write_dictionary, write_learning};
 pub use picture::Picture;
+pub use preview::Preview;
 pub use raster::Raster;
 pub use result::{Coded, Images};
 pub use source::{Layout, Source};

@@ -7,6 +7,8 @@ use crate::io::H5Array;
 
 /// The most paths of features, and of groups, that are kept.
 const MOST_TRACES: usize = 200;
+/// The paths that lead for their height alone.
+const HIGHEST: usize = 3;
 /// The most values of λ on a kept path, apart from the chosen ones.
 const MOST_STEPS: usize = 250;
 
@@ -26,7 +28,7 @@ pub struct StoredFit {
     pub selections: Vec<Selection>,
     /// The indices into `lambdas` at which paths are kept.
     pub steps: Vec<usize>,
-    /// Coefficients: the largest in the first selection lead, then the largest anywhere.
+    /// Coefficients: the highest few paths lead, then the largest in the first selection.
     pub feature_paths: Vec<Trace>,
     /// Norms, in the same kind of order.
     pub group_paths: Vec<Trace>,
@@ -173,10 +175,14 @@ impl Validation {
     }
 }
 
-/// The indices whose peak is not zero, by falling size of their `chosen` value and then of their peak.
+/// The indices whose peak is not zero. The highest few lead, since they stand out in a plot even if
+/// they fade later. The rest go by the size of their `chosen` value, and then of their peak.
 fn ranking(chosen: &[f64], peaks: &[f64]) -> Vec<usize> {
     let mut active: Vec<usize> = (0..peaks.len()).filter(|&index| peaks[index] > 0.0).collect();
-    active.sort_by(|&a, &b| chosen[b].abs().total_cmp(&chosen[a].abs()).then(peaks[b].total_cmp(&peaks[a])));
+    active.sort_by(|&a, &b| peaks[b].total_cmp(&peaks[a]));
+    if let Some(rest) = active.get_mut(HIGHEST..) {
+        rest.sort_by(|&a, &b| chosen[b].abs().total_cmp(&chosen[a].abs()));
+    }
     active
 }
 

@@ -33,6 +33,8 @@ pub struct StoredDictionary {
     pub samples: Vec<f64>,
     /// By pass and group, never none: the share of the patches' energy that their codes miss.
     pub errors: Vec<Vec<f64>>,
+    /// The first training image, and its mask.
+    pub preview: Option<[Thumbnail; 2]>,
 }
 
 pub struct Atoms {
@@ -50,13 +52,8 @@ impl StoredSpatial {
         let mut label_counts = BTreeMap::new();
         let count = |label: f64| *label_counts.entry(label as i64).or_default() += 1;
         let labels_map = Thumbnail::sampled(&labels, MAP_SIDE, count)?;
-        let picture = |name: &str| {
-            let array = reader.array(name)?;
-            reader.check(matches!(array.shape[..], [_, _] | [_, _, 3]) && array.len() > 0, name)?;
-            Thumbnail::averaged(&array, IMAGE_SIDE)
-        };
-        let image = reader.optional("image", picture)?;
-        let reconstruction = reader.optional("reconstruction", picture)?;
+        let image = reader.optional("image", |name| read_image(reader, name))?;
+        let reconstruction = reader.optional("reconstruction", |name| read_image(reader, name))?;
         if let (Some(image), Some(reconstruction)) = (&image, &reconstruction) {
             reader.check(image.shape == reconstruction.shape, "reconstruction")?;
         }
@@ -81,8 +78,14 @@ impl StoredDictionary {
         let (groups, [passes, _]) = (atoms.names.len(), reader.shape("history/error")?);
         reader.check(passes > 0, "history/error")?;
         let errors = reader.numbers("history/error", &[passes, groups])?;
+        let preview = reader.optional("preview", |_| {
+            let image = read_image(reader, "preview/image")?;
+            let mask = Thumbnail::sampled(&reader.shaped("preview/mask", &image.original)?, MAP_SIDE, drop)?;
+            Ok([image, mask])
+        })?;
         Ok(Self {
             atoms,
+            preview,
             samples: reader.numbers("samples", &[groups])?,
             errors: errors.chunks(groups).map(<[f64]>::to_vec).collect(),
         })
@@ -104,4 +107,10 @@ impl Atoms {
         reader.check(names.len() == dictionary.groups.len(), "group_names")?;
         Ok(Self { dictionary, patch, names })
     }
+}
+
+fn read_image(reader: Reader<'_>, name: &str) -> Result<Thumbnail> {
+    let array = reader.array(name)?;
+    reader.check(matches!(array.shape[..], [_, _] | [_, _, 3]) && array.len() > 0, name)?;
+    Thumbnail::averaged(&array, IMAGE_SIDE)
 }

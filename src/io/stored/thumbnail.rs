@@ -40,6 +40,11 @@ impl Thumbnail {
         Ok(small)
     }
 
+    /// The least and the greatest value.
+    pub fn extremes(&self) -> [f64; 2] {
+        self.values.iter().fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)])
+    }
+
     fn blank(array: &H5Array, side: usize) -> Self {
         let [rows, columns, channels] = as_grid(array);
         let factor = rows.max(columns).div_ceil(side);

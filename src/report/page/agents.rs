@@ -5,6 +5,8 @@ use crate::io::stored::{AgentHistory, StoredFit};
 use crate::report::plot::{BLUE, Chart, Mark, PALE, PALETTE, Point, Scale, Width};
 
 const TITLE: &str = "Agreement among the agents";
+/// Estimates this close are the same, as they are where all agents start from one point.
+const ROUNDING: f64 = 1e-14;
 
 pub fn section(fit: &StoredFit, history: &AgentHistory, agents: usize) -> Html {
     let Some((_, drawn)) = history.estimates.first() else {
@@ -33,14 +35,15 @@ pub fn section(fit: &StoredFit, history: &AgentHistory, agents: usize) -> Html {
     let mut figures = vec![Figure::chart("Each agent's estimate", &chart).caption(&caption)];
 
     if agents > 1 {
-        let points = by_round(&history.disagreement);
+        let distinct = |&distance: &f64| if distance > ROUNDING { distance } else { f64::NAN };
+        let points = by_round(&history.disagreement.iter().map(distinct).collect::<Vec<_>>());
         let ends = history.ends.iter().map(|&end| points[end]).collect();
         let mut chart = Chart::new(Width::Full, rounds(), (Scale::Log, "relative distance from the mean"));
         chart.add(Mark::Line(points, 1.5), if is_path { PALE } else { BLUE });
         chart.add(Mark::Dots(ends, 2.75), BLUE);
         figures.push(Figure::chart("Disagreement", &chart).caption(
             "The root mean square of the agents' distances from their mean estimate, divided by its norm. \
-             A dot is the last round at a λ.",
+             A dot is the last round at a λ. Rounds in which they all agree are left out.",
         ));
     }
     html::section(TITLE, figures)

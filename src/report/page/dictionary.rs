@@ -2,23 +2,42 @@
 
 use super::atoms;
 use super::html::{self, Body, Cell, Figure, Html};
+use super::spatial::shades;
 use crate::error::Result;
-use crate::io::stored::StoredDictionary;
+use crate::io::spatial::Picture;
+use crate::io::stored::{Atoms, StoredDictionary, Thumbnail};
 use crate::report::plot::{Chart, Scale, Width};
+use crate::report::spatial::{black_and_white, group_color};
 
 const MOST_LINES: usize = 24;
 const MOST_ROWS: usize = 1000;
+const UNUSED: [f64; 3] = [0.9; 3];
 
 pub fn body(learned: &StoredDictionary) -> Result<Body> {
     let mut facts = atoms::facts(&learned.atoms).to_vec();
     facts.extend(learned.atoms.patch.map(|[side, _]| ("Patch", format!("{side} × {side}"))));
     facts.push(("Training patches", learned.samples.iter().sum::<f64>().to_string()));
     facts.push(("Passes", learned.errors.len().to_string()));
-    let sections = vec![
-        atoms::section(&learned.atoms)?,
-        html::section("Convergence", [errors(learned), groups(learned)]),
-    ];
+    let mut sections = vec![atoms::section(&learned.atoms)?];
+    sections.extend(learned.preview.as_ref().map(|preview| training(&learned.atoms, preview)).transpose()?);
+    sections.push(html::section("Convergence", [errors(learned), groups(learned)]));
     Ok(Body { title: "Learned dictionary".into(), facts, sections })
+}
+
+fn training(atoms: &Atoms, [image, mask]: &[Thumbnail; 2]) -> Result<Html> {
+    let picture = shades(image.shape, &image.values, black_and_white(image.extremes()));
+    let color =
+        |&label: &f64| atoms.dictionary.labels.binary_search(&(label as i64)).map_or(UNUSED, group_color);
+    let regions = Picture::new([mask.shape[0], mask.shape[1], 3], false, mask.values.iter().flat_map(color));
+    let legend =
+        atoms.names.iter().enumerate().take(MOST_LINES).map(|(group, name)| (atoms::color(group), name));
+    let figures = [
+        Figure::picture("Input", &picture)?.caption("The first training image, reduced if it is large."),
+        Figure::picture("Label map", &regions)?
+            .legend(legend)
+            .caption("Its mask. Regions without a group of atoms are pale grey."),
+    ];
+    Ok(html::section("Training data", figures))
 }
 
 fn errors(learned: &StoredDictionary) -> Html {

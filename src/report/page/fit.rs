@@ -1,5 +1,6 @@
 //! The report of `fit`: its headline figures, and the selected features.
 
+use super::convergence::gap_text;
 use super::html::{self, Body, Cell, Figure, Html};
 use super::{agents, paths};
 use crate::io::stored::{Selection, StoredFit, StoredResult};
@@ -43,17 +44,14 @@ fn facts(fit: &StoredFit) -> Vec<(&'static str, String)> {
         fit.nonzero[first].to_string(),
     ));
     let fold_gaps = fit.validation.iter().flat_map(|validation| &validation.gaps);
-    facts.push((
-        "Largest gap",
-        format!("{:.1e}", fit.gaps.iter().chain(fold_gaps).copied().fold(0.0, f64::max)),
-    ));
+    facts.push(("Largest gap", gap_text(fit.gaps.iter().chain(fold_gaps).copied().fold(0.0, f64::max))));
     facts
 }
 
 fn model_names(fit: &StoredFit) -> Vec<&'static str> {
     match fit.validation {
         Some(_) => vec!["λ min", "λ 1se"],
-        None if fit.lambdas.len() == 1 => vec!["λ"],
+        None if fit.lambdas.len() == 1 => vec!["Given λ"],
         None => vec!["Smallest λ"],
     }
 }
@@ -87,7 +85,7 @@ fn models(fit: &StoredFit) -> Html {
             (fit.validation.iter())
                 .map(|cv| format!("{} ± {}", number(cv.mean[index]), number(cv.standard_error[index]))),
         );
-        numbers.extend([number(model.intercept), format!("{:.1e}", fit.gaps[index])]);
+        numbers.extend([number(model.intercept), gap_text(fit.gaps[index])]);
         [Cell::Text(name.into())].into_iter().chain(numbers.into_iter().map(Cell::Number)).collect()
     };
     let rows: Vec<_> = model_names(fit).into_iter().zip(&fit.selections).map(row).collect();
@@ -103,11 +101,10 @@ fn models(fit: &StoredFit) -> Html {
 
 fn coefficients(fit: &StoredFit, mut features: Vec<usize>) -> Html {
     let first = &fit.selections[0].coefficients;
-    let size = |feature: usize| {
-        fit.selections.iter().map(|model| model.coefficients[feature].abs()).fold(0.0, f64::max)
-    };
-    features.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
-    let largest = size(features[0]);
+    for model in fit.selections.iter().rev() {
+        features.sort_by(|&a, &b| model.coefficients[b].abs().total_cmp(&model.coefficients[a].abs()));
+    }
+    let largest = first[features[0]].abs();
     let row = |&feature: &usize| {
         let mut cells = vec![Cell::Text(fit.feature_names[feature].clone())];
         cells.extend(fit.is_grouped().then(|| Cell::Text(fit.group_names[fit.groups[feature]].clone())));

@@ -2,10 +2,11 @@
 
 use plotters::style::text_anchor::HPos;
 
-use super::convergence::mark_tolerance;
+use super::convergence::{gap_text, mark_tolerance};
 use super::html::{self, Figure, Html};
 use crate::io::stored::{StoredFit, StoredResult, Trace, Validation};
 use crate::report::plot::{BLUE, Chart, Color, GREY, INK, Mark, PALE, PALETTE, Point, RED, Scale, Width};
+use crate::text::counted;
 
 /// The most paths that carry their name.
 const NAMED: usize = 16;
@@ -15,7 +16,7 @@ pub fn cross_validation(fit: &StoredFit, validation: &Validation) -> Html {
     let mut chart = along_path(fit, Width::Full, (Scale::Linear, measure));
     let points = at_steps(fit, &validation.mean);
     for (&point, &step) in points.iter().zip(&fit.steps) {
-        chart.add(Mark::ErrorBar(point, validation.standard_error[step]), PALE);
+        chart.add(Mark::ErrorBar(point, validation.standard_error[step]), GREY);
     }
     chart.add(Mark::Dots(points, 2.75), RED);
     let caption = format!(
@@ -30,8 +31,13 @@ pub fn section(fit: &StoredFit) -> Html {
     if fit.feature_paths.is_empty() {
         return html::section("Path", [html::paragraph("Every coefficient is zero at every λ.")]);
     }
-    let chart =
-        traces(fit, &fit.feature_paths, "coefficient", &fit.feature_names, |feature| fit.groups[feature]);
+    let chart = traces(
+        fit,
+        &fit.feature_paths,
+        "coefficient",
+        |feature| fit.feature_names[feature].clone(),
+        |feature| fit.groups[feature],
+    );
     let colors = if fit.is_grouped() { " Features of one group share its colour." } else { "" };
     let caption = format!(
         "In the units of the data.{colors} {}",
@@ -39,7 +45,7 @@ pub fn section(fit: &StoredFit) -> Html {
     );
     let mut figures = vec![Figure::chart("Coefficients", &chart).caption(&caption)];
     if fit.is_grouped() {
-        let chart = traces(fit, &fit.group_paths, "norm", &fit.group_names, |group| group);
+        let chart = traces(fit, &fit.group_paths, "norm", |group| group_name(fit, group), |group| group);
         let coverage = coverage(&fit.group_paths, fit.ever_active[1], "groups");
         let caption = format!("The Euclidean norm of each group's coefficients. {coverage}");
         figures.push(Figure::chart("Group norms", &chart).caption(&caption));
@@ -47,29 +53,36 @@ pub fn section(fit: &StoredFit) -> Html {
     html::section("Path", figures)
 }
 
-/// The size of the model, and how well and how soon each λ was solved.
+/// How well and how soon each λ was solved.
 pub fn convergence(result: &StoredResult, fit: &StoredFit) -> Html {
+    let mut meaning = "The gap, here divided by the null model's objective, bounds how far an objective is above its minimum.".to_string();
+    if fit.lambdas.contains(&0.0) {
+        meaning +=
+            " At λ = 0 there is none, and the relative residual of the normal equations stands for it.";
+    }
+    let total = counted(fit.iterations.iter().sum::<f64>() as usize, "iteration");
+    if let [gap] = fit.gaps[..] {
+        let folds =
+            fit.validation.as_ref().map(|cv| format!(", and {} in the worst fold", gap_text(cv.gaps[0])));
+        let tolerance =
+            result.number("solver.tol").map(|tolerance| format!(", for a tolerance of {tolerance:e}"));
+        let [folds, tolerance] = [folds, tolerance].map(Option::unwrap_or_default);
+        let text = format!("The duality gap is {} after {total}{folds}{tolerance}. {meaning}", gap_text(gap));
+        return html::section("Convergence", [html::paragraph(&text)]);
+    }
     let mut gap = along_path(fit, Width::Half, (Scale::Log, "relative gap"));
-    mark_tolerance(&mut gap, result);
-    let mut legend = Vec::new();
+    let mut legend = Vec::from_iter(mark_tolerance(&mut gap, result));
     if let Some(validation) = &fit.validation {
         gap.add(Mark::Dots(at_steps(fit, &worst_until_step(fit, &validation.gaps)), 2.0), PALE);
         legend.extend([(BLUE, "all rows"), (PALE, "the worst fold")]);
     }
     gap.add(Mark::Dots(at_steps(fit, &worst_until_step(fit, &fit.gaps)), 2.25), BLUE);
-    let mut caption =
-        "The gap, here divided by the null model's objective, bounds how far each objective is above its minimum."
-            .to_string();
-    if fit.lambdas.contains(&0.0) {
-        caption +=
-            " At λ = 0 there is none, and the relative residual of the normal equations stands for it.";
-    }
     let mut iterations = along_path(fit, Width::Half, (Scale::Count, "iterations"));
     iterations.line(&fit.lambdas, &fit.iterations, BLUE);
-    let total = format!("{} in all, for the fit to all rows.", fit.iterations.iter().sum::<f64>());
     let figures = [
-        Figure::chart("Duality gap", &gap).legend(legend).caption(&caption),
-        Figure::chart("Iterations", &iterations).caption(&total),
+        Figure::chart("Duality gap", &gap).legend(legend).caption(&meaning),
+        Figure::chart("Iterations", &iterations)
+            .caption(&format!("{total} along the path, without the folds.")),
     ];
     html::section("Convergence", figures)
 }
@@ -108,7 +121,7 @@ fn traces(
     fit: &StoredFit,
     paths: &[Trace],
     title: &str,
-    names: &[String],
+    name_of: impl Fn(usize) -> String,
     group_of: impl Fn(usize) -> usize,
 ) -> Chart {
     let named = if paths.len() <= NAMED { NAMED } else { PALETTE.len() };
@@ -118,7 +131,7 @@ fn traces(
             fit.steps.iter().map(|&step| fit.lambdas[step]).zip(path.values.clone()).collect();
         let color = group_color(fit, group_of(path.index));
         if rank < named {
-            chart.add(Mark::Name(points[points.len() - 1], names[path.index].clone()), color.unwrap_or(GREY));
+            chart.add(Mark::Name(points[points.len() - 1], name_of(path.index)), color.unwrap_or(GREY));
             chart.add(Mark::Line(points, 1.75), color.unwrap_or(GREY));
         } else {
             chart.add(Mark::Line(points, 0.75), color.unwrap_or(PALE));
@@ -127,13 +140,23 @@ fn traces(
     chart
 }
 
+/// A bare number says little, so the group's first feature follows it.
+fn group_name(fit: &StoredFit, group: usize) -> String {
+    let name = &fit.group_names[group];
+    let mut members = fit.groups.iter().zip(&fit.feature_names).filter(|&(&other, _)| other == group);
+    match members.next().filter(|_| name.parse::<f64>().is_ok()) {
+        Some((_, first)) => format!("{name} ({first}{})", if members.next().is_some() { ", …" } else { "" }),
+        None => name.clone(),
+    }
+}
+
 fn group_color(fit: &StoredFit, group: usize) -> Option<Color> {
     fit.group_paths.iter().zip(PALETTE).find(|(path, _)| path.index == group).map(|(_, color)| color)
 }
 
 /// Which of the `active` paths are drawn and named, unless all are.
 fn coverage(paths: &[Trace], active: usize, noun: &str) -> String {
-    let named = format!("The {} largest in the selected model are named.", PALETTE.len());
+    let named = "The highest paths, and the largest in the selected model, are named.".to_string();
     match paths.len() {
         ..=NAMED => String::new(),
         drawn if drawn == active => named,

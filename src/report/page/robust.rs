@@ -48,16 +48,15 @@ fn support(robust: &StoredRobust) -> Html {
         ]
     };
     let rows: Vec<_> = entries.iter().take(MOST_ROWS).map(row).collect();
-    let extent = if rows.len() < entries.len() {
-        format!("The first {MOST_ROWS} of {}, ", entries.len())
-    } else {
-        "All, ".into()
+    let extent = match entries.len() {
+        ..=MOST_ROWS => "Largest first".into(),
+        all => format!("The {MOST_ROWS} largest of {all}"),
     };
     let figures = [
         Figure::chart("Row norms", &chart)
             .caption("The norm of each entry over all signals. The support is where it is not zero."),
         Figure::table("Entries of the support", Width::Half, &["entry", "", "norm"], &rows)
-            .caption(&format!("{extent}largest first. Entries count from 0.")),
+            .caption(&format!("{extent}. Entries count from 0.")),
     ];
     html::section("Support", figures)
 }
@@ -126,7 +125,8 @@ fn by_signal(robust: &StoredRobust) -> [Html; 2] {
     };
     let rows: Vec<_> = worst.iter().take(WORST_SIGNALS).map(row).collect();
     [
-        Figure::chart("Bad readings by signal", &chart).caption(&format!("Of {} each.", robust.readings)),
+        Figure::chart("Bad readings by signal", &chart)
+            .caption(&format!("A signal has {}.", counted(robust.readings, "reading"))),
         Figure::table("Signals with the most", Width::Half, &["signal", "agent", "bad readings"], &rows)
             .caption(""),
     ]

@@ -4,7 +4,7 @@ use super::html::{self, Cell, Figure, Html};
 use crate::io::RunRecord;
 use crate::io::stored::{StoredResult, spread};
 use crate::report::plot::{BLUE, Chart, MOST_EDGES, Mark, PALETTE, Scale, Width, draw_graph};
-use crate::text::{bytes, counted, number, shortened};
+use crate::text::{bytes, counted, shortened};
 
 const MOST_BARS: usize = 256;
 
@@ -63,7 +63,7 @@ fn times(run: &RunRecord) -> Html {
 
 fn totals(run: &RunRecord) -> Html {
     let row = |name: &str, value: String| vec![Cell::Text(name.into()), Cell::Number(value)];
-    let seconds = |name: &str, seconds: f64| row(name, format!("{} s", number(seconds)));
+    let seconds = |name: &str, seconds: f64| row(name, format!("{seconds:.3} s"));
     let mut rows: Vec<_> =
         run.times.iter().map(|(phase, time)| seconds(&format!("Time to {phase}"), *time)).collect();
     rows.push(seconds("Time in all", run.times.iter().map(|(_, time)| time).sum()));

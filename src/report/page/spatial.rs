@@ -7,6 +7,7 @@ use super::{atoms, convergence};
 use crate::error::Result;
 use crate::io::spatial::Picture;
 use crate::io::stored::{StoredResult, StoredSpatial, Thumbnail};
+use crate::report::plot::{BLUE, Chart, Mark, PALE, Scale, Width};
 use crate::report::spatial::{black_and_white, group_color};
 use crate::text::number;
 
@@ -32,7 +33,7 @@ pub fn body(result: &StoredResult, spatial: &StoredSpatial) -> Result<Body> {
 
 fn images(spatial: &StoredSpatial) -> Result<Option<Html>> {
     let Some(first) = spatial.image.as_ref().or(spatial.reconstruction.as_ref()) else { return Ok(None) };
-    let [black, white] = black_and_white(extremes(&first.values));
+    let [black, white] = black_and_white(first.extremes());
     let scale =
         format!("Black is {} and white is {}. {}", number(black), number(white), reduction(first, "pixels"));
     let mut figures = Vec::new();
@@ -47,17 +48,15 @@ fn images(spatial: &StoredSpatial) -> Result<Option<Html>> {
         }
     }
     if let (Some(image), Some(reconstruction)) = (&spatial.image, &spatial.reconstruction) {
-        figures.push(residual(image, reconstruction)?);
+        figures.extend([residual(image, reconstruction)?, middle_row(image, reconstruction)]);
     }
     Ok(Some(html::section("Image", figures)))
 }
 
 fn residual(image: &Thumbnail, reconstruction: &Thumbnail) -> Result<Html> {
-    let [rows, columns, channels] = image.shape;
-    let brightness = |pixel: &[f64]| pixel.iter().sum::<f64>() / channels as f64;
-    let pixels = image.values.chunks(channels).zip(reconstruction.values.chunks(channels));
-    let differences: Vec<f64> =
-        pixels.map(|(input, fitted)| brightness(input) - brightness(fitted)).collect();
+    let [rows, columns, _] = image.shape;
+    let pixels = brightness(image).zip(brightness(reconstruction));
+    let differences: Vec<f64> = pixels.map(|(input, fitted)| input - fitted).collect();
     let reach =
         3.0 * (differences.iter().map(|value| value * value).sum::<f64>() / differences.len() as f64).sqrt();
     let caption = format!(
@@ -66,6 +65,27 @@ fn residual(image: &Thumbnail, reconstruction: &Thumbnail) -> Result<Html> {
     );
     Ok(Figure::picture("Residual", &shades([rows, columns, 1], &differences, [-reach, reach]))?
         .caption(&caption))
+}
+
+fn middle_row(image: &Thumbnail, reconstruction: &Thumbnail) -> Html {
+    let ([rows, columns, _], factor) = (image.shape, image.factor);
+    let mut chart =
+        Chart::new(Width::Half, (Scale::Cells(image.original[1]), "column"), (Scale::Linear, "brightness"));
+    for (picture, color) in [(image, PALE), (reconstruction, BLUE)] {
+        let row = brightness(picture).skip(rows / 2 * columns);
+        chart.add(
+            Mark::Line((0..columns).map(|column| (column * factor) as f64).zip(row).collect(), 1.25),
+            color,
+        );
+    }
+    Figure::chart("Along the middle row", &chart)
+        .legend([(PALE, "input"), (BLUE, "reconstruction")])
+        .caption(&format!("Row {}. {}", rows / 2 * factor, reduction(image, "pixels")))
+}
+
+/// The mean of each pixel's channels.
+fn brightness(image: &Thumbnail) -> impl Iterator<Item = f64> {
+    image.values.chunks(image.shape[2]).map(|pixel| pixel.iter().sum::<f64>() / pixel.len() as f64)
 }
 
 fn labels(spatial: &StoredSpatial) -> Result<Html> {
@@ -100,7 +120,7 @@ fn labels(spatial: &StoredSpatial) -> Result<Html> {
 }
 
 fn strength(map: &Thumbnail) -> Result<Html> {
-    let [_, strongest] = extremes(&map.values);
+    let [_, strongest] = map.extremes();
     let caption = match strongest > 0.0 {
         true => format!(
             "The norm of that group's code, from 0 (black) to {} (white). Where it is 0, the label is that of the \
@@ -117,13 +137,9 @@ fn strength(map: &Thumbnail) -> Result<Html> {
 }
 
 /// An empty scale gives mid-grey.
-fn shades(shape: [usize; 3], values: &[f64], [black, white]: [f64; 2]) -> Picture {
+pub fn shades(shape: [usize; 3], values: &[f64], [black, white]: [f64; 2]) -> Picture {
     let shade = |value: &f64| if white > black { (value - black) / (white - black) } else { 0.5 };
     Picture::new(shape, false, values.iter().map(shade))
-}
-
-fn extremes(values: &[f64]) -> [f64; 2] {
-    values.iter().fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)])
 }
 
 fn reduction(thumbnail: &Thumbnail, cells: &str) -> String {

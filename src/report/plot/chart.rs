@@ -45,8 +45,8 @@ pub enum Mark {
     Name(Point, String),
     /// A dashed line at an x, named above the chart on the given side.
     Upright(f64, String, HPos),
-    /// A dashed line at a y, with its name.
-    Level(f64, String),
+    /// A dashed line at a y.
+    Level(f64),
 }
 
 pub struct Chart {
@@ -149,7 +149,7 @@ impl Mark {
             &Self::ErrorBar((x, y), reach) => vec![(x, y - reach), (x, y + reach)],
             Self::Name(end, _) => vec![*end],
             &Self::Upright(x, ..) => vec![(x, f64::NAN)],
-            &Self::Level(y, _) => vec![(f64::NAN, y)],
+            &Self::Level(y) => vec![(f64::NAN, y)],
         }
     }
 
@@ -185,15 +185,7 @@ impl Mark {
                 dashes([(x, down.start), (x, down.end)])?;
                 canvas.draw_text(name, &label(TEXT, color, *anchor), (x, down.start - 9 * UNIT))
             }
-            Self::Level(_, name) => {
-                let y = places[0].1;
-                dashes([(across.start, y), (across.end, y)])?;
-                canvas.draw_text(
-                    name,
-                    &label(TEXT, color, HPos::Left),
-                    (across.start + 5 * UNIT, y - 9 * UNIT),
-                )
-            }
+            Self::Level(_) => dashes([(across.start, places[0].1), (across.end, places[0].1)]),
         }
     }
 }

@@ -18,7 +18,7 @@ const MOST_DOTS: usize = 1024;
 /// More agents than these stand on a circle, and go without their numbers.
 const MOST_ARRANGED: usize = 256;
 const MOST_NUMBERED: usize = 64;
-const SIZE: [i32; 2] = [468, 290];
+const SIZE: [i32; 2] = [468, 320];
 const SWEEPS: i32 = 100;
 
 pub fn draw_graph(agents: usize, edges: &[[usize; 2]]) -> String {
@@ -31,7 +31,6 @@ pub fn draw_graph(agents: usize, edges: &[[usize; 2]]) -> String {
         lay_flat(&mut places);
     }
     let radius = (400 / agents as i32).clamp(2, 11);
-    let radius = if agents <= MOST_NUMBERED { radius.max(7) } else { radius };
     let places = fitted(&places, radius + 6);
     let edge_style = stroke(super::GREY.mix((8.0 / (edges.len() as f64).sqrt()).min(0.7)), 1.0);
     svg(SIZE, |canvas| {
@@ -41,7 +40,7 @@ pub fn draw_graph(agents: usize, edges: &[[usize; 2]]) -> String {
         for agent in spread(agents, MOST_DOTS) {
             canvas.draw(&Circle::new(places[agent], radius * UNIT, super::BLUE.filled()))?;
             if agents <= MOST_NUMBERED {
-                let style = label(f64::from(radius + 1), WHITE, HPos::Center);
+                let style = label(f64::from(radius + 2).min(12.0), WHITE, HPos::Center);
                 canvas.draw_text(&agent.to_string(), &style, (places[agent].0, places[agent].1 + UNIT))?;
             }
         }
