@@ -4,6 +4,7 @@ mod arguments;
 mod check;
 mod console;
 mod convert;
+mod crash;
 mod dictionary;
 mod drafts;
 mod example;

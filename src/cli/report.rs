@@ -6,7 +6,7 @@ use std::slice;
 use clap::Args;
 
 use super::console::print;
-use super::drafts;
+use super::{crash, drafts};
 use crate::error::Result;
 use crate::io::stored::StoredResult;
 use crate::io::{Draft, check_output};
@@ -26,7 +26,7 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<()> {
     let path = arguments.result;
-    let result = StoredResult::read(&path)?;
+    let result = crash::blaming(&path, || StoredResult::read(&path))?;
     let output = arguments.output.unwrap_or_else(|| path.with_extension("html"));
     check_output(&output, slice::from_ref(&path))?;
     drafts::remove_abandoned(&output);

@@ -103,3 +103,18 @@ fn a_write_that_fails_leaves_no_file() {
     folder.start(command).wait().exits(1, &["cannot write old.html"]);
     assert_eq!(names_in(&folder), ["old.h5"]);
 }
+
+/// A string is stored as the address of a heap and an index into it, which HDF5 1.10 follows unchecked.
+#[test]
+fn damage_that_crashes_the_library_is_refused() {
+    let folder = with_old("fit");
+    let mut bytes = fs::read(folder.path("old.h5")).unwrap();
+    let heap = bytes.windows(4).position(|window| window == b"GCOL").unwrap() as u64;
+    let address = bytes.windows(8).position(|window| window == heap.to_le_bytes()).unwrap();
+    bytes[address + 8..address + 12].copy_from_slice(&0x7fff_ffff_u32.to_le_bytes());
+    folder.write("old.h5", bytes);
+    for ranks in [1, 2] {
+        folder.dlasso(ranks, "report old.h5").is_refused(&["old.h5"]);
+    }
+    assert_eq!(names_in(&folder), ["old.h5"]);
+}
