@@ -26,8 +26,10 @@ impl Reader<'_> {
 
     pub fn array(self, name: &str) -> Result<H5Array> {
         let array = self.0.array(name).map_err(|_| self.damaged(name))?;
-        // A damaged shape can promise far more than the file holds.
-        self.check(array.dataset.is_chunked() || array.len() as u64 <= self.0.file.size(), name)?;
+        // A damaged shape or type can promise far more than the file holds, and all of it is allocated.
+        let values = if array.dataset.is_chunked() { 1 } else { array.len() };
+        let width = array.dataset.dtype().map_or(usize::MAX, |datatype| datatype.size());
+        self.check(values.saturating_mul(width) as u64 <= self.0.file.size(), name)?;
         Ok(array)
     }
 
