@@ -46,6 +46,11 @@ impl Anderson {
         row[slot]
     }
 
+    /// The parts of the output that was last recorded, one after the other.
+    pub fn last_output(&mut self) -> &mut [f64] {
+        &mut self.outputs[(self.recorded + MEMORY - 1) % MEMORY]
+    }
+
     /// Writes the extrapolated output into `parts`, if there is one.
     pub fn propose(&self, parts: &mut [&mut [f64]]) -> bool {
         let count = self.recorded.min(MEMORY);

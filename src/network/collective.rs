@@ -8,10 +8,47 @@ use super::transport::Reduction;
 use super::{Network, Route, wire};
 use crate::error::{Error, Result};
 
+/// A number that travels with a sum that is sent anyway.
+#[derive(Clone, Copy)]
+pub(super) enum Rider {
+    None,
+    Waiting(f64),
+    Summed(f64),
+}
+
 impl Network {
     /// Replaces `values` by their sum over all ranks. Every rank gets the same bits.
     pub fn sum(&mut self, values: &mut [f64]) {
-        self.reduce(values, Reduction::Sum);
+        let Rider::Waiting(rider) = self.rider else { return self.reduce(values, Reduction::Sum) };
+        let mut all = std::mem::take(&mut self.outbox);
+        all.clear();
+        all.extend(values.iter().chain([&rider]));
+        self.reduce(&mut all, Reduction::Sum);
+        values.copy_from_slice(&all[..values.len()]);
+        (self.rider, self.outbox) = (Rider::Summed(all[values.len()]), all);
+    }
+
+    /// Sends `value` along with the next sum, which saves a round of its own.
+    pub fn post(&mut self, value: f64) {
+        self.rider = Rider::Waiting(value);
+    }
+
+    /// The total of what the ranks last posted, if a sum has carried it since.
+    pub fn take_posted(&mut self) -> Option<f64> {
+        match std::mem::replace(&mut self.rider, Rider::None) {
+            Rider::Summed(total) => Some(total),
+            _ => None,
+        }
+    }
+
+    /// As [`Self::sum`] for each of `parts`, in one round.
+    pub fn sum_together(&mut self, parts: &mut [&mut [f64]]) {
+        let mut all = parts.concat();
+        self.sum(&mut all);
+        let mut totals = all.into_iter();
+        for part in parts {
+            part.iter_mut().zip(&mut totals).for_each(|(value, total)| *value = total);
+        }
     }
 
     pub fn sum_scalars<const N: usize>(&mut self, mut values: [f64; N]) -> [f64; N] {
@@ -192,7 +229,9 @@ mod tests {
         for route in [Route::Allreduce, Route::Tree] {
             on_agents(6, Topology::Ring, route, |network| {
                 let rank = network.rank();
+                network.post(2.0);
                 assert_eq!(network.sum_scalars([rank as f64, 1.0]), [15.0, 6.0]);
+                assert_eq!([network.take_posted(), network.take_posted()], [Some(12.0), None]);
                 assert_eq!(network.all_gather(rank * rank), [0, 1, 4, 9, 16, 25]);
                 assert_eq!(network.share(format!("from {rank}")), "from 0");
                 let outcome = if rank >= 3 { Err(bad_input!("rank {rank}")) } else { Ok(()) };

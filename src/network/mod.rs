@@ -20,6 +20,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use collective::Rider;
 pub use graph::{Graph, Topology};
 pub use mpi_transport::DEFAULT_PIECE_SIZE;
 pub use node::NodeShare;
@@ -74,6 +75,7 @@ pub struct Network {
     children: Vec<usize>,
     transport: Box<dyn Transport>,
     traffic: Traffic,
+    rider: Rider,
     outbox: Vec<f64>,
     inbox: Vec<Vec<f64>>,
 }
@@ -93,6 +95,7 @@ impl Network {
             children: Vec::new(),
             transport,
             traffic: Traffic::default(),
+            rider: Rider::None,
             outbox: Vec::new(),
             inbox: Vec::new(),
         };

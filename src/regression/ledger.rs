@@ -1,6 +1,7 @@
 //! The record of finished work, which is also all that a checkpoint holds.
 
 use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
@@ -8,6 +9,9 @@ use super::path::Point;
 use crate::control::Control;
 use crate::error::Result;
 use crate::network::Network;
+
+/// How long a rank that solves a problem of its own goes on before it meets the others.
+const MEETING_INTERVAL: Duration = Duration::from_millis(200);
 
 /// How far a fit has come. Problem 0 is that of all rows, and problem k + 1 holds out fold k.
 /// Nothing in it depends on the number of ranks.
@@ -45,13 +49,23 @@ pub struct Ledger<'a, 'b> {
     control: &'a mut Control<'b, Progress>,
     /// Whether each rank solves problems of its own, and so has its own part of the progress.
     is_divided: bool,
-    /// The share that was done when the ranks last knew the same.
+    /// The share that was done when the ranks last knew the same, and at their last meeting.
     common_share: f64,
+    known_share: f64,
+    last_meeting: Instant,
 }
 
 impl<'a, 'b> Ledger<'a, 'b> {
     pub fn new(progress: Progress, control: &'a mut Control<'b, Progress>, is_divided: bool) -> Self {
-        Self { common_share: progress.share_done(), progress, control, is_divided }
+        let share = progress.share_done();
+        Self {
+            common_share: share,
+            known_share: share,
+            progress,
+            control,
+            is_divided,
+            last_meeting: Instant::now(),
+        }
     }
 
     /// Collective: a chance to save and to stop. `guess` is asked for only when saving.
@@ -61,48 +75,63 @@ impl<'a, 'b> Ledger<'a, 'b> {
         guess: impl FnOnce() -> Point,
         network: &mut Network,
     ) -> Result<()> {
-        self.meet(Some((problem, guess)), network).map(drop)
+        let vote = self.control.vote();
+        let votes = if !self.is_divided {
+            self.known_share = self.progress.share_done();
+            network.take_posted().unwrap_or_else(|| network.sum_scalars([vote])[0])
+        } else if vote > 0.0 || self.last_meeting.elapsed() >= MEETING_INTERVAL {
+            // A local clock may decide this, because any pause of one rank meets any of another.
+            self.meet(true, network).unwrap_or(0.0)
+        } else {
+            0.0
+        };
+        let (done, all) = (self.progress.paths[problem].len(), self.progress.lambdas.len());
+        let fold = if problem > 0 { format!("fold {problem}, ") } else { String::new() };
+        self.control
+            .observer
+            .progress(self.known_share, format_args!("{fold}λ {} of {all}", all.min(done + 1)));
+        if votes > 0.0 {
+            self.progress.guesses.insert(problem, guess());
+            self.save(votes, network)?;
+        }
+        if !self.is_divided {
+            network.post(self.control.vote());
+        }
+        Ok(())
     }
 
     /// Collective: waits for the ranks that are still solving, and returns everyone's work.
     pub fn close(mut self, network: &mut Network) -> Result<Progress> {
         if !self.is_divided {
+            network.take_posted();
             return Ok(self.progress);
         }
-        while self.meet(None::<(usize, fn() -> Point)>, network)? {}
+        while let Some(votes) = self.meet(false, network) {
+            if votes > 0.0 {
+                self.save(votes, network)?;
+            }
+        }
         Ok(network.merge(self.progress, Progress::united))
     }
 
-    /// Returns whether any rank is still solving.
-    fn meet(
-        &mut self,
-        working: Option<(usize, impl FnOnce() -> Point)>,
-        network: &mut Network,
-    ) -> Result<bool> {
-        let counts = self.is_divided || network.is_root();
-        let own_share = if counts { self.progress.share_done() - self.common_share } else { 0.0 };
-        let [votes, busy, share] =
-            network.sum_scalars([self.control.vote(), f64::from(working.is_some()), own_share]);
-        if let Some((problem, guess)) = working {
-            let (done, all) = (self.progress.paths[problem].len(), self.progress.lambdas.len());
-            let fold = if problem > 0 { format!("fold {problem}, ") } else { String::new() };
-            self.control
-                .observer
-                .progress(self.common_share + share, format_args!("{fold}λ {} of {all}", all.min(done + 1)));
-            if votes > 0.0 {
-                self.progress.guesses.insert(problem, guess());
-            }
+    /// Collective: the total of the votes, or `None` if no rank is still solving.
+    fn meet(&mut self, is_solving: bool, network: &mut Network) -> Option<f64> {
+        let own_share = self.progress.share_done() - self.common_share;
+        let [votes, solving, share] =
+            network.sum_scalars([self.control.vote(), f64::from(is_solving), own_share]);
+        (self.known_share, self.last_meeting) = (self.common_share + share, Instant::now());
+        (solving > 0.0).then_some(votes)
+    }
+
+    /// Collective: saves everyone's work, and stops if the `votes` say so.
+    fn save(&mut self, votes: f64, network: &mut Network) -> Result<()> {
+        if self.is_divided {
+            self.progress = network.merge(std::mem::take(&mut self.progress), Progress::united);
+            self.common_share = self.progress.share_done();
         }
-        if votes > 0.0 && busy > 0.0 {
-            if self.is_divided {
-                self.progress = network.merge(std::mem::take(&mut self.progress), Progress::united);
-                self.common_share = self.progress.share_done();
-            }
-            self.control.obey(votes, &self.progress, network)?;
-            self.progress
-                .guesses
-                .retain(|&problem, _| self.progress.paths[problem].len() < self.progress.lambdas.len());
-        }
-        Ok(busy > 0.0)
+        self.control.obey(votes, &self.progress, network)?;
+        let Progress { lambdas, paths, guesses } = &mut self.progress;
+        guesses.retain(|&problem, _| paths[problem].len() < lambdas.len());
+        Ok(())
     }
 }

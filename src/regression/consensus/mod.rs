@@ -239,25 +239,22 @@ impl<'a, 'b> Solver<'a, 'b> {
         match &mut self.steering {
             Steering::Fixed(_) => network.broadcast(&mut common),
             Steering::Tuned(tuner) => {
-                common = common_estimate(&mut self.agent, network);
-                tuner.end_cycle(&mut self.agent, network);
+                common.extend(self.agent.estimate.iter().map(|&value| f64::from(value != 0.0)));
+                tuner.end_cycle(&mut self.agent, &mut common, network);
+                common = common_estimate(&common, network.size() as f64);
             }
         }
         self.agent.subset.scatter(&common, beta);
     }
 }
 
-/// Collective: the agents' mean estimate, in which their errors largely cancel, with a zero wherever
-/// most agents have one. The same sum clears the prices of the rounding that extrapolation amplifies.
-fn common_estimate(agent: &mut Agent, network: &mut Network) -> Vec<f64> {
-    let (size, agents) = (agent.estimate.len(), network.size() as f64);
-    let mut sums = [&agent.estimate[..], &agent.state.price].concat();
-    sums.extend(agent.estimate.iter().map(|&value| f64::from(value != 0.0)));
-    network.sum(&mut sums);
-    agent.state.price.iter_mut().zip(&sums[size..]).for_each(|(price, total)| *price -= total / agents);
-    sums[..size]
+/// The agents' mean estimate, in which their errors largely cancel, with a zero wherever most agents
+/// have one. `sums` has the totals of their estimates, and then how many of them are not zero.
+fn common_estimate(sums: &[f64], agents: f64) -> Vec<f64> {
+    let (totals, votes) = sums.split_at(sums.len() / 2);
+    totals
         .iter()
-        .zip(&sums[2 * size..])
+        .zip(votes)
         .map(|(total, &votes)| if 2.0 * votes > agents { total / agents } else { 0.0 })
         .collect()
 }

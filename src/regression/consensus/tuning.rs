@@ -9,7 +9,7 @@
 use faer::Mat;
 
 use super::agent::{Agent, Parameters, State};
-use crate::linalg::{Anderson, Eigen};
+use crate::linalg::{Anderson, Eigen, axpy};
 use crate::network::{Graph, Network};
 
 /// The fewest cycles between two reviews of the penalty.
@@ -58,9 +58,12 @@ impl Tuner {
         self.anderson.forget();
     }
 
-    /// Collective: ends a cycle. It may change the parameters and the agent's state.
-    pub fn end_cycle(&mut self, agent: &mut Agent, network: &mut Network) {
-        let (Some(start), Some(anchor)) = (&self.cycle_start, &self.anchor) else { return };
+    /// Collective: ends a cycle, with one sum, which also totals `others`. It may change the
+    /// parameters and the agent's state.
+    pub fn end_cycle(&mut self, agent: &mut Agent, others: &mut [f64], network: &mut Network) {
+        let (Some(start), Some(anchor)) = (&self.cycle_start, &self.anchor) else {
+            return network.sum(others);
+        };
         let State { copy, multiplier, price, edge_sum } = &agent.state;
         let (metric, Parameters { local, edge, .. }) = (&agent.metric, self.parameters);
         let of_edges = 2.0 * network.neighbors().len().max(1) as f64;
@@ -75,13 +78,14 @@ impl Tuner {
         let primal: f64 = (0..metric.len()).map(|j| (copy[j] - anchor.copy[j]).powi(2) * metric[j]).sum();
         let dual: f64 =
             (0..metric.len()).map(|j| (multiplier[j] - anchor.multiplier[j]).powi(2) / metric[j]).sum();
-        let mut movement = [primal, dual];
-        let squared_step = self.anderson.record(step, &[copy, multiplier, price, edge_sum], |products| {
-            let mut sums = [products, &movement[..]].concat();
-            network.sum(&mut sums);
-            products.copy_from_slice(&sums[..products.len()]);
-            movement.copy_from_slice(&sums[products.len()..]);
+        let (mut movement, mut price_totals) = ([primal, dual], price.clone());
+        let squared_step = self.anderson.record(step, &[price, copy, multiplier, edge_sum], |products| {
+            network.sum_together(&mut [products, &mut movement, &mut price_totals, others]);
         });
+        // The prices must add up to zero, and extrapolation would amplify their rounding.
+        for price in [&mut agent.state.price[..], &mut self.anderson.last_output()[..price_totals.len()]] {
+            axpy(-1.0 / network.size() as f64, &price_totals, price);
+        }
         self.cycles += 1;
 
         match self.fallback.take() {
@@ -114,7 +118,7 @@ impl Tuner {
     fn extrapolate(&mut self, agent: &mut Agent, squared_step: f64) {
         let plain = agent.state.clone();
         let State { copy, multiplier, price, edge_sum } = &mut agent.state;
-        if self.anderson.propose(&mut [copy, multiplier, price, edge_sum]) {
+        if self.anderson.propose(&mut [price, copy, multiplier, edge_sum]) {
             self.fallback = Some((plain, squared_step));
         }
     }

@@ -1,4 +1,4 @@
-//! Three hosts that share no files and talk over TCP. `hosts.sh` makes them.
+//! Three hosts that share no files and talk over TCP. `scripts/hosts.sh` makes them.
 
 use super::*;
 
@@ -16,7 +16,7 @@ fn with_shards() -> Folder {
 }
 
 fn on_hosts(folder: &Folder, steps: &str) -> Option<Outcome> {
-    let mut command = script(&project_file("tests/end_to_end/cluster/hosts.sh"));
+    let mut command = script(&project_file("scripts/hosts.sh"));
     command.args(["--run", steps]);
     run_in_namespaces(folder, command)
 }

@@ -2,6 +2,7 @@
 # Runs a shell command on host0 of three hosts that exist only for it: namespaces on one bridge,
 # with no route to anywhere else. Each host sees only its own folder host0, host1 or host2 as
 # local/. The command has $LAUNCH, which starts a rank on each host, and `cut_link HOST`.
+# With LINK_DELAY_MS, a packet takes that long between a host and the bridge, in each direction.
 # Without namespaces the status is 77.
 set -euo pipefail
 export PATH="$PATH:/usr/sbin:/sbin"
@@ -21,6 +22,20 @@ cut_link() {
     ip -n switch link set "$1" nomaster
 }
 
+# Puts a delay between a host and the bridge. It needs no netem, which some kernels lack.
+delay_link() {
+    local near=near-$1 far=far-$1
+    ip -n switch link add "own-$1" up type bridge
+    ip -n switch tuntap add "$near" mode tap
+    ip -n switch tuntap add "$far" mode tap
+    ip -n switch link set "$1" master "own-$1"
+    ip -n switch link set "$near" master "own-$1" up
+    ip -n switch link set "$far" master bridge up
+    ip netns exec switch sh -c "vde_switch --daemon --hub --tap $near --sock /run/$1 &&
+        setsid -f sh -c 'sleep infinity | wirefilter -v /run/$1:tap://$far -d $LINK_DELAY_MS'" \
+        </dev/null >"/run/$1.log" 2>&1
+}
+
 case $1 in
 --inside)
     mount -t tmpfs tmpfs /run
@@ -33,6 +48,7 @@ case $1 in
         ip -n $host address add 192.0.2.$((number + 1))/24 dev eth0
         ip -n $host link set eth0 up
         ip -n $host link set lo up
+        [ -z "${LINK_DELAY_MS:-}" ] || delay_link $host
         echo "192.0.2.$((number + 1)) $host" >>/run/hosts
     done
     echo "127.0.0.1 localhost" >>/run/hosts
