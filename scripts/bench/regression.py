@@ -61,7 +61,7 @@ def fastest_peer(bench: Bench, design: Design, penalty: str) -> dict[str, Any]:
         names += ["skglm", "celer"] if design.density == 1 or penalty == "lasso" else ["celer"]
     elif penalty == "lasso":
         names += ["skglm"]
-    best = {"name": "every peer", "seconds": FIRST_PEER_LIMIT, "gap": None}
+    best: dict[str, Any] = {"name": "every peer", "seconds": FIRST_PEER_LIMIT, "gap": None}
     for name in names:
         answer = peer(bench, name, design, penalty, best["seconds"])
         if answer["gap"] is not None and answer["gap"] <= TOLERANCE and answer["seconds"] < best["seconds"]:

@@ -58,6 +58,7 @@ impl Job {
         let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)?;
         let job = Self { exit: universe.world().duplicate(), universe };
         job.connect_to_root();
+        super::sockets::hasten_local_messages();
         Some(job)
     }
 

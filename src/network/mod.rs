@@ -9,12 +9,26 @@ pub mod launch;
 mod mpi_transport;
 mod node;
 pub mod shortcut;
+#[cfg(target_os = "linux")]
+mod sockets;
 #[cfg(test)]
 pub mod testing;
 pub mod tracker;
 mod transport;
 pub mod watchdog;
 mod wire;
+
+/// Other systems do not show a process its connections.
+#[cfg(not(target_os = "linux"))]
+mod sockets {
+    use std::time::Duration;
+
+    pub fn hasten_local_messages() {}
+
+    pub fn silent_host(_timeout: Duration, _interval: Duration) -> Option<std::net::IpAddr> {
+        None
+    }
+}
 
 use std::ops::Range;
 
