@@ -4,7 +4,7 @@ use crate::control::{Control, Silent};
 use crate::error::{Error, Result, require};
 use crate::linalg::{RowBlock, RowSource, Rows};
 use crate::network::Network;
-use crate::network::launch::Job;
+use crate::network::launch::{Job, Stray};
 use crate::regression::{Algorithm, Features, Lambdas, Model, Plan, Size, Task};
 
 /// The processes that fit a model together.
@@ -15,8 +15,11 @@ pub struct Agents {
 }
 
 impl Agents {
-    /// Joins the MPI job that a launcher started, or stands alone if there is none. This
-    /// initialises MPI and dropping the value finalises it, so call it once in a process.
+    /// Joins all ranks of the MPI job that a launcher started, or stands alone if there is none.
+    /// Unless your program has initialised MPI, this does, and dropping the value finalises it.
+    ///
+    /// # Panics
+    /// Under a launcher, if MPI has been finalised.
     pub fn join() -> Self {
         let job = Job::join();
         Self { network: job.as_ref().map_or_else(Network::alone, Job::network), _job: job }
@@ -141,6 +144,7 @@ impl Lasso {
         agents: &mut Agents,
     ) -> std::result::Result<Vec<Estimate>, Error> {
         let network = &mut agents.network;
+        Stray::detect(network).map_or(Ok(()), |stray| Err(stray.error))?;
         let columns = shard.columns;
         let (model, algorithm, groups) =
             network.agree(shard.validate().and_then(|()| self.settings(columns)))?;

@@ -128,6 +128,8 @@ def path(name: str, file: str, penalty: str, logistic: bool, ratio: float, limit
     reading = time.perf_counter() - start
     lambdas = problem.lambdas(ratio)
     peer, tolerances = PEERS[name]
+    if scipy.sparse.issparse(problem.x):  # Nearly orthogonal columns reach the gap much sooner.
+        tolerances = [tolerances[0] * 10.0**power for power in range(6, 0, -1)] + tolerances
     for tol in tolerances:
         try:
             coefficients, seconds = peer(problem, lambdas, tol, limit - reading)

@@ -1,11 +1,12 @@
-//! The arguments that all solver commands take. Each flag is shorthand for a key.
+//! The arguments that several commands take. Each flag is shorthand for a key.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use crate::config::{Assignment, Given};
-use crate::error::Result;
+use crate::config::{Assignment, Given, Keys};
+use crate::error::{Result, require};
+use crate::io::{DataPath, prepare_output};
 
 #[derive(Args, Clone, Debug, Default)]
 pub struct RunArguments {
@@ -89,4 +90,30 @@ pub fn values<const N: usize>(flags: [(&str, &Option<String>); N]) -> Vec<Assign
         if is_list { Assignment { key: key.into(), value: items.into() } } else { Assignment::new(key, text) }
     };
     flags.into_iter().filter_map(|(key, text)| Some(assign(key, text.as_ref()?))).collect()
+}
+
+/// The keys of a command without a config: its `flags`, and then `--set`.
+pub fn data_keys(mut flags: Vec<Assignment>, set: &[String], known: &[&'static str]) -> Result<Keys> {
+    for argument in set {
+        flags.push(Assignment::parse(argument)?);
+    }
+    Keys::new(Given::load(None, flags)?, &[known])
+}
+
+/// The file that `rank` writes. Rows stay with their agent, so agents with data of their own need
+/// outputs of their own.
+pub fn own_output(
+    output: &Path,
+    data: &DataPath,
+    rank: usize,
+    other_input: Option<&Path>,
+) -> Result<PathBuf> {
+    let output = DataPath(output.into());
+    require!(
+        output.is_per_agent() || !data.is_per_agent(),
+        "the data has a file for each agent, so the output needs {{rank}} in its name too"
+    );
+    let inputs: Vec<PathBuf> =
+        other_input.map(Path::to_path_buf).into_iter().chain([data.of_rank(rank)]).collect();
+    prepare_output(&output.of_rank(rank), &inputs).map(|()| output.of_rank(rank))
 }

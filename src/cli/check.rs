@@ -6,10 +6,19 @@ use clap::Args;
 
 use super::arguments::RunArguments;
 use super::console::print;
-use crate::config::{self, COMMON_KEYS, Given};
+use crate::config::{self, COMMON_KEYS, Keys, RunSettings};
 use crate::error::Result;
+use crate::network::Graph;
+use crate::text::bytes;
 
-type Check = fn(Given, usize) -> Result<String>;
+/// What a solver command would do on a graph's ranks.
+pub struct Forecast {
+    pub text: String,
+    /// Of the rank that needs most.
+    pub peak_bytes: u64,
+}
+
+type Check = fn(&mut Keys, &RunSettings, &Graph) -> Result<Forecast>;
 
 /// Each solver command, with its keys and its check.
 const COMMANDS: [(&str, &[&[&str]], Check); 4] = [
@@ -53,11 +62,18 @@ pub fn run(Arguments { config, ranks, command, set, data }: Arguments) -> Result
     commands.sort_by_key(|(_, keys, _)| unknown_keys(keys));
 
     // If no command accepts the config, the error is that of the one that knows most of its keys.
-    let mut outcomes = commands
-        .into_iter()
-        .map(|(name, _, check)| check(given.clone(), ranks.into()).map(|text| (name, text)));
+    let mut outcomes = commands.into_iter().map(|(name, known, check)| -> Result<String> {
+        let mut keys = Keys::new(given.clone(), known)?;
+        let run = RunSettings::read(&mut keys, name)?;
+        let Forecast { text, peak_bytes } =
+            check(&mut keys, &run, &Graph::new(&run.network.topology, ranks.into())?)?;
+        let caveat = match run.memory_budget(ranks.into()).filter(|&budget| peak_bytes > budget) {
+            Some(budget) => format!(", but needs MORE than the {} that a rank may use here", bytes(budget)),
+            None => String::new(),
+        };
+        Ok(format!("{text}\nThe config is valid for `dlasso {name}`{caveat}."))
+    });
     let first = outcomes.next().expect("there is a command");
-    let (name, text) = first.or_else(|error| outcomes.find_map(Result::ok).ok_or(error))?;
-    print(&format!("{text}\nThe config is valid for `dlasso {name}`."));
+    print(&first.or_else(|error| outcomes.find_map(Result::ok).ok_or(error))?);
     Ok(())
 }

@@ -4,14 +4,13 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::arguments::texts;
+use super::arguments::{data_keys, own_output, texts};
 use super::console::{print, print_diagnostic};
 use crate::config::data::{DATA_KEYS, settings_for};
-use crate::config::{Assignment, Given, Keys};
 use crate::control::Status;
-use crate::error::{Result, bad_input, require};
+use crate::error::{Result, bad_input};
 use crate::io::input::{Input, Purpose};
-use crate::io::{DataPath, Header, OutputFormat, check_output, write_converted};
+use crate::io::{DataPath, Header, OutputFormat, write_converted};
 use crate::linalg::RowSource;
 use crate::network::Network;
 use crate::text::counted;
@@ -52,32 +51,6 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     } else {
         super::on_root(network, || convert(&arguments, &mut Network::alone()))
     }
-}
-
-/// The keys of a command without a config: its `flags`, and then `--set`.
-pub fn data_keys(mut flags: Vec<Assignment>, set: &[String], known: &[&'static str]) -> Result<Keys> {
-    for argument in set {
-        flags.push(Assignment::parse(argument)?);
-    }
-    Keys::new(Given::load(None, flags)?, &[known])
-}
-
-/// The file that `rank` writes. Rows stay with their agent, so agents with data of their own need
-/// outputs of their own.
-pub fn own_output(
-    output: &Path,
-    data: &DataPath,
-    rank: usize,
-    other_input: Option<&Path>,
-) -> Result<PathBuf> {
-    let output = DataPath(output.into());
-    require!(
-        output.is_per_agent() || !data.is_per_agent(),
-        "the data has a file for each agent, so the output needs {{rank}} in its name too"
-    );
-    let inputs: Vec<PathBuf> =
-        other_input.map(Path::to_path_buf).into_iter().chain([data.of_rank(rank)]).collect();
-    check_output(&output.of_rank(rank), &inputs).map(|()| output.of_rank(rank))
 }
 
 /// Collective: each rank writes its own share.

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use clap::Args;
 
 use super::arguments::{RunArguments, texts, values};
+use super::check::Forecast;
 use super::session::Session;
 use crate::config::dictionary::{KEYS, Pair, Plan};
-use crate::config::{Assignment, COMMON_KEYS, Given, Keys, RunSettings};
+use crate::config::{Assignment, COMMON_KEYS, Keys, RunSettings};
 use crate::control::{Observer, Status};
 use crate::error::{Result, require};
 use crate::io::Fingerprint;
@@ -95,23 +96,24 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
 }
 
 /// Validates the settings and the images' sizes, and tells what each of `ranks` ranks would hold.
-pub fn check(given: Given, ranks: usize) -> Result<String> {
+pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Forecast> {
     /// The masks are not read here.
     const ASSUMED_REGIONS: usize = 8;
-    let mut keys = Keys::new(given, &[COMMON_KEYS, KEYS])?;
-    let run = RunSettings::read(&mut keys, COMMAND)?;
-    Graph::new(&run.network.topology, ranks)?;
-    let mut plan = Plan::new(&mut keys, &run, 0)?;
+    let ranks = graph.agents();
+    let mut plan = Plan::new(keys, run, 0)?;
     let mut shards = Vec::new();
     for rank in 0..ranks {
         if plan.per_agent {
-            plan = Plan::new(&mut keys, &run, rank)?;
+            plan = Plan::new(keys, run, rank)?;
         }
         let patches = plan.pairs.iter().map(|pair| plan.share(pair, rank, ranks).len()).sum();
         shards.push((patches, plan.memory(ASSUMED_REGIONS, rank, ranks)));
     }
     let images = counted(plan.pairs.len() * if plan.per_agent { ranks } else { 1 }, "training image");
-    Ok(format!("data     {images}; memory is for {ASSUMED_REGIONS} regions\n\n{}", shard_table(shards)))
+    let peak_bytes = shards.iter().map(|&(_, bytes)| bytes).max().unwrap_or(0);
+    let text =
+        format!("data     {images}; memory is for {ASSUMED_REGIONS} regions\n\n{}", shard_table(shards));
+    Ok(Forecast { text, peak_bytes })
 }
 
 /// Collective: settles the job, and refuses what can be refused before any pixel is read.
@@ -126,7 +128,7 @@ fn plan(session: &mut Session<'_>) -> Result<Plan> {
     let inputs: Vec<_> =
         plan.pairs.iter().flat_map(|pair| [pair.image.path.clone(), pair.mask.path.clone()]).collect();
     for output in [Some(session.run.output.clone()), plan.atoms_output.clone()].iter().flatten() {
-        session.check_output(output, &inputs)?;
+        session.prepare_output(output, &inputs)?;
     }
     session.require_memory(|ranks| plan.memory(1, rank, ranks))?;
     Ok(plan)

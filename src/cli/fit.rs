@@ -3,14 +3,15 @@
 use clap::Args;
 
 use super::arguments::{RunArguments, texts, values};
+use super::check::Forecast;
 use super::session::Session;
 use crate::config::fit::{FitSettings, KEYS};
-use crate::config::{Assignment, Given, Keys, RunSettings};
+use crate::config::{Assignment, Keys, RunSettings};
 use crate::control::{Observer, Status};
 use crate::error::{Result, require};
 use crate::io::fit::{read_checkpoint, write_checkpoint, write_coefficients, write_result};
 use crate::io::input::{Input, Schema};
-use crate::io::{Checkpoint, Fingerprint, available_memory};
+use crate::io::{Checkpoint, Fingerprint, is_same_file};
 use crate::linalg::RowSource;
 use crate::network::{Graph, Network};
 use crate::regression::{Features, Fit, Folds, Method, Model, Plan, Size, Task};
@@ -84,8 +85,11 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let FitSettings { input, mut model, algorithm, coefficients } =
         FitSettings::read(&mut session.keys, &session.run)?;
     if let Some(table) = &coefficients {
-        require!(*table != session.run.output, "output.coefficients and output.path are the same file");
-        session.check_output(table, &[session.run.output.clone()])?;
+        require!(
+            !is_same_file(table, &session.run.output),
+            "output.coefficients and output.path are the same file"
+        );
+        session.prepare_output(table, &[])?;
     }
     if algorithm.method == Method::Coordinate
         && session.keys.optional("output.history", "true or false")? == Some(true)
@@ -126,6 +130,11 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
         let (done, all) =
             (progress.paths.iter().map(Vec::len).sum::<usize>(), task.problems() * progress.lambdas.len());
         session.console.note(&format!("{done} of {all} fits are already finished"));
+        if matches!(algorithm.method, Method::Consensus { history: true, .. }) {
+            session.console.warn(
+                "a checkpoint holds no history, so /history has only the rounds that are still to come",
+            );
+        }
     }
     let fit = session.solve(
         fingerprint,
@@ -149,30 +158,21 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
 }
 
 /// What `run` would do on so many ranks, from one process and without solving.
-pub fn check(given: Given, ranks: usize) -> Result<String> {
-    let mut keys = Keys::new(given, KEYS)?;
-    let run = RunSettings::read(&mut keys, "fit")?;
-    let FitSettings { input, mut model, algorithm, .. } = FitSettings::read(&mut keys, &run)?;
-    let graph = Graph::new(&run.network.topology, ranks)?;
+pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Forecast> {
+    let FitSettings { input, mut model, algorithm, .. } = FitSettings::read(keys, run)?;
+    let ranks = graph.agents();
     let found = Input::inspect(&input, ranks)?;
     name_folds(&mut model, &found.schema);
     let size = Size::of(&found.rows, found.stored_entries.as_deref(), found.buffer_bytes);
-    let budget = run.memory.or_else(|| Some(available_memory()? / ranks as u64));
-    let plan = Plan::new(&model, &algorithm, &found.schema.groups, size, budget)?;
-    let verdict = match budget {
-        Some(budget) if plan.bytes > budget => {
-            format!(", which is MORE than the {} that a rank may use here", bytes(budget))
-        }
-        _ => String::new(),
-    };
+    let plan = Plan::new(&model, &algorithm, &found.schema.groups, size, run.memory_budget(ranks))?;
     let mut lines = vec![
         Description { schema: &found.schema, model: &model, algorithm: &algorithm, plan: &plan }.heading(),
         format!("network  {}", counted(graph.edges().count(), "edge")),
         format!("shards   {} rows", listing(&found.rows, 16)),
-        format!("memory   about {} a rank{verdict}", bytes(plan.bytes)),
+        format!("memory   about {}  a rank", bytes(plan.bytes)),
     ];
     lines.extend(found.notes.iter().map(|note| format!("note     {note}")));
-    Ok(lines.join("\n"))
+    Ok(Forecast { text: lines.join("\n"), peak_bytes: plan.bytes })
 }
 
 fn name_folds(model: &mut Model, schema: &Schema) {

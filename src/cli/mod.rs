@@ -4,9 +4,9 @@ mod arguments;
 mod check;
 mod console;
 mod convert;
-mod crash;
+
 mod dictionary;
-mod drafts;
+
 mod example;
 mod fit;
 mod generate;

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::arguments::{data_keys, own_output};
 use super::console::{print, print_diagnostic};
-use super::convert::{data_keys, own_output};
 use crate::config::data::{DATA_KEYS, PREDICTION_KEYS, settings_for};
 use crate::control::Status;
 use crate::error::{Result, bad_input, require};
@@ -46,12 +46,20 @@ struct Report {
 }
 
 pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
-    let per_agent = DataPath(arguments.data.clone()).is_per_agent();
+    let data = DataPath(arguments.data.clone());
+    let per_agent = data.is_per_agent();
     let outcome = (per_agent || network.is_root()).then(|| predict(&arguments, network.rank()));
     let report = network.agree(outcome.transpose())?;
     let counts = report.as_ref().map_or([0; 2], |report| [report.rows, report.blank]);
     let [rows, blank] = network.sum_scalars(counts.map(|count| count as f64)).map(|count| count as usize);
-    if let Some(Report { model, mut notes, .. }) = report.filter(|_| network.is_root()) {
+    let own_notes = report.as_ref().map_or(Vec::new(), |report| report.notes.clone());
+    let mut notes = network.merge(own_notes, |mut all, mut more| {
+        more.retain(|note| !all.contains(note));
+        all.extend(more);
+        all
+    });
+    if let Some(Report { model, .. }) = report.filter(|_| network.is_root()) {
+        notes.extend(data.note_on_unread(network.size()));
         notes.extend((blank > 0).then(|| {
             format!("left {} blank, for missing values or unseen categories", counted(blank, "prediction"))
         }));

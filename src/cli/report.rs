@@ -6,10 +6,10 @@ use std::slice;
 use clap::Args;
 
 use super::console::print;
-use super::{crash, drafts};
+
 use crate::error::Result;
 use crate::io::stored::StoredResult;
-use crate::io::{Draft, check_output};
+use crate::io::{Draft, prepare_output};
 use crate::report::page;
 use crate::text::bytes;
 
@@ -26,10 +26,10 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<()> {
     let path = arguments.result;
-    let result = crash::blaming(&path, || StoredResult::read(&path))?;
+    let result = StoredResult::read(&path)?;
     let output = arguments.output.unwrap_or_else(|| path.with_extension("html"));
-    check_output(&output, slice::from_ref(&path))?;
-    drafts::remove_abandoned(&output);
+    prepare_output(&output, slice::from_ref(&path))?;
+
     let html = page::render(&result, &path.file_name().unwrap_or_default().to_string_lossy())?;
     Draft::write(&output, html.as_bytes())?;
     print(&format!("Wrote {} ({}).", output.display(), bytes(html.len() as u64)));

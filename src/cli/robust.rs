@@ -3,9 +3,10 @@
 use clap::Args;
 
 use super::arguments::{RunArguments, texts};
+use super::check::Forecast;
 use super::session::Session;
 use crate::config::robust::{KEYS, RobustSettings};
-use crate::config::{COMMON_KEYS, Given, Keys, RunSettings};
+use crate::config::{COMMON_KEYS, Keys, RunSettings};
 use crate::control::{Observer, Status};
 use crate::error::Result;
 use crate::io::Fingerprint;
@@ -46,7 +47,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     if solver.method.tracking().is_some() && !session.keys.is_given("network.reduce") {
         keep_to_neighbors(&mut session)?;
     }
-    session.check_output(&session.run.output.clone(), settings.reference.as_slice())?;
+    session.prepare_output(&session.run.output.clone(), settings.reference.as_slice())?;
     let (problem, data) = read_problem(&mut session, &settings)?;
     let share = &problem.share;
     let reference = settings.reference.as_ref().map(|path| read_reference(path, share));
@@ -72,17 +73,19 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
 }
 
 /// Validates a job of `ranks` ranks in one process, and describes its shards. It reads shapes, not values.
-pub fn check(given: Given, ranks: usize) -> Result<String> {
-    let mut keys = Keys::new(given, &[COMMON_KEYS, KEYS])?;
-    let run = RunSettings::read(&mut keys, COMMAND)?;
-    let settings = RobustSettings::read(&mut keys, &run)?;
-    let graph = Graph::new(&run.network.topology, ranks)?;
+pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Forecast> {
+    let ranks = graph.agents();
+    let settings = RobustSettings::read(keys, run)?;
     let files = (0..ranks).map(|rank| Ok(Source::open(&run.data.of_rank(rank))?.shape));
     let shares = shares(&files.collect::<Result<Vec<_>>>()?, &run.data)?;
     if let Some(path) = &settings.reference {
         read_reference(path, &Share { shape: Shape { signals: 0, ..shares[0].shape }, ..shares[0] })?;
     }
-    Ok(plan(&shares, &settings.solver, &graph, |share| settings.solver.method.memory(share.shape)))
+    let memory = |share: &Share| settings.solver.method.memory(share.shape);
+    Ok(Forecast {
+        text: plan(&shares, &settings.solver, graph, memory),
+        peak_bytes: shares.iter().map(memory).max().unwrap_or(0),
+    })
 }
 
 /// Whoever averages among neighbours has no other links, so the certificate's sums follow the graph too.

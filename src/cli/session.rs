@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::RunArguments;
 use super::console::{Console, print};
-use super::drafts;
+
 use crate::config::{Assignment, Given, Keys, RunSettings};
-use crate::control::{Control, Observer, Status};
+use crate::control::{Control, Observer, Status, Wish};
 use crate::error::{Error, ErrorKind, Result, bad_input, require};
-use crate::io::{Checkpoint, Fingerprint, Header, RunRecord, Writer, available_memory, check_output};
+use crate::io::{Checkpoint, Fingerprint, Header, RunRecord, Writer, prepare_output};
 use crate::linalg::set_threads;
 use crate::network::{Network, NodeShare, watchdog};
 use crate::report::run_summary;
@@ -47,7 +47,7 @@ impl<'a> Session<'a> {
         network.configure(&run.network)?;
         let node = NodeShare::survey(network);
         set_threads(run.threads.map_or(node.cores, |threads| threads.min(node.cores)));
-        let memory_budget = run.memory.or_else(|| Some(available_memory()? / node.ranks as u64));
+        let memory_budget = run.memory_budget(node.ranks);
         let mut session = Self {
             network,
             console,
@@ -59,19 +59,17 @@ impl<'a> Session<'a> {
             config: arguments.config.clone(),
         };
         for output in [session.run.output.clone(), Checkpoint::path_beside(&session.run.output)] {
-            session.check_output(&output, &[])?;
+            session.prepare_output(&output, &[])?;
         }
         Ok(session)
     }
 
     /// Refuses an output that cannot be written, or is the data, the config or one of `other_inputs`.
-    /// Drafts of it that killed runs have left are removed.
-    pub fn check_output(&mut self, output: &Path, other_inputs: &[PathBuf]) -> Result<()> {
+    pub fn prepare_output(&mut self, output: &Path, other_inputs: &[PathBuf]) -> Result<()> {
         let data = (0..self.network.size()).map(|rank| self.run.data.of_rank(rank));
         let inputs = data.chain(self.config.clone()).chain(other_inputs.iter().cloned());
         let inputs: Vec<PathBuf> = inputs.collect();
-        let check = || check_output(output, &inputs).map(|()| drafts::remove_abandoned(output));
-        super::on_root(self.network, check).map(drop)
+        super::on_root(self.network, || prepare_output(output, &inputs)).map(drop)
     }
 
     /// Refuses a job that does not fit. `needed(ranks)` is this rank's peak in bytes, were the
@@ -83,7 +81,8 @@ impl<'a> Session<'a> {
         let outcome = if needed(ranks) <= budget {
             Ok(())
         } else {
-            let remedy = match (ranks + 1..=MOST_RANKS).find(|&more| needed(more) <= budget) {
+            let counts: Vec<usize> = (ranks + 1..=MOST_RANKS).collect();
+            let remedy = match counts.get(counts.partition_point(|&more| needed(more) > budget)) {
                 Some(enough) => format!("{enough} ranks with that much each would do"),
                 None => {
                     format!("no number of ranks would do with less than {} each", bytes(needed(MOST_RANKS)))
@@ -139,6 +138,11 @@ impl<'a> Session<'a> {
             writer.publish(network)
         };
         self.console.phase("solve");
+        if self.console.wish() == Wish::SaveAndStop {
+            self.console.warn(
+                "the time was up before solving began; reading is not saved, so allow more time for it",
+            );
+        }
         let outcome = solve(self.network, &mut Control { observer: &mut self.console, save: &mut save });
         outcome.map_err(|error| match error.kind() {
             ErrorKind::Stopped => Error::new(

@@ -5,9 +5,11 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::arguments::{RunArguments, texts, values};
+use super::check::Forecast;
 use super::session::Session;
-use crate::config::spatial::{KEYS, Neighbors, Plan, max_pixels};
-use crate::config::{Assignment, COMMON_KEYS, Given, Keys, RunSettings};
+use crate::config::image::max_pixels;
+use crate::config::spatial::{KEYS, Neighbors, Plan};
+use crate::config::{Assignment, COMMON_KEYS, Keys, RunSettings};
 use crate::control::{Observer, Status};
 use crate::error::{Result, require};
 use crate::io::spatial::{Coded, Images, Source, checkpoint};
@@ -121,21 +123,20 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
 }
 
 /// Validates the settings and the data's shapes, and tells what each of `ranks` ranks would hold.
-pub fn check(given: Given, ranks: usize) -> Result<String> {
-    let mut keys = Keys::new(given, &[COMMON_KEYS, KEYS])?;
-    let run = RunSettings::read(&mut keys, COMMAND)?;
-    Graph::new(&run.network.topology, ranks)?;
-    let limit = max_pixels(&mut keys)?;
+pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Forecast> {
+    let ranks = graph.agents();
+    let limit = max_pixels(keys)?;
     let open = |rank| Source::open(&run.data.of_rank(rank), limit);
     let files = if run.data.is_per_agent() { ranks } else { 1 };
     let layouts = (0..files).map(|rank| Ok(open(rank)?.0.layout())).collect::<Result<Vec<_>>>()?;
-    let plan = Plan::new(&mut keys, &run, 0, open(0)?, &layouts)?;
+    let plan = Plan::new(keys, run, 0, open(0)?, &layouts)?;
     let partition = plan.partition(ranks);
     let shards = (0..ranks).map(|rank| {
         let own = partition.share(rank).len();
         (own, plan.memory(own, rank == 0))
     });
-    Ok(format!("{}\n\n{}", plan_summary(&plan), shard_table(shards)))
+    let peak_bytes = shards.clone().map(|(_, bytes)| bytes).max().unwrap_or(0);
+    Ok(Forecast { text: format!("{}\n\n{}", plan_summary(&plan), shard_table(shards)), peak_bytes })
 }
 
 /// Collective: settles the job, and refuses what can be refused before any data is read.
@@ -151,7 +152,7 @@ fn plan(session: &mut Session<'_>) -> Result<Plan> {
     for output in
         [Some(run.output.clone()), plan.image_output.clone(), plan.labels_output.clone()].iter().flatten()
     {
-        session.check_output(output, &inputs)?;
+        session.prepare_output(output, &inputs)?;
     }
     session.require_memory(|ranks| plan.memory(plan.partition(ranks).share(rank).len(), rank == 0))?;
     if matches!(&plan.source, Source::Image(raster) if raster.has_alpha()) {

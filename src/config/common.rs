@@ -7,7 +7,7 @@ use toml::Value;
 use super::{Keys, Range};
 use crate::control::Stopping;
 use crate::error::{Result, bad_input};
-use crate::io::DataPath;
+use crate::io::{DataPath, available_memory};
 use crate::network::watchdog::DEFAULT_LINK_TIMEOUT;
 use crate::network::{DEFAULT_PIECE_SIZE, NetworkSettings, Route, Topology};
 
@@ -71,6 +71,11 @@ impl RunSettings {
             threads: keys.optional_count("solver.threads", 1)?,
             memory: memory(keys)?,
         })
+    }
+
+    /// The bytes that each of so many ranks on this node may use, where that is known.
+    pub fn memory_budget(&self, ranks_on_node: usize) -> Option<u64> {
+        self.memory.or_else(|| Some(available_memory()? / ranks_on_node as u64))
     }
 }
 

@@ -91,8 +91,11 @@ pub fn settings_for(
 
 /// The name of a column or dataset, or the path of a .npy file.
 fn vector_name(keys: &mut Keys, key: &'static str) -> Result<Option<String>> {
-    let located = |keys: &Keys, name: &str| keys.locate(key, name).to_string_lossy().into_owned();
-    Ok(keys.name(key)?.map(|name| if name.ends_with(".npy") { located(keys, &name) } else { name }))
+    let Some(name) = keys.name(key)? else { return Ok(None) };
+    if !name.ends_with(".npy") {
+        return Ok(Some(name));
+    }
+    Ok(keys.path(key)?.map(|path| path.to_string_lossy().into_owned()))
 }
 
 fn first_index(keys: &mut Keys) -> Result<Option<usize>> {

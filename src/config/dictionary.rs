@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::spatial::{DEFAULT_PATCH, grid, max_pixels, png_output};
+use super::image::{DEFAULT_PATCH, grid, max_pixels, png_output};
 use super::{Keys, RunSettings, stopping};
 use crate::control::Stopping;
 use crate::error::{Result, bad_input, require};

@@ -4,6 +4,7 @@ mod common;
 pub mod data;
 pub mod dictionary;
 pub mod fit;
+pub mod image;
 mod keys;
 pub mod robust;
 mod source;

@@ -7,6 +7,7 @@ use hdf5::types::TypeDescriptor;
 use hdf5::{H5Type, Hyperslab, SliceOrIndex};
 use hdf5_sys::{h5d, h5p};
 
+use super::h5_crash::blaming;
 use super::{h5_lzf, h5_text};
 use crate::error::{Error, Result, bad_input, require};
 use crate::text::{listing, nearest};
@@ -40,7 +41,7 @@ impl H5File {
         let shown = path.display();
         std::fs::File::open(path).map_err(|error| bad_input!("cannot read {shown}: {error}"))?;
         h5_lzf::register();
-        let file = hdf5::File::open(path)
+        let file = blaming(path, || hdf5::File::open(path))
             .map_err(|error| bad_input!("{shown} is not an HDF5 file, or is damaged ({error})"))?;
         Ok(Self { file, path: path.to_path_buf() })
     }
@@ -50,16 +51,16 @@ impl H5File {
     }
 
     pub fn has(&self, name: &str) -> bool {
-        self.file.link_exists(name)
+        blaming(&self.path, || self.file.link_exists(name))
     }
 
     /// The names inside a group.
     pub fn members(&self, group: &str) -> Vec<String> {
-        self.file.group(group).and_then(|group| group.member_names()).unwrap_or_default()
+        blaming(&self.path, || self.file.group(group)?.member_names()).unwrap_or_default()
     }
 
     pub fn array(&self, name: &str) -> Result<H5Array> {
-        let dataset = self.file.dataset(name).map_err(|_| {
+        let dataset = blaming(&self.path, || self.file.dataset(name)).map_err(|_| {
             let members = self.members("/");
             let hint =
                 match nearest(name, members.iter().map(String::as_str).filter(|&member| member != name)) {
@@ -69,7 +70,12 @@ impl H5File {
             bad_input!("{} has no dataset '{name}'; {hint}", self.path.display())
         })?;
         let label = format!("dataset '{name}' of {}", self.path.display());
-        Ok(H5Array { shape: dataset.shape(), dataset, label })
+        Ok(H5Array {
+            shape: blaming(&self.path, || dataset.shape()),
+            dataset,
+            path: self.path.clone(),
+            label,
+        })
     }
 
     /// A whole numeric dataset.
@@ -90,12 +96,12 @@ impl H5File {
 
     /// The strings in an attribute of the group or dataset `object`, if it has such an attribute.
     pub fn text_attribute(&self, object: &str, name: &str) -> Option<Vec<String>> {
-        h5_text::read_attribute(&self.attribute(object, name)?).ok()
+        blaming(&self.path, || h5_text::read_attribute(&self.attribute(object, name)?).ok())
     }
 
     /// The numbers in an attribute of the group or dataset `object`, if it has such an attribute.
     pub fn number_attribute(&self, object: &str, name: &str) -> Option<Vec<f64>> {
-        self.attribute(object, name)?.read_raw().ok()
+        blaming(&self.path, || self.attribute(object, name)?.read_raw().ok())
     }
 
     fn attribute(&self, object: &str, name: &str) -> Option<hdf5::Attribute> {
@@ -107,6 +113,7 @@ impl H5File {
 /// A dataset of an [`H5File`].
 pub struct H5Array {
     pub(super) dataset: hdf5::Dataset,
+    path: PathBuf,
     pub shape: Vec<usize>,
     /// `dataset 'X' of data.h5`, for messages.
     pub label: String,
@@ -119,7 +126,7 @@ impl H5Array {
 
     pub fn is_text(&self) -> bool {
         use TypeDescriptor::*;
-        let descriptor = self.dataset.dtype().and_then(|datatype| datatype.to_descriptor());
+        let descriptor = blaming(&self.path, || self.dataset.dtype()?.to_descriptor());
         matches!(descriptor, Ok(FixedAscii(_) | FixedUnicode(_) | VarLenAscii | VarLenUnicode))
     }
 
@@ -134,8 +141,10 @@ impl H5Array {
         if self.block(ranges).iter().any(Range::is_empty) {
             return Ok(Vec::new());
         }
-        let texts = spaces(&self.dataset, self.block(ranges))
-            .and_then(|(memory, file)| h5_text::read_dataset(&self.dataset, &memory, &file));
+        let texts = blaming(&self.path, || {
+            let (memory, file) = spaces(&self.dataset, self.block(ranges))?;
+            h5_text::read_dataset(&self.dataset, &memory, &file)
+        });
         texts.map_err(|error| self.unreadable(error))
     }
 
@@ -157,7 +166,8 @@ impl H5Array {
         if values.is_empty() {
             return Ok(());
         }
-        read_block(&self.dataset, block, values).map_err(|error| self.unreadable(error))
+        blaming(&self.path, || read_block(&self.dataset, block, values))
+            .map_err(|error| self.unreadable(error))
     }
 
     fn block(&self, ranges: &[Range<usize>]) -> Vec<Range<usize>> {

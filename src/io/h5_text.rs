@@ -67,7 +67,7 @@ unsafe fn take_string(pointer: *mut c_char) -> String {
 
 /// Files declare ASCII and hold UTF-8 or Latin-1 often enough that the declaration is no guide.
 fn decode(bytes: &[u8]) -> String {
-    super::files::decode_mixed(bytes).into_owned()
+    super::decoding::decode_mixed(bytes).into_owned()
 }
 
 /// A string as it is written.

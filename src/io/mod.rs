@@ -3,10 +3,13 @@
 mod checkpoint;
 mod conversion;
 pub mod csv_output;
-mod files;
+mod data_path;
+mod decoding;
+mod draft;
 mod fingerprint;
 pub mod fit;
 mod h5;
+mod h5_crash;
 mod h5_lzf;
 mod h5_text;
 pub mod input;
@@ -21,7 +24,9 @@ mod writer;
 
 pub use checkpoint::Checkpoint;
 pub use conversion::write_converted;
-pub use files::{DataPath, Draft, check_output, decode_text};
+pub use data_path::DataPath;
+pub use decoding::decode_text;
+pub use draft::{Draft, is_same_file, prepare_output};
 pub use fingerprint::Fingerprint;
 pub use h5::{H5Array, H5File, library_version, prepare_library};
 pub use memory::available_memory;

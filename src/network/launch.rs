@@ -45,18 +45,21 @@ const PATIENCE: Duration = Duration::from_secs(10);
 pub struct Job {
     /// Apart from the world, so that a rank can meet the others here whatever they are doing.
     exit: SimpleCommunicator,
-    universe: Universe,
+    /// `None` if the program around this library has initialised MPI, and so will finalise it.
+    _universe: Option<Universe>,
 }
 
 impl Job {
     /// Joins the job that started this process. Without a launcher there is none, and MPI is not
     /// initialised at all.
     pub fn join() -> Option<Self> {
-        if wants_to_be_alone() || !LAUNCHER_VARIABLES.iter().any(|name| std::env::var_os(name).is_some()) {
+        let is_launched = LAUNCHER_VARIABLES.iter().any(|name| std::env::var_os(name).is_some());
+        if wants_to_be_alone() || !is_launched {
             return None;
         }
-        let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)?;
-        let job = Self { exit: universe.world().duplicate(), universe };
+        assert!(!mpi::is_finalized(), "MPI cannot start again once it has been finalised");
+        let universe = mpi::initialize_with_threading(Threading::Funneled).map(|(universe, _)| universe);
+        let job = Self { exit: SimpleCommunicator::world().duplicate(), _universe: universe };
         job.connect_to_root();
         super::sockets::hasten_local_messages();
         Some(job)
@@ -75,7 +78,7 @@ impl Job {
     }
 
     pub fn network(&self) -> Network {
-        let world = self.universe.world();
+        let world = SimpleCommunicator::world().duplicate();
         Network::over(world.rank() as usize, world.size() as usize, Box::new(MpiTransport::new(world)))
     }
 

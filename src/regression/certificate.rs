@@ -24,6 +24,36 @@ pub struct Certificate {
     pub gap: f64,
 }
 
+/// Notices when a gap has reached the floor that rounding sets, so that a tolerance below that
+/// floor ends in a report and not in a long wait.
+pub struct Stall {
+    best: Certificate,
+    checks_since_progress: usize,
+    patience: usize,
+}
+
+impl Stall {
+    pub fn after(patience: usize) -> Self {
+        Self {
+            best: Certificate { objective: f64::INFINITY, gap: f64::INFINITY },
+            checks_since_progress: 0,
+            patience,
+        }
+    }
+
+    pub fn is_stalled(&mut self, now: Certificate) -> bool {
+        let progressed = now.gap < 0.9 * self.best.gap || now.objective < (1.0 - 1e-13) * self.best.objective;
+        if progressed {
+            self.best = Certificate {
+                objective: now.objective.min(self.best.objective),
+                gap: now.gap.min(self.best.gap),
+            };
+        }
+        self.checks_since_progress = if progressed { 0 } else { self.checks_since_progress + 1 };
+        self.checks_since_progress >= self.patience
+    }
+}
+
 /// The duality gap at λ > 0, from the totals over all agents at `beta`.
 pub fn duality_gap(penalty: &Penalty, lambda: f64, beta: &[f64], descent: &[f64], value: Value) -> f64 {
     // Count the ridge terms as part of the loss; the rest of the penalty is then a norm.
@@ -57,7 +87,8 @@ pub fn normal_residual(descent: &[f64], diagonal: impl Iterator<Item = f64>, nul
         .zip(diagonal)
         .filter(|&(_, squares)| squares > 0.0)
         .map(|(value, squares)| value.abs() / squares.sqrt());
-    cosines.fold(0.0, f64::max) / (2.0 * null_objective).sqrt()
+    cosines.map(|cosine| if cosine.is_nan() { f64::INFINITY } else { cosine }).fold(0.0, f64::max)
+        / (2.0 * null_objective).sqrt()
 }
 
 /// The unpenalised columns, and Newton's method for their coefficients.

@@ -1,6 +1,6 @@
 //! What a rank keeps of its rows, by fold, and the problems and test errors that it makes of them.
 
-use super::folds::{Dealer, label};
+use super::folds::{Dealer, Tally, label};
 use super::layout::Layout;
 use super::loss::{GramLoss, Loss, RowLoss, logistic_loss};
 use super::path::Point;
@@ -31,20 +31,6 @@ pub struct Shard {
 pub enum Training<'a> {
     Moments(Moments),
     Shard(&'a Shard, Vec<f64>),
-}
-
-/// The rows of one fold that have weight, by class for the logistic loss.
-#[derive(Clone, Copy, Default)]
-pub struct Tally {
-    pub rows: [f64; 2],
-    pub weight: f64,
-}
-
-impl Tally {
-    fn add(&mut self, class: usize, weight: f64) {
-        self.rows[class] += f64::from(weight > 0.0);
-        self.weight += weight;
-    }
 }
 
 impl Data {

@@ -1,7 +1,8 @@
 //! Which fold each row is in. Random folds depend on a row's place in the whole data alone, so the
 //! number of ranks does not change them, and they take no memory.
 
-use super::settings::Folds;
+use super::settings::{Folds, LossKind, Model};
+use crate::error::{Result, require};
 use crate::linalg::RowBlock;
 use crate::network::Network;
 
@@ -22,6 +23,53 @@ impl Folds {
             Self::Labelled(labels) => format!("fold '{}'", labels[fold]),
         }
     }
+}
+
+/// The rows of one fold that have weight, by class for the logistic loss.
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    pub rows: [f64; 2],
+    pub weight: f64,
+}
+
+impl Tally {
+    pub fn add(&mut self, class: usize, weight: f64) {
+        self.rows[class] += f64::from(weight > 0.0);
+        self.weight += weight;
+    }
+}
+
+/// The rows outside a fold, by class.
+pub fn training_rows(tallies: &[Tally], held_out: Option<usize>) -> [f64; 2] {
+    let kept = || tallies.iter().enumerate().filter(|&(fold, _)| Some(fold) != held_out);
+    [0, 1].map(|class| kept().map(|(_, tally)| tally.rows[class]).sum())
+}
+
+/// Refuses rows and folds that cannot be fitted. `tallies` are over all agents.
+pub fn check_folds(model: &Model, tallies: &[Tally]) -> Result<()> {
+    let all = training_rows(tallies, None);
+    let needs_both = model.loss == LossKind::Logistic;
+    require!(all != [0.0; 2], "every row has weight 0, so there is nothing to fit");
+    require!(
+        !needs_both || !all.contains(&0.0),
+        "all rows with a positive weight are of one class; the logistic loss needs two"
+    );
+    let Some(folds) = &model.folds else { return Ok(()) };
+    require!(
+        tallies.len() >= 2,
+        "cv.folds gives only one fold, {}; cross-validation needs at least two",
+        folds.name(0)
+    );
+    for (fold, tally) in tallies.iter().enumerate() {
+        require!(tally.weight > 0.0, "{} is empty: it has no row with a positive weight", folds.name(fold));
+        let has_both = (0..2).all(|class| tally.rows[class] < all[class]);
+        require!(
+            !needs_both || has_both,
+            "{} holds every row of one class, which leaves only one class to train on",
+            folds.name(fold)
+        );
+    }
+    Ok(())
 }
 
 /// Deals this agent's rows to folds, in order. Rows of each of two strata are dealt evenly.

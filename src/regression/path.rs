@@ -104,33 +104,3 @@ impl Trend {
         guess
     }
 }
-
-/// Notices when a gap has reached the floor that rounding sets, so that a tolerance below that
-/// floor ends in a report and not in a long wait.
-pub struct Stall {
-    best: Certificate,
-    checks_since_progress: usize,
-    patience: usize,
-}
-
-impl Stall {
-    pub fn after(patience: usize) -> Self {
-        Self {
-            best: Certificate { objective: f64::INFINITY, gap: f64::INFINITY },
-            checks_since_progress: 0,
-            patience,
-        }
-    }
-
-    pub fn is_stalled(&mut self, now: Certificate) -> bool {
-        let progressed = now.gap < 0.9 * self.best.gap || now.objective < (1.0 - 1e-13) * self.best.objective;
-        if progressed {
-            self.best = Certificate {
-                objective: now.objective.min(self.best.objective),
-                gap: now.gap.min(self.best.gap),
-            };
-        }
-        self.checks_since_progress = if progressed { 0 } else { self.checks_since_progress + 1 };
-        self.checks_since_progress >= self.patience
-    }
-}

@@ -1,7 +1,7 @@
 //! What a rank will keep of its rows, and the memory that takes. `fit` and `check` share it.
 
 use super::layout::Layout;
-use super::settings::{Algorithm, LossKind, Method, Model, Storage};
+use super::settings::{Algorithm, Lambdas, LossKind, Method, Model, Storage};
 use crate::error::{Result, require};
 use crate::linalg::Accumulator;
 
@@ -84,7 +84,8 @@ impl Plan {
         let column_length = size.shard_entries.map_or(size.shard_rows, |entries| entries / columns);
         let budget = budget.unwrap_or(u64::MAX);
         let plan = |storage| {
-            let bytes = peak_bytes(storage, &layout, folds, algorithm.method, size) as u64;
+            let bytes = (peak_bytes(storage, &layout, folds, algorithm.method, size)
+                + path_bytes(model, columns, folds)) as u64;
             let affordable =
                 ((budget.saturating_sub(bytes) / 32).isqrt() as usize).clamp(256, MOST_MERGED_COLUMNS);
             Self {
@@ -108,6 +109,17 @@ impl Plan {
             None => second,
         })
     }
+}
+
+/// The stored paths, which matter only near ridge regression, where no coefficient is zero.
+fn path_bytes(model: &Model, columns: usize, folds: usize) -> f64 {
+    const DENSE_BELOW_ALPHA: f64 = 0.01;
+    let lambdas = match &model.lambdas {
+        Lambdas::Given(lambdas) => lambdas.len(),
+        Lambdas::Path { count, .. } => *count,
+    };
+    let paths = folds + usize::from(model.folds.is_some());
+    if model.alpha < DENSE_BELOW_ALPHA { 16.0 * (paths * lambdas * columns) as f64 } else { 0.0 }
 }
 
 fn peak_bytes(storage: Storage, layout: &Layout, folds: usize, method: Method, size: Size) -> f64 {

@@ -294,3 +294,44 @@ fn each_fold_is_a_fit_of_its_own_training_rows_with_its_own_adaptive_weights() {
         }
     }
 }
+
+#[test]
+fn cross_validation_on_tall_data_reads_the_rows_once_and_keeps_none() {
+    struct Counted(Table, usize);
+
+    impl RowSource for Counted {
+        fn rows(&self) -> usize {
+            self.0.rows()
+        }
+
+        fn columns(&self) -> usize {
+            self.0.columns()
+        }
+
+        fn stored_entries(&self) -> Option<usize> {
+            None
+        }
+
+        fn scan(&mut self, visit: &mut dyn FnMut(RowBlock<'_>)) -> Result<()> {
+            self.1 += 1;
+            self.0.scan(visit)
+        }
+    }
+
+    let model = Model { folds: Some(Folds::Random { count: 10, seed: 0 }), ..Model::default() };
+    let (table, algorithm) = (Table::draw(200, 8, 2, 0.5, &model, 0), Algorithm::default());
+    let plan = Plan::new(&model, &algorithm, &table.groups, Size::of(&[200], None, 0), None).unwrap();
+    let features = Features { names: &vec![String::new(); 8], groups: &table.groups };
+    let mut source = Counted(table.clone(), 0);
+    Task::read(
+        &mut source,
+        features,
+        &model,
+        &algorithm,
+        plan,
+        &mut crate::network::Network::alone(),
+        &mut Silent,
+    )
+    .unwrap();
+    assert_eq!((source.1, plan.storage), (1, Storage::Gram));
+}

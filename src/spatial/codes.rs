@@ -13,7 +13,9 @@
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::tile::{Frame, TILE, Tile, Workspace, column_mut, eigenbasis, kept_share, kept_shares, squares};
+use super::tile::{
+    Frame, Steps, TILE, Tile, Workspace, column_mut, eigenbasis, kept_share, kept_shares, squares,
+};
 use super::{Dictionary, Patches};
 use crate::linalg::{dot, multiply, threads};
 
@@ -73,9 +75,9 @@ impl Codes {
         }
     }
 
-    /// One step from the codes with the group lengths `lengths`. With `measure`, it also renews
+    /// Steps on from the codes with the group lengths `lengths`. With `measure`, it also renews
     /// [`Self::residuals`].
-    pub fn step(&mut self, lengths: &[f64], penalty: f64, measure: bool) {
+    pub fn step(&mut self, lengths: &[f64], penalty: f64, steps: Steps, measure: bool) {
         let (frame, tiles, width) = (&self.frame, self.tiles_a_thread(), TILE * self.frame.groups.len());
         let Residuals { correlations, products } = &mut self.residuals;
         let shares = (
@@ -88,7 +90,7 @@ impl Codes {
         );
         shares.into_par_iter().for_each(|(work, tiles, lengths, norms, correlations, products)| {
             for (index, (tile, norms)) in tiles.iter_mut().zip(norms.chunks_mut(width)).enumerate() {
-                frame.step(tile, work, &lengths[index * width..], norms, penalty);
+                frame.step(tile, work, (&lengths[index * width..], norms), penalty, steps);
                 if measure {
                     let correlations = &mut correlations[index * width..][..norms.len()];
                     frame.measure(tile, work, penalty, correlations, &mut products[index * TILE..]);

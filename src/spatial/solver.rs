@@ -7,7 +7,7 @@ use super::certificate::{Certifier, Terms};
 use super::codes::Codes;
 use super::coupling::Coupling;
 use super::halo::Halo;
-use super::tile::TILE;
+use super::tile::{Steps, TILE};
 use super::{Dictionary, Neighborhoods, Partition, Patches, row};
 use crate::control::{Control, Status, Stopping, share_converged};
 use crate::error::Result;
@@ -123,12 +123,7 @@ impl<'a> Solver<'a> {
         loop {
             let done = self.history.last().map_or(0, |check| check.iteration);
             let steps = self.steps_to_next_check().min(max_iterations.saturating_sub(done)).max(1);
-            let sweeps = if self.has_stalled() { 1 } else { SWEEPS };
-            for step in 1..=steps {
-                self.codes.step(&self.bounds, self.penalty, step == steps);
-                self.shrink(sweeps, network);
-            }
-
+            self.iterate(steps, network);
             let Terms { misfit, penalty, dual, code_squares } =
                 self.certifier.terms(&mut self.codes, self.coupling.as_mut(), &self.bounds, network);
             let [misfit, penalty_term, dual, code_squares, votes] =
@@ -162,7 +157,7 @@ impl<'a> Solver<'a> {
                 (coupling.copies, coupling.penalties) = (progress.copies, progress.penalties);
                 coupling.settle(&self.codes.norms, self.penalty, &mut self.bounds, network);
             }
-            None => self.shrink(1, network),
+            None => self.shrink_alone(),
         }
     }
 
@@ -180,19 +175,28 @@ impl<'a> Solver<'a> {
         self.coupling.as_ref().map(|coupling| (&coupling.copies[..], &coupling.penalties[..]))
     }
 
-    /// Collective: renews the bounds from the points' norms.
-    fn shrink(&mut self, sweeps: usize, network: &mut Network) {
-        let (norms, threshold) = (&self.codes.norms, self.lambda / self.penalty);
-        match &mut self.coupling {
-            Some(coupling) => {
-                (0..sweeps).for_each(|_| coupling.sweep(norms, self.penalty, &mut self.bounds, network))
-            }
-            None => self
-                .bounds
-                .iter_mut()
-                .zip(norms)
-                .for_each(|(bound, norm)| *bound = (norm - threshold).max(0.0)),
+    /// Collective: `count` iterations, of which the last is measured for the certificate.
+    fn iterate(&mut self, count: usize, network: &mut Network) {
+        let sweeps = if self.has_stalled() { 1 } else { SWEEPS };
+        let Some(coupling) = &mut self.coupling else {
+            let steps = Steps::Alone { count, threshold: self.lambda / self.penalty };
+            self.codes.step(&self.bounds, self.penalty, steps, true);
+            return self.shrink_alone();
+        };
+        for step in 1..=count {
+            self.codes.step(&self.bounds, self.penalty, Steps::One, step == count);
+            (0..sweeps)
+                .for_each(|_| coupling.sweep(&self.codes.norms, self.penalty, &mut self.bounds, network));
         }
+    }
+
+    /// Renews the bounds of patches without neighbours.
+    fn shrink_alone(&mut self) {
+        let threshold = self.lambda / self.penalty;
+        self.bounds
+            .iter_mut()
+            .zip(&self.codes.norms)
+            .for_each(|(bound, norm)| *bound = (norm - threshold).max(0.0));
     }
 
     /// Collective. `curvature` is NaN while all codes are zero.

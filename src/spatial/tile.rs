@@ -7,7 +7,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::Dictionary;
-use crate::linalg::{Eigen, add_gram, dot, multiply, vectorized};
+use crate::linalg::{Eigen, add_gram, dot, multiply, shrink_factor, vectorized};
 
 /// Patches in a tile. The last tile is filled up with zero patches, whose codes stay zero.
 pub const TILE: usize = 96;
@@ -38,32 +38,63 @@ pub struct Frame {
     pub groups: Vec<Vec<usize>>,
 }
 
+/// How many steps a tile takes while it is in cache.
+#[derive(Clone, Copy)]
+pub enum Steps {
+    /// Its neighbours set the lengths for the next.
+    One,
+    /// Patches without neighbours go on by themselves, shortening each group by `threshold`.
+    Alone { count: usize, threshold: f64 },
+}
+
 impl Frame {
+    /// Starts from the codes with the group lengths `lengths`, and renews the points' `norms`.
     /// Leaves y in `work.residuals` and D'y in `work.codes`.
     pub fn step(
         &self,
         tile: &mut Tile,
         work: &mut Workspace,
-        lengths: &[f64],
-        norms: &mut [f64],
+        (lengths, norms): (&[f64], &mut [f64]),
         penalty: f64,
+        steps: Steps,
     ) {
         let width = self.groups.len();
         vectorized(
             #[inline(always)]
             || {
                 for (group, atoms) in self.groups.iter().enumerate() {
-                    let kept = kept_shares(lengths, norms, group, width);
-                    for &atom in atoms {
-                        let (v, w) = (column_mut(&mut tile.points, atom), column_mut(&mut work.codes, atom));
-                        for lane in 0..TILE {
-                            w[lane] = (2.0 * kept[lane] - 1.0) * v[lane];
-                            v[lane] *= 1.0 + RELAXATION * (kept[lane] - 1.0);
-                        }
-                    }
+                    reflect(atoms, &kept_shares(lengths, norms, group, width), tile, work);
                 }
             },
         );
+        self.project(tile, work, penalty);
+        if let Steps::Alone { count, threshold } = steps {
+            for _ in 1..count {
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        for atoms in &self.groups {
+                            let mut kept = advance(atoms, tile, work);
+                            kept.iter_mut().for_each(|kept| *kept = shrink_factor(kept.sqrt(), threshold));
+                            reflect(atoms, &kept, tile, work);
+                        }
+                    },
+                );
+                self.project(tile, work, penalty);
+            }
+        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for (group, atoms) in self.groups.iter().enumerate() {
+                    store_roots(&mut advance(atoms, tile, work), 1.0, &mut norms[group..], width);
+                }
+            },
+        );
+    }
+
+    /// From w in `work.codes`: y = (DD' + ρI)⁻¹(b − Dw), and D'y in its place.
+    fn project(&self, tile: &Tile, work: &mut Workspace, penalty: f64) {
         product(work.residuals.as_mut(), work.codes.as_ref(), self.atoms.as_ref());
         vectorized(
             #[inline(always)]
@@ -79,22 +110,6 @@ impl Frame {
             },
         );
         product(work.codes.as_mut(), work.residuals.as_ref(), self.atoms.transpose());
-        vectorized(
-            #[inline(always)]
-            || {
-                for (group, atoms) in self.groups.iter().enumerate() {
-                    let mut squares = [0.0; TILE];
-                    for &atom in atoms {
-                        let (v, pull) = (column_mut(&mut tile.points, atom), column(&work.codes, atom));
-                        for lane in 0..TILE {
-                            v[lane] += RELAXATION * pull[lane];
-                            squares[lane] += v[lane] * v[lane];
-                        }
-                    }
-                    store_roots(&mut squares, 1.0, &mut norms[group..], width);
-                }
-            },
-        );
     }
 
     pub fn measure(
@@ -144,6 +159,40 @@ impl Frame {
         product(work.residuals.as_mut(), work.codes.as_ref(), self.atoms.as_ref());
         work.residuals -= &tile.data;
         0.5 * squares(&work.residuals)
+    }
+}
+
+/// For one group with z = kept·v: w ← 2z − v, and v ← v + ω·(w − z).
+#[inline(always)]
+fn reflect(atoms: &[usize], kept: &Lanes, tile: &mut Tile, work: &mut Workspace) {
+    for &atom in atoms {
+        scale_lanes(kept, column_mut(&mut tile.points, atom), column_mut(&mut work.codes, atom));
+    }
+}
+
+#[inline(always)]
+fn scale_lanes(kept: &Lanes, v: &mut Lanes, w: &mut Lanes) {
+    for lane in 0..TILE {
+        w[lane] = (2.0 * kept[lane] - 1.0) * v[lane];
+        v[lane] *= 1.0 + RELAXATION * (kept[lane] - 1.0);
+    }
+}
+
+/// For one group: v ← v + ω·D'y. Returns ‖v‖².
+#[inline(always)]
+fn advance(atoms: &[usize], tile: &mut Tile, work: &Workspace) -> Lanes {
+    let mut squares = [0.0; TILE];
+    for &atom in atoms {
+        pull_lanes(column(&work.codes, atom), column_mut(&mut tile.points, atom), &mut squares);
+    }
+    squares
+}
+
+#[inline(always)]
+fn pull_lanes(pull: &Lanes, v: &mut Lanes, squares: &mut Lanes) {
+    for lane in 0..TILE {
+        v[lane] += RELAXATION * pull[lane];
+        squares[lane] += v[lane] * v[lane];
     }
 }
 

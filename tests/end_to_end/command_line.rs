@@ -40,7 +40,7 @@ fn an_example_never_replaces_an_edited_file() {
     folder.dlasso(2, "example birthwt").succeeds();
     folder.dlasso(1, "example birthwt").succeeds();
     folder.write("birthwt/birthwt.toml", "# mine");
-    folder.dlasso(1, "example birthwt").is_refused(&["birthwt/birthwt.toml", "-o"]);
+    folder.dlasso(1, "example birthwt").refuses(&["birthwt/birthwt.toml", "-o"]);
     assert_eq!(std::fs::read(folder.path("birthwt/birthwt.toml")).unwrap(), b"# mine");
-    folder.dlasso(1, "example birthwgt").is_refused(&["birthwt"]);
+    folder.dlasso(1, "example birthwgt").refuses(&["birthwt"]);
 }

@@ -6,7 +6,7 @@ use clap::Args;
 
 use crate::cli::console::print;
 use crate::error::{Result, require};
-use crate::io::{DataPath, Writer, check_output};
+use crate::io::{DataPath, Writer, prepare_output};
 use crate::network::{Network, even_share};
 use crate::regression::synthetic::{Generator, Recipe};
 use crate::text::counted;
@@ -85,7 +85,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
     let mut alone = Network::alone();
     for shard in 0..shards {
         let (path, rows) = (output.of_rank(shard), even_share(rows, shard, shards).len());
-        check_output(&path, &[])?;
+        prepare_output(&path, &[])?;
         let mut writer = Writer::create(&path, &alone);
         writer.integers("groups", (0..columns).map(|column| column / group_size));
         writer.vector("truth/coef", &generator.coefficients);

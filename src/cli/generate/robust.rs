@@ -9,7 +9,7 @@ use crate::cli::console::print;
 use crate::cli::on_root;
 use crate::control::Status;
 use crate::error::{Result, require};
-use crate::io::{DataPath, Writer, available_memory, check_output};
+use crate::io::{DataPath, Writer, available_memory, prepare_output};
 use crate::network::{Network, even_share};
 use crate::robust::{Planted, Recipe, Shape};
 use crate::text::{bytes, counted};
@@ -68,7 +68,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
         );
         let files = if output.is_per_agent() { arguments.agents.unwrap_or(signals) } else { 1 };
         require!(files > 0, "--agents must be at least 1");
-        (0..files).try_for_each(|file| check_output(&output.of_rank(file), &[]))?;
+        (0..files).try_for_each(|file| prepare_output(&output.of_rank(file), &[]))?;
         let planted = Planted::new(recipe);
         for file in 0..files {
             write(&planted, even_share(signals, file, files), &output.of_rank(file))?;

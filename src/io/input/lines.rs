@@ -10,7 +10,7 @@ use flate2::bufread::MultiGzDecoder;
 
 use super::format::unreadable;
 use crate::error::{Result, require};
-use crate::io::files::utf16_without_mark;
+use crate::io::decoding::utf16_without_mark;
 
 /// The most bytes in a line, or in a row with line breaks inside quotes.
 pub const LONGEST_LINE: usize = 64 << 20;

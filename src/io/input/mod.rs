@@ -70,14 +70,7 @@ impl Input {
         let share = Share::new(settings, network.rank(), network.size());
         let mut input = Self::from(agreement::reach(settings, share.map(|share| vec![share]), network)?);
         input.first_row = network.all_gather(input.rows)[..network.rank()].iter().sum();
-        let next = settings.path.of_rank(network.size());
-        if settings.path.is_per_agent() && network.share(next.exists()) {
-            input.notes.push(format!(
-                "{} is not read, as the job has no rank {}",
-                next.display(),
-                network.size()
-            ));
-        }
+        input.notes.extend(network.share(settings.path.note_on_unread(network.size())));
         Ok(input)
     }
 

@@ -49,7 +49,11 @@ impl Schema {
                     counted(labels.len(), "label"),
                     counted(outline.columns, "predictor column")
                 );
-                let names = sorted(&labels);
+                // A converted table keeps its order, so that a list of group weights means the same.
+                let mut names = labels.clone();
+                names.dedup();
+                let is_converted = names.iter().eq(encoding.inherited.iter().map(|term| &term.column));
+                let names = if is_converted { names } else { sorted(&labels) };
                 (Some(labels), names)
             }
             None if encoding.expands() => {

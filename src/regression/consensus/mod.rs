@@ -14,7 +14,8 @@ use agent::{Agent, Parameters};
 pub use history::History;
 use tuning::Tuner;
 
-use super::path::{Recorder, Solution, Stall, Trend};
+use super::certificate::Stall;
+use super::path::{Recorder, Solution, Trend};
 use super::penalty::Subset;
 use super::problem::{Evaluation, Problem};
 use super::screening::select;

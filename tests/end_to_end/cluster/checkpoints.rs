@@ -95,7 +95,7 @@ fn every_solver_stops_at_its_time_limit_and_refuses_other_settings() {
         let folder = with_data();
         folder.dlasso(1, &solver.with("--resume --time-limit 0")).exits(4, &["afresh", CHECKPOINT]);
         assert!(!folder.path(RESULT).exists());
-        folder.dlasso(1, &solver.with("--resume --set solver.tol=0.1")).is_refused(&["solver.tol"]);
+        folder.dlasso(1, &solver.with("--resume --set solver.tol=0.1")).refuses(&["solver.tol"]);
         folder.dlasso(1, solver.arguments).exits(0, &["with --resume"]);
     }
 }
@@ -104,13 +104,13 @@ fn every_solver_stops_at_its_time_limit_and_refuses_other_settings() {
 fn a_checkpoint_that_is_foreign_or_damaged_is_refused_and_kept() {
     let folder = with_data();
     folder.dlasso(1, &ROBUST.with("--time-limit 0")).exits(4, &[]);
-    folder.dlasso(1, &COORDINATE.with("--resume")).is_refused(&["not a checkpoint of `dlasso fit`"]);
+    folder.dlasso(1, &COORDINATE.with("--resume")).refuses(&["not a checkpoint of `dlasso fit`"]);
     folder.dlasso(1, &COORDINATE.with("--time-limit 0")).exits(4, &[]);
     folder.dlasso(1, "generate regression -o birthwt.h5 --rows 189 --columns 12").succeeds();
-    folder.dlasso(2, &COORDINATE.with("--resume")).is_refused(&["other data"]);
+    folder.dlasso(2, &COORDINATE.with("--resume")).refuses(&["other data"]);
     let half = &fs::read(folder.path(CHECKPOINT)).unwrap()[..2000];
     folder.write(CHECKPOINT, half);
-    folder.dlasso(2, &COORDINATE.with("--resume")).is_refused(&[CHECKPOINT]);
+    folder.dlasso(2, &COORDINATE.with("--resume")).refuses(&[CHECKPOINT]);
     assert_eq!(fs::read(folder.path(CHECKPOINT)).unwrap(), half);
 }
 

@@ -59,7 +59,7 @@ fn an_unwritable_folder_is_refused_before_the_solve() {
     let (folder, before) = with_earlier_files(COORDINATE);
     let outcome = on_small_disk(&folder, "mount -o remount,bind,ro disk", COORDINATE.arguments);
     let Some(outcome) = outcome else { return };
-    outcome.is_refused(&["cannot write", "Read-only file system"]);
+    outcome.refuses(&["cannot write", "Read-only file system"]);
     assert!(contents(&folder) == before);
 }
 

@@ -61,5 +61,5 @@ fn a_newer_format_is_refused() {
     let file = H5::edit(folder.path(CHECKPOINT));
     file.0.attr("format_version").unwrap().write_scalar(&1000i64).unwrap();
     drop(file);
-    folder.dlasso(1, &COORDINATE.with("--resume")).is_refused(&["format version 1000", "upgrade"]);
+    folder.dlasso(1, &COORDINATE.with("--resume")).refuses(&["format version 1000", "upgrade"]);
 }

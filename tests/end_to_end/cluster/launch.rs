@@ -13,7 +13,7 @@ fn processes_that_each_find_themselves_alone_are_refused() {
     // What the other library's launcher sets, and what srun does without --mpi.
     let foreign = if is_open_mpi() { "PMI_SIZE" } else { "OMPI_COMM_WORLD_SIZE" };
     for size in [foreign, "SLURM_STEP_NUM_TASKS"] {
-        run(&[(size, "4")]).is_refused(&["started 4 processes", "wrong launcher"]);
+        run(&[(size, "4")]).refuses(&["started 4 processes", "wrong launcher"]);
         assert!(!folder.path(RESULT).exists());
     }
     run(&[("SLURM_STEP_NUM_TASKS", "4"), ("DLASSO_ALONE", "1")]).succeeds();
@@ -30,7 +30,7 @@ fn ranks_that_were_started_differently_are_refused() {
     for (other, difference) in [("b.toml", "model.alpha"), ("a.toml --resume", "the command")] {
         let mut command = folder.command(2, &COORDINATE.with("a.toml : -n 1"));
         command.arg(program).args(COORDINATE.with(other).split_whitespace());
-        folder.start(command).wait().is_refused(&["not started alike", difference, "rank 2"]);
+        folder.start(command).wait().refuses(&["not started alike", difference, "rank 2"]);
     }
 }
 

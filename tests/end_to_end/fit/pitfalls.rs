@@ -221,3 +221,15 @@ fn the_resolved_config_runs_the_same_fit_again() {
     folder.write("again.toml", first.text_attribute("config"));
     assert_eq!(fit(&folder, 2, "again.toml").numbers("cv/errors"), first.numbers("cv/errors"));
 }
+
+#[test]
+fn group_weights_mean_the_same_for_a_table_and_for_its_conversion() {
+    let folder = Folder::new();
+    let table = "birthwt.csv --response bwt --set data.categorical=race";
+    folder.copy("configs/data/birthwt.csv").dlasso(1, &format!("convert {table} -o births.h5")).succeeds();
+    for data in [table, "births.h5 --groups groups"] {
+        let only_race = "--lambda 1e6 --set model.group_weights=[1,1,0,1,1,1,1,1]";
+        let coefficients = super::fit(&folder, 1, &format!("--data {data} {only_race}")).numbers("coef");
+        assert_eq!(Vec::from_iter((0..9).filter(|&feature| coefficients[feature] != 0.0)), [2, 3]);
+    }
+}

@@ -7,7 +7,7 @@ use crate::support::{Folder, project_file};
 fn assert_refused(folder: &Folder, ranks: usize, cases: &[(&str, &[&str])]) {
     folder.write("fit.h5", "an earlier result");
     for (arguments, words) in cases {
-        folder.dlasso(ranks, &format!("fit --data data.h5 {arguments}")).is_refused(words);
+        folder.dlasso(ranks, &format!("fit --data data.h5 {arguments}")).refuses(words);
         assert_eq!(std::fs::read(folder.path("fit.h5")).unwrap(), b"an earlier result");
     }
 }
@@ -144,5 +144,21 @@ fn check_finds_the_command_of_every_example_and_solves_nothing() {
     assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 0);
     folder
         .dlasso(1, &format!("check {} --set model.alpha=3", project_file("configs/birthwt.toml")))
-        .is_refused(&["model.alpha"]);
+        .refuses(&["model.alpha"]);
+}
+
+#[test]
+fn an_output_keeps_its_protection_and_is_not_written_twice() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = Folder::new();
+    let fit = format!("fit {} --lambda 1 -o fit.h5", project_file("configs/birthwt.toml"));
+    folder.dlasso(1, &format!("{fit} --coefficients ./fit.h5")).refuses(&["the same file"]);
+    let protect =
+        |mode| std::fs::set_permissions(folder.path("fit.h5"), PermissionsExt::from_mode(mode)).unwrap();
+    folder.write("fit.h5", "earlier");
+    protect(0o444);
+    folder.dlasso(1, &fit).refuses(&["write-protected"]);
+    protect(0o600);
+    folder.dlasso(1, &fit).succeeds();
+    assert_eq!(folder.path("fit.h5").metadata().unwrap().permissions().mode() & 0o777, 0o600);
 }

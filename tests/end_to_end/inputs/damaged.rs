@@ -52,7 +52,7 @@ fn a_file_that_records_its_length_is_refused_when_cut_off() {
         let intact = std::fs::read(folder.path(file)).unwrap();
         for _ in 0..8 {
             folder.write(file, &intact[..random.random_range(0..intact.len())]);
-            folder.dlasso(1, &format!("convert {file} -o out.h5")).is_refused(&[file]);
+            folder.dlasso(1, &format!("convert {file} -o out.h5")).refuses(&[file]);
         }
     }
 }
@@ -77,4 +77,22 @@ fn sparse_structure_that_makes_no_sense() {
         drop(file);
         assert_read_or_refused(&folder, "sparse.h5", case);
     }
+}
+
+#[test]
+fn a_string_that_points_outside_its_heap_is_refused() {
+    let folder = Folder::new();
+    folder
+        .copy("configs/data/birthwt.csv")
+        .dlasso(1, "convert birthwt.csv --response bwt -o data.h5")
+        .succeeds();
+    let mut bytes = std::fs::read(folder.path("data.h5")).unwrap();
+    let heap = (bytes.windows(4).position(|window| window == b"GCOL").unwrap() as u64).to_le_bytes();
+    for address in 0..bytes.len() - 12 {
+        if bytes[address..address + 8] == heap {
+            bytes[address + 8..address + 12].copy_from_slice(&i32::MAX.to_le_bytes());
+        }
+    }
+    folder.write("data.h5", bytes);
+    folder.dlasso(1, "fit --data data.h5").refuses(&["data.h5"]);
 }

@@ -117,9 +117,9 @@ fn conversion_keeps_the_fit_and_the_sparsity() {
 #[test]
 fn conversion_refuses_to_overwrite_its_input_and_leaves_nothing_after_an_error() {
     let folder = fixtures();
-    folder.dlasso(1, "convert h5py.h5 -o h5py.h5").is_refused(&["is the input"]);
+    folder.dlasso(1, "convert h5py.h5 -o h5py.h5").refuses(&["is the input"]);
     folder.write("gap.csv", "a,y\n1,2\n,3\n");
-    folder.dlasso(1, "convert gap.csv -o out.h5").is_refused(&["row 2"]);
+    folder.dlasso(1, "convert gap.csv -o out.h5").refuses(&["row 2"]);
     let names = std::fs::read_dir(folder.path("")).unwrap().map(|file| file.unwrap().file_name());
     assert_eq!(names.filter(|name| name.to_string_lossy().contains("out.h5")).count(), 0);
 }

@@ -61,6 +61,6 @@ impl Fit {
 /// Asserts that `fit` with these arguments is refused, with a message that has the `words`.
 #[track_caller]
 fn assert_refused(folder: &Folder, ranks: usize, arguments: &str, words: &[&str]) {
-    folder.dlasso(ranks, &format!("fit -o refused.h5 {arguments}")).is_refused(words);
+    folder.dlasso(ranks, &format!("fit -o refused.h5 {arguments}")).refuses(words);
     assert!(!folder.path("refused.h5").exists());
 }

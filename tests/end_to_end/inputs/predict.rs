@@ -101,7 +101,7 @@ fn new_rows_are_matched_by_name_and_coded_as_the_fits_were() {
     }
     folder.write("half.csv", text_of(&folder, "birthwt.csv").lines().take(90).collect::<Vec<_>>().join("\n"));
     folder.dlasso(1, &format!("convert half.csv -o half.h5 {CODING}")).succeeds();
-    folder.dlasso(1, "predict fit.h5 half.h5 -o out.csv").is_refused(&["polynomials of 'age'"]);
+    folder.dlasso(1, "predict fit.h5 half.h5 -o out.csv").refuses(&["polynomials of 'age'"]);
 }
 
 #[test]
@@ -112,7 +112,7 @@ fn incomplete_rows_are_refused_left_blank_or_filled() {
         [(",3,155", ",4,155", "did not see the category '4'"), (",155", ",", "column 'lwt'")]
     {
         folder.write("new.csv", TWO_BIRTHS.replace(from, to));
-        folder.dlasso(1, "predict fit.h5 new.csv -o out.csv").is_refused(&["new.csv, row 1", words]);
+        folder.dlasso(1, "predict fit.h5 new.csv -o out.csv").refuses(&["new.csv, row 1", words]);
         let blank: Vec<bool> = predictions(&folder, "new.csv --set data.missing=drop")
             .iter()
             .map(|value| value.is_nan())
@@ -149,7 +149,7 @@ fn mistakes_are_named() {
         ("fit.h5 h5py.h5 -o out.csv --set data.drop=a", "settled by the fit"),
         ("h5py.h5 fit.h5 -o out.csv", "not written by dlasso"),
     ] {
-        folder.dlasso(1, &format!("predict {arguments}")).is_refused(&[words]);
+        folder.dlasso(1, &format!("predict {arguments}")).refuses(&[words]);
     }
     assert!(!folder.path("out.csv").exists());
 }

@@ -33,7 +33,7 @@ fn under_a_launcher_one_rank_writes_the_same_report() {
     assert_eq!(printed.matches("Wrote other.html").count(), 1);
     assert_eq!(names_in(&folder), ["old.h5", "other.html"]);
     assert!(fs::read_to_string(folder.path("other.html")).unwrap() == Page::of(&folder, "old").0);
-    folder.dlasso(2, "report none.h5").is_refused(&["cannot read none.h5"]);
+    folder.dlasso(2, "report none.h5").refuses(&["cannot read none.h5"]);
 }
 
 #[test]
@@ -55,7 +55,7 @@ fn other_files_are_refused_and_an_earlier_report_is_kept() {
         ("cut.h5", "damaged"),
         ("old.h5", "format version 2"),
     ] {
-        folder.dlasso(1, &format!("report {file} -o report.html")).is_refused(&[file, cause]);
+        folder.dlasso(1, &format!("report {file} -o report.html")).refuses(&[file, cause]);
     }
     assert_eq!(fs::read(folder.path("report.html")).unwrap(), b"earlier");
     assert_eq!(names_in(&folder), before);
@@ -76,11 +76,11 @@ fn a_damaged_dataset_is_named() {
     for (kind, name, shape, values) in cases {
         let folder = with_old(kind);
         replace(&H5::edit(folder.path("old.h5")), name, shape, values);
-        folder.dlasso(1, "report old.h5").is_refused(&[&format!("old.h5 is damaged: /{name} ")]);
+        folder.dlasso(1, "report old.h5").refuses(&[&format!("old.h5 is damaged: /{name} ")]);
     }
     let folder = with_old("robust");
     H5::edit(folder.path("old.h5")).0.unlink("Y").unwrap();
-    folder.dlasso(1, "report old.h5").is_refused(&["/Y is missing"]);
+    folder.dlasso(1, "report old.h5").refuses(&["/Y is missing"]);
 }
 
 #[test]
@@ -89,9 +89,9 @@ fn the_result_is_never_overwritten() {
     let before = fs::read(folder.path("old.h5")).unwrap();
     std::os::unix::fs::symlink("old.h5", folder.path("old.html")).unwrap();
     for arguments in ["report old.h5 -o ./old.h5", "report old.h5"] {
-        folder.dlasso(1, arguments).is_refused(&["is the input old.h5"]);
+        folder.dlasso(1, arguments).refuses(&["is the input old.h5"]);
     }
-    folder.dlasso(1, "report old.h5 -o nowhere/report.html").is_refused(&["nowhere/report.html"]);
+    folder.dlasso(1, "report old.h5 -o nowhere/report.html").refuses(&["nowhere/report.html"]);
     assert!(fs::read(folder.path("old.h5")).unwrap() == before);
 }
 
@@ -114,7 +114,7 @@ fn damage_that_crashes_the_library_is_refused() {
     bytes[address + 8..address + 12].copy_from_slice(&0x7fff_ffff_u32.to_le_bytes());
     folder.write("old.h5", bytes);
     for ranks in [1, 2] {
-        folder.dlasso(ranks, "report old.h5").is_refused(&["old.h5"]);
+        folder.dlasso(ranks, "report old.h5").refuses(&["old.h5"]);
     }
     assert_eq!(names_in(&folder), ["old.h5"]);
 }

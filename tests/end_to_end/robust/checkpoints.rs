@@ -39,13 +39,13 @@ fn a_resumed_run_keeps_its_progress() {
 fn a_checkpoint_of_other_data_or_settings_is_refused() {
     let folder = with_small_problem();
     folder.dlasso(1, &format!("{SMALL} --time-limit 0")).exits(4, &[]);
-    folder.dlasso(2, &format!("{SMALL} --resume --set model.lambda=0.2")).is_refused(&["model.lambda"]);
+    folder.dlasso(2, &format!("{SMALL} --resume --set model.lambda=0.2")).refuses(&["model.lambda"]);
     let changes: [fn(&mut Data); 3] =
         [|data| data.a[5000] += 1e-6, |data| data.m[9] = f64::NAN, |data| data.a.swap(0, 1)];
     for change in changes {
         let mut data = Data::small();
         change(&mut data);
         data.write(&folder, "robust-small.h5");
-        folder.dlasso(1, &format!("{SMALL} --resume")).is_refused(&["other data"]);
+        folder.dlasso(1, &format!("{SMALL} --resume")).refuses(&["other data"]);
     }
 }

@@ -38,11 +38,11 @@ fn learning_resumes_on_other_ranks() {
 fn a_checkpoint_of_another_problem_is_refused() {
     let folder = folder_with(&["camera-100.png", TRAINING[0], TRAINING[1]]);
     folder.dlasso(1, "spatial --data camera-100.png --time-limit 0").exits(4, &[]);
-    folder.dlasso(1, "spatial --data camera-100.png --lambda 0.1 --resume").is_refused(&["model.lambda"]);
-    folder.dlasso(2, "spatial --data textures-training.png --resume").is_refused(&["other data"]);
+    folder.dlasso(1, "spatial --data camera-100.png --lambda 0.1 --resume").refuses(&["model.lambda"]);
+    folder.dlasso(2, "spatial --data textures-training.png --resume").refuses(&["other data"]);
     folder.dlasso(1, &format!("{LEARN} --time-limit 0")).exits(4, &[]);
-    folder.dlasso(1, &format!("{LEARN} --resume --set model.sparsity=1")).is_refused(&["model.sparsity"]);
+    folder.dlasso(1, &format!("{LEARN} --resume --set model.sparsity=1")).refuses(&["model.sparsity"]);
     folder
         .dlasso(1, &format!("{LEARN} --resume --set data.path=textures-training-mask.png"))
-        .is_refused(&["other data"]);
+        .refuses(&["other data"]);
 }

@@ -5,7 +5,7 @@ use crate::support::Folder;
 
 fn assert_refused(folder: &Folder, ranks: usize, command: &str, cases: &[(&str, &str)]) {
     for (flags, cause) in cases {
-        folder.dlasso(ranks, &format!("{command} {flags} -o out.h5")).is_refused(&[cause]);
+        folder.dlasso(ranks, &format!("{command} {flags} -o out.h5")).refuses(&[cause]);
         assert!(!folder.path("out.h5").exists());
     }
 }

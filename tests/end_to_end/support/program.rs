@@ -158,7 +158,7 @@ impl Outcome {
 
     /// Asserts status 2 and exactly one error, which contains each of `words`.
     #[track_caller]
-    pub fn is_refused(self, words: &[&str]) -> Self {
+    pub fn refuses(self, words: &[&str]) -> Self {
         assert_eq!(
             self.stderr.matches("error:").count(),
             1,

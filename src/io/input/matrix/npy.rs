@@ -14,7 +14,7 @@ use super::series::Series;
 use super::{Container, Matrix};
 use crate::error::{Result, bad_input, require};
 use crate::io::DataPath;
-use crate::io::files::decode_mixed;
+use crate::io::decoding::decode_mixed;
 use crate::io::input::format::unreadable;
 
 /// The header of a plain array is a small fraction of this.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::io::files::decode_mixed;
+use crate::io::decoding::decode_mixed;
 
 /// What R, pandas, databases and spreadsheets write for a missing value.
 const USUAL_MISSING: [&str; 17] = [

@@ -1,18 +1,23 @@
 //! A whole fit: the path on all rows and, for cross-validation, one for each fold.
 
-use super::consensus::{self, History};
+mod scribe;
+
+use scribe::Scribe;
+
+use super::adaptive;
+use super::consensus::History;
 use super::cross_validation::CrossValidation;
-use super::data::{Data, Tally};
+use super::data::Data;
+use super::folds::{Tally, check_folds, training_rows};
 use super::layout::Layout;
 use super::ledger::{Ledger, Progress};
-use super::path::{Point, Recorder, Solution, geometric_grid};
+use super::path::{Point, geometric_grid};
 use super::plan::Plan;
 use super::problem::Problem;
 use super::scaling::{Scaling, pool_summaries};
 use super::settings::{Algorithm, Features, GroupWeights, Lambdas, LossKind, Method, Model, Storage};
-use super::{adaptive, coordinate};
 use crate::control::{Control, Observer};
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::linalg::RowSource;
 use crate::network::Network;
 
@@ -74,10 +79,10 @@ impl<'a> Task<'a> {
         let mut sums: Vec<f64> =
             tallies.iter().flat_map(|tally| [tally.rows[0], tally.rows[1], tally.weight]).collect();
         network.sum(&mut sums);
-        let tallies =
+        let tallies: Vec<Tally> =
             sums.chunks(3).map(|sums| Tally { rows: [sums[0], sums[1]], weight: sums[2] }).collect();
+        check_folds(model, &tallies)?;
         let mut task = Self { model, algorithm, features, plan, layout, data, tallies };
-        task.check_folds()?;
         if task.is_divided() {
             task.data.pool_moments(network);
         }
@@ -140,49 +145,8 @@ impl<'a> Task<'a> {
         self.plan.storage == Storage::Gram && self.algorithm.method == Method::Coordinate
     }
 
-    fn training_rows(&self, held_out: Option<usize>) -> [f64; 2] {
-        [0, 1].map(|class| {
-            self.tallies
-                .iter()
-                .enumerate()
-                .filter(|&(fold, _)| Some(fold) != held_out)
-                .map(|(_, tally)| tally.rows[class])
-                .sum()
-        })
-    }
-
     fn is_wide(&self, held_out: Option<usize>) -> bool {
-        self.training_rows(held_out).iter().sum::<f64>() <= self.layout.order.len() as f64
-    }
-
-    fn check_folds(&self) -> Result<()> {
-        let all = self.training_rows(None);
-        let needs_both = self.model.loss == LossKind::Logistic;
-        require!(all != [0.0; 2], "every row has weight 0, so there is nothing to fit");
-        require!(
-            !needs_both || !all.contains(&0.0),
-            "all rows with a positive weight are of one class; the logistic loss needs two"
-        );
-        let Some(folds) = &self.model.folds else { return Ok(()) };
-        require!(
-            self.tallies.len() >= 2,
-            "cv.folds gives only one fold, {}; cross-validation needs at least two",
-            folds.name(0)
-        );
-        for (fold, tally) in self.tallies.iter().enumerate() {
-            require!(
-                tally.weight > 0.0,
-                "{} is empty: it has no row with a positive weight",
-                folds.name(fold)
-            );
-            let has_both = (0..2).all(|class| tally.rows[class] < all[class]);
-            require!(
-                !needs_both || has_both,
-                "{} holds every row of one class, which leaves only one class to train on",
-                folds.name(fold)
-            );
-        }
-        Ok(())
+        training_rows(&self.tallies, held_out).iter().sum::<f64>() <= self.layout.order.len() as f64
     }
 
     /// Collective: the problem of the rows outside a fold, centred, scaled and weighted on those rows.
@@ -236,77 +200,5 @@ impl<'a> Task<'a> {
             cross_validation,
             history,
         }
-    }
-}
-
-/// Carries one problem's solutions to the ledger, in the user's units.
-struct Scribe<'a, 'b, 'c> {
-    task: &'a Task<'a>,
-    index: usize,
-    scaling: &'a Scaling,
-    ledger: &'a mut Ledger<'b, 'c>,
-    /// All ranks, when the solver's own network is this rank alone.
-    world: Option<&'a mut Network>,
-}
-
-impl Scribe<'_, '_, '_> {
-    fn solve_path(&mut self, problem: Problem<'_>, network: &mut Network) -> Result<Option<History>> {
-        let (task, scaling, progress) = (self.task, self.scaling, &self.ledger.progress);
-        let finished = &progress.paths[self.index];
-        let (first, lambdas) = (finished.len(), progress.lambdas[finished.len()..].to_vec());
-        let start = match progress.guesses.get(&self.index).or(finished.last()) {
-            Some(point) => {
-                scaling.apply(point.intercept, &point.dense(task.layout.order.len()), &task.layout)
-            }
-            None => vec![0.0; task.layout.columns()],
-        };
-        let stopping = task.algorithm.stopping;
-        match task.algorithm.method {
-            Method::Coordinate => {
-                coordinate::solve_path(problem, &lambdas, start, stopping, &task.plan, network, self)
-                    .map(|()| None)
-            }
-            Method::Consensus { penalty, relaxation, history } => {
-                let mut history = (history && self.index == 0).then(|| History::starting_at(first));
-                let settings = consensus::Settings {
-                    penalty,
-                    relaxation,
-                    stopping,
-                    shard_rows: task.plan.size.shard_rows,
-                };
-                consensus::solve_path(problem, &lambdas, start, settings, history.as_mut(), network, self)?;
-                Ok(history.map(|history| {
-                    history.restored(|beta| scaling.restore(beta, &task.layout).1, task.layout.columns())
-                }))
-            }
-        }
-    }
-}
-
-impl Recorder for Scribe<'_, '_, '_> {
-    fn record(&mut self, solution: Solution, network: &mut Network) {
-        let Task { data, model, layout, .. } = self.task;
-        let (intercept, coefficients) = self.scaling.restore(&solution.beta, layout);
-        let Solution { certificate, iterations, .. } = solution;
-        let mut point = Point {
-            intercept,
-            coefficients,
-            objective: certificate.objective,
-            gap: certificate.gap,
-            iterations,
-            test_error: 0.0,
-        };
-        if let Some(fold) = self.index.checked_sub(1) {
-            [point.test_error] = network.sum_scalars([data.test_error(fold, &point, model.loss, layout)]);
-        }
-        self.ledger.progress.paths[self.index].push(point);
-    }
-
-    fn pause(&mut self, beta: &[f64], network: &mut Network) -> Result<()> {
-        let guess = || {
-            let (intercept, coefficients) = self.scaling.restore(beta, &self.task.layout);
-            Point { intercept, coefficients, ..Point::default() }
-        };
-        self.ledger.pause(self.index, guess, self.world.as_deref_mut().unwrap_or(network))
     }
 }

@@ -1,16 +1,23 @@
 //! The keys of `dlasso spatial`. Many defaults depend on the data, so they are settled together
 //! with its shapes, into a [`Plan`].
 
+mod atoms;
+mod neighbors;
+
 use std::path::PathBuf;
 
-use toml::Value;
+pub use atoms::Atoms;
+use atoms::{atoms, dictionary_file};
+pub use neighbors::Neighbors;
+use neighbors::neighbors;
 
+use super::image::{DEFAULT_PATCH, grid, png_output};
 use super::{Keys, Range, RunSettings, stopping};
 use crate::control::Stopping;
-use crate::error::{Result, bad_input, require};
-use crate::io::spatial::{DictionaryFile, Layout, Raster, Source};
+use crate::error::{Result, require};
+use crate::io::spatial::{Layout, Source};
 use crate::network::Route;
-use crate::spatial::{Dictionary, Grid, Offset, Options, Partition, memory_needed};
+use crate::spatial::{Grid, Options, Partition, memory_needed};
 
 pub const KEYS: &[&str] = &[
     "data.dictionary",
@@ -28,61 +35,8 @@ pub const KEYS: &[&str] = &[
     "output.labels",
 ];
 
-pub(super) const DEFAULT_PATCH: usize = 8;
 const DEFAULT_STRIDE: usize = 4;
-const DEFAULT_MAX_PIXELS: usize = 100_000_000;
 const DEFAULT_STOPPING: Stopping = Stopping { tolerance: 1e-4, max_iterations: 10_000 };
-
-const NAMED_NEIGHBORS: [(&str, &[Offset]); 4] = [
-    ("none", &[]),
-    ("right-down", &[[0, 1], [1, 0]]),
-    ("four", &[[-1, 0], [0, -1], [0, 1], [1, 0]]),
-    ("eight", &[[-1, -1], [-1, 0], [-1, 1], [0, -1], [0, 1], [1, -1], [1, 0], [1, 1]]),
-];
-
-pub enum Atoms {
-    /// The arguments of [`Dictionary::cosines`].
-    Cosines {
-        patch: usize,
-        frequencies: usize,
-        channels: usize,
-    },
-    File(Box<DictionaryFile>),
-}
-
-impl Atoms {
-    /// Atoms, their length, and groups.
-    pub fn shape(&self) -> [usize; 3] {
-        match *self {
-            Self::Cosines { patch, frequencies, channels } => [
-                frequencies.pow(2) * channels,
-                patch.pow(2) * channels,
-                Dictionary::cosine_groups(frequencies, channels),
-            ],
-            Self::File(ref file) => file.shape,
-        }
-    }
-
-    pub fn file(&self) -> Option<&DictionaryFile> {
-        if let Self::File(file) = self { Some(file) } else { None }
-    }
-
-    pub fn load(&self) -> Result<Dictionary> {
-        match *self {
-            Self::Cosines { patch, frequencies, channels } => {
-                Ok(Dictionary::cosines(patch, frequencies, channels))
-            }
-            Self::File(ref file) => file.read(),
-        }
-    }
-}
-
-pub enum Neighbors {
-    /// Distinct, and without [0, 0].
-    Offsets(Vec<Offset>),
-    /// In the data's `/neighbors`, which has this many rows.
-    Listed(usize),
-}
 
 /// A whole job, with nothing read but shapes.
 pub struct Plan {
@@ -211,53 +165,6 @@ impl Plan {
     }
 }
 
-pub fn max_pixels(keys: &mut Keys) -> Result<usize> {
-    keys.count("data.max_pixels", 1, DEFAULT_MAX_PIXELS)
-}
-
-/// The patches of `raster`, by `model.stride`.
-pub(super) fn grid(
-    keys: &mut Keys,
-    raster: &Raster,
-    patch: usize,
-    default_stride: usize,
-    color: bool,
-) -> Result<Grid> {
-    let &Raster { height, width, .. } = raster;
-    if patch > height.min(width) {
-        let problem = format!(
-            "is {patch}, larger than the image: {} has {height} × {width} pixels",
-            raster.path.display()
-        );
-        return Err(keys.refuse("model.patch", &problem));
-    }
-    let stride = keys.count("model.stride", 1, default_stride.min(patch))?;
-    if stride > patch {
-        return Err(keys.invalid(
-            "model.stride",
-            &format!("at most model.patch, {patch}, so that every pixel is covered"),
-        ));
-    }
-    Ok(Grid { height, width, channels: if color { 3 } else { 1 }, patch, stride })
-}
-
-/// The path of a picture to write, which must be none of the `other_outputs`.
-pub(super) fn png_output(
-    keys: &mut Keys,
-    key: &'static str,
-    other_outputs: &[Option<&PathBuf>],
-) -> Result<Option<PathBuf>> {
-    let Some(path) = keys.path(key)? else { return Ok(None) };
-    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
-        return Err(keys.invalid(key, "the name of a .png file"));
-    }
-    let absolute = |path| std::path::absolute(path).ok();
-    if other_outputs.iter().flatten().any(|&other| absolute(other) == absolute(&path)) {
-        return Err(keys.refuse(key, "names the same file as another output"));
-    }
-    Ok(Some(path))
-}
-
 /// The layout of all files' patches, one file after another along the first axis.
 fn join<'a>(mut layouts: impl Iterator<Item = &'a Layout>, run: &RunSettings) -> Result<Layout> {
     let mut whole = layouts.next().expect("there is a file").clone();
@@ -273,86 +180,4 @@ fn join<'a>(mut layouts: impl Iterator<Item = &'a Layout>, run: &RunSettings) ->
     }
     require!(whole.count() > 0, "{} holds no patches", run.data.0.display());
     Ok(whole)
-}
-
-/// `None` for the built-in dictionary. `in_data` is the data file, if that holds a dictionary.
-fn dictionary_file(keys: &mut Keys, in_data: Option<PathBuf>) -> Result<Option<DictionaryFile>> {
-    let path = match keys.name("data.dictionary")?.as_deref() {
-        Some("dct") => None,
-        Some(_) => keys.path("data.dictionary")?,
-        None if in_data.is_some() => in_data,
-        None => {
-            keys.resolve("data.dictionary", "dct");
-            None
-        }
-    };
-    path.map(|path| DictionaryFile::open(&path)).transpose()
-}
-
-fn atoms(keys: &mut Keys, file: Option<DictionaryFile>, grid: Option<&Grid>, length: usize) -> Result<Atoms> {
-    if let Some(file) = file {
-        let fold = grid.map_or(String::new(), |grid| {
-            format!(
-                ": {0} × {0} {1} pixels (model.patch)",
-                grid.patch,
-                if grid.channels > 1 { "colour" } else { "grey" }
-            )
-        });
-        require!(
-            file.shape[1] == length,
-            "the dictionary in {} has atoms of length {}, but the patches have length {length}{fold}",
-            file.path.display(),
-            file.shape[1]
-        );
-        if keys.is_given("model.atoms") {
-            return Err(keys.refuse("model.atoms", "applies only to data.dictionary = \"dct\""));
-        }
-        return Ok(Atoms::File(Box::new(file)));
-    }
-    let (patch, channels) = grid.map_or((length.isqrt(), 1), |grid| (grid.patch, grid.channels));
-    if patch * patch * channels != length {
-        return Err(bad_input!(
-            "the dct dictionary needs square patches, and {length} is not a square; give data.dictionary"
-        ));
-    }
-    let count = keys.count("model.atoms", 1, Dictionary::usual_frequencies(patch).pow(2))?;
-    if count.isqrt().pow(2) != count {
-        return Err(keys.invalid("model.atoms", "a square, such as 144"));
-    }
-    Ok(Atoms::Cosines { patch, frequencies: count.isqrt(), channels })
-}
-
-fn neighbors(keys: &mut Keys, layout: &Layout) -> Result<Neighbors> {
-    const KEY: &str = "model.neighbors";
-    const EXPECTED: &str = "none, right-down, four, eight, or a list of [row, column] offsets";
-    let on_grid = layout.extents.len() == 2;
-    let value = match (keys.raw(KEY), layout.pairs) {
-        (Some(value), _) => value,
-        (None, Some(pairs)) => return Ok(Neighbors::Listed(pairs)),
-        (None, None) if on_grid => "right-down".into(),
-        (None, None) => {
-            return Err(bad_input!(
-                "a list of patches needs /neighbors [pairs, 2] beside it, or {KEY} = \"none\""
-            ));
-        }
-    };
-    keys.resolve(KEY, value.clone());
-    let offsets: Option<Vec<Offset>> = match value {
-        Value::String(word) => {
-            NAMED_NEIGHBORS.iter().find(|(name, _)| *name == word).map(|(_, offsets)| offsets.to_vec())
-        }
-        list => list
-            .try_into()
-            .ok()
-            .and_then(|lists: Vec<Vec<i64>>| lists.into_iter().map(|pair| pair.try_into().ok()).collect()),
-    };
-    let mut offsets = offsets.ok_or_else(|| keys.invalid(KEY, EXPECTED))?;
-    offsets.retain(|&offset| offset != [0, 0]);
-    offsets.sort_unstable();
-    offsets.dedup();
-    if !on_grid && !offsets.is_empty() {
-        return Err(keys
-            .refuse(KEY, "needs patches on a grid; a list of patches takes its neighbours from /neighbors"));
-    }
-    Ok(Neighbors::Offsets(offsets))
 }
