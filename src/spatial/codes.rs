@@ -13,9 +13,8 @@
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::tile::{
-    Frame, Steps, TILE, Tile, Workspace, column_mut, eigenbasis, kept_share, kept_shares, squares,
-};
+use super::tile::{Frame, Steps, TILE, Tile, Workspace, column_mut, kept_share, kept_shares, squares};
+use super::transform::Transform;
 use super::{Dictionary, Patches};
 use crate::linalg::{dot, multiply, threads};
 
@@ -42,11 +41,9 @@ pub struct Codes {
 impl Codes {
     /// All points start at zero.
     pub fn new(dictionary: &Dictionary, patches: &Patches) -> Self {
-        let (basis, eigenvalues) = eigenbasis(dictionary);
+        let (transform, basis) = Transform::new(dictionary);
         let (count, atoms, rank) = (patches.own.len(), dictionary.count(), basis.ncols());
-        let mut frame =
-            Frame { atoms: Mat::zeros(atoms, rank), eigenvalues, groups: dictionary.groups.clone() };
-        multiply(frame.atoms.as_mut(), dictionary.matrix().transpose(), basis.as_ref());
+        let frame = Frame { transform, groups: dictionary.groups.clone() };
 
         let (mut energy, mut reachable) = (0.0, 0.0);
         let mut raw = Mat::zeros(patches.length, TILE.min(count));
@@ -62,12 +59,12 @@ impl Codes {
             reachable += 0.5 * squares(&data);
             tiles.push(Tile { data, points: Mat::zeros(TILE, atoms) });
         }
-        let workspace = |_| Workspace { residuals: Mat::zeros(TILE, rank), codes: Mat::zeros(TILE, atoms) };
+        let workspaces = (0..threads()).map(|_| Workspace::new(&frame.transform, atoms)).collect();
         let by_group = count * frame.groups.len();
         Self {
             frame,
             tiles,
-            workspaces: (0..threads()).map(workspace).collect(),
+            workspaces,
             norms: vec![0.0; by_group],
             residuals: Residuals { correlations: vec![0.0; by_group], products: vec![[0.0; 2]; count] },
             energy,

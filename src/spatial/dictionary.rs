@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use faer::MatRef;
+use faer::{Mat, MatRef};
 
 use crate::linalg::{dot, norm};
 
@@ -19,6 +19,8 @@ pub struct Dictionary {
     pub groups: Vec<Vec<usize>>,
     /// Each group's label, increasing.
     pub labels: Vec<i64>,
+    /// If the atoms are the [`outer_products`] of some waves: those, one in each column.
+    pub(super) waves: Option<Mat<f64>>,
 }
 
 impl Dictionary {
@@ -31,7 +33,7 @@ impl Dictionary {
         for (atom, label) in atom_labels.iter().enumerate() {
             groups[labels.partition_point(|other| other < label)].push(atom);
         }
-        Self { length: atoms.len() / atom_labels.len(), atoms, groups, labels }
+        Self { length: atoms.len() / atom_labels.len(), atoms, groups, labels, waves: None }
     }
 
     /// Unit atoms that are products of a vertical and a horizontal cosine, of `frequencies` kinds
@@ -39,20 +41,16 @@ impl Dictionary {
     /// to a side they are overcomplete; with fewer they are the lowest of the orthogonal DCT.
     pub fn cosines(patch: usize, frequencies: usize, channels: usize) -> Self {
         let waves: Vec<_> = (0..frequencies).map(|k| cosine(k, frequencies.max(patch), patch)).collect();
+        let waves = Mat::from_fn(patch, frequencies, |pixel, wave| waves[wave][pixel]);
         let blocks = frequencies.div_ceil(GROUP_SIDE);
-        let (mut atoms, mut labels) = (Vec::new(), Vec::new());
-        for color in 0..channels {
-            let tint = cosine(color, channels, channels);
-            for (vertical, down) in waves.iter().enumerate() {
-                for (horizontal, across) in waves.iter().enumerate() {
-                    let pixels = down.iter().flat_map(|y| across.iter().map(move |x| y * x));
-                    atoms.extend(pixels.flat_map(|pixel| tint.iter().map(move |tint| pixel * tint)));
-                    let block = (color * blocks + vertical / GROUP_SIDE) * blocks + horizontal / GROUP_SIDE;
-                    labels.push(block as i64);
-                }
-            }
-        }
-        Self::new(atoms, &labels)
+        let label = |atom: usize| {
+            let (color, down, across) =
+                (atom / frequencies.pow(2), atom / frequencies % frequencies, atom % frequencies);
+            ((color * blocks + down / GROUP_SIDE) * blocks + across / GROUP_SIDE) as i64
+        };
+        let labels: Vec<i64> = (0..channels * frequencies.pow(2)).map(label).collect();
+        let atoms = outer_products(&waves, channels);
+        Self { waves: Some(waves), ..Self::new(atoms, &labels) }
     }
 
     /// The frequencies that make [`Self::cosines`] 1.5 times overcomplete along each axis.
@@ -91,6 +89,22 @@ impl Dictionary {
     pub(super) fn energy(&self) -> f64 {
         dot(&self.atoms, &self.atoms)
     }
+}
+
+/// Patch after patch: each of `channels` orthonormal colours, times each of `waves` down, times
+/// each of them across.
+pub(super) fn outer_products(waves: &Mat<f64>, channels: usize) -> Vec<f64> {
+    let mut patches = Vec::new();
+    for color in 0..channels {
+        let tint = cosine(color, channels, channels);
+        for down in waves.col_iter() {
+            for across in waves.col_iter() {
+                let pixels = down.iter().flat_map(|y| across.iter().map(move |x| y * x));
+                patches.extend(pixels.flat_map(|pixel| tint.iter().map(move |tint| pixel * tint)));
+            }
+        }
+    }
+    patches
 }
 
 /// `samples` values of a cosine that makes `half_waves` in `period` samples, scaled to unit length.

@@ -21,6 +21,7 @@ mod solver;
 #[cfg(test)]
 mod tests;
 mod tile;
+mod transform;
 
 pub use dictionary::Dictionary;
 pub use grid::{Band, Grid};

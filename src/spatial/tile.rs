@@ -3,11 +3,10 @@
 //! Patches lie side by side in a tile that stays in cache, so that the loops run across patches
 //! and vectorise whatever the groups' sizes and order.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::Mat;
 
-use super::Dictionary;
-use crate::linalg::{Eigen, add_gram, dot, multiply, shrink_factor, vectorized};
+use super::transform::Transform;
+use crate::linalg::{dot, shrink_factor, vectorized};
 
 /// Patches in a tile. The last tile is filled up with zero patches, whose codes stay zero.
 pub const TILE: usize = 96;
@@ -16,7 +15,7 @@ pub const TILE: usize = 96;
 pub const RELAXATION: f64 = 1.8;
 
 /// One value for each patch of a tile.
-type Lanes = [f64; TILE];
+pub type Lanes = [f64; TILE];
 
 /// Matrices with a row for each patch.
 pub struct Tile {
@@ -28,13 +27,21 @@ pub struct Tile {
 pub struct Workspace {
     pub residuals: Mat<f64>,
     pub codes: Mat<f64>,
+    /// A separable transform along one axis only.
+    pub halfway: Mat<f64>,
 }
 
-/// The dictionary in the eigenbasis.
+impl Workspace {
+    pub fn new(transform: &Transform, atoms: usize) -> Self {
+        let [residuals, codes, halfway] = [transform.eigenvalues.len(), atoms, transform.halfway_columns()]
+            .map(|columns| Mat::zeros(TILE, columns));
+        Self { residuals, codes, halfway }
+    }
+}
+
+/// The dictionary, as the kernels use it.
 pub struct Frame {
-    /// An atom in each row.
-    pub atoms: Mat<f64>,
-    pub eigenvalues: Vec<f64>,
+    pub transform: Transform,
     pub groups: Vec<Vec<usize>>,
 }
 
@@ -95,11 +102,11 @@ impl Frame {
 
     /// From w in `work.codes`: y = (DD' + ρI)⁻¹(b − Dw), and D'y in its place.
     fn project(&self, tile: &Tile, work: &mut Workspace, penalty: f64) {
-        product(work.residuals.as_mut(), work.codes.as_ref(), self.atoms.as_ref());
+        self.transform.synthesize(work);
         vectorized(
             #[inline(always)]
             || {
-                for (axis, eigenvalue) in self.eigenvalues.iter().enumerate() {
+                for (axis, eigenvalue) in self.transform.eigenvalues.iter().enumerate() {
                     let inverse = 1.0 / (eigenvalue + penalty);
                     for (y, b) in
                         column_mut(&mut work.residuals, axis).iter_mut().zip(column(&tile.data, axis))
@@ -109,7 +116,7 @@ impl Frame {
                 }
             },
         );
-        product(work.codes.as_mut(), work.residuals.as_ref(), self.atoms.transpose());
+        self.transform.analyze(work);
     }
 
     pub fn measure(
@@ -131,7 +138,7 @@ impl Frame {
                     store_roots(&mut squares, penalty, &mut correlations[group..], self.groups.len());
                 }
                 let (mut with_data, mut with_itself) = ([0.0; TILE], [0.0; TILE]);
-                for axis in 0..self.eigenvalues.len() {
+                for axis in 0..self.transform.eigenvalues.len() {
                     let y = column(&work.residuals, axis);
                     add_products(&mut with_data, y, column(&tile.data, axis));
                     add_products(&mut with_itself, y, y);
@@ -150,13 +157,12 @@ impl Frame {
                 for (group, atoms) in self.groups.iter().enumerate() {
                     let kept = kept_shares(lengths, norms, group, self.groups.len());
                     for &atom in atoms {
-                        let (v, z) = (column(&tile.points, atom), column_mut(&mut work.codes, atom));
-                        (0..TILE).for_each(|lane| z[lane] = kept[lane] * v[lane]);
+                        multiply_lanes(&kept, column(&tile.points, atom), column_mut(&mut work.codes, atom));
                     }
                 }
             },
         );
-        product(work.residuals.as_mut(), work.codes.as_ref(), self.atoms.as_ref());
+        self.transform.synthesize(work);
         work.residuals -= &tile.data;
         0.5 * squares(&work.residuals)
     }
@@ -196,30 +202,6 @@ fn pull_lanes(pull: &Lanes, v: &mut Lanes, squares: &mut Lanes) {
     }
 }
 
-/// Orthonormal eigenvectors of DD' that span all atoms, one in each column, and their eigenvalues.
-pub fn eigenbasis(dictionary: &Dictionary) -> (Mat<f64>, Vec<f64>) {
-    let eigen_of = |atoms: MatRef<'_, f64>| {
-        let mut gram = Mat::zeros(atoms.nrows(), atoms.nrows());
-        add_gram(gram.as_mut(), atoms.transpose());
-        Eigen::new(gram.as_ref())
-    };
-    if dictionary.length <= dictionary.count() {
-        let eigen = eigen_of(dictionary.matrix());
-        return (eigen.vectors, eigen.values);
-    }
-    // Unlike eigenvectors of D'D, the factor Q stays orthonormal when atoms are dependent.
-    let factors = dictionary.matrix().qr();
-    let eigen = eigen_of(factors.thin_R());
-    let mut basis = Mat::zeros(dictionary.length, dictionary.count());
-    multiply(basis.as_mut(), factors.compute_thin_Q().as_ref(), eigen.vectors.as_ref());
-    (basis, eigen.values)
-}
-
-/// result ← a·b on this thread: the threads share out whole tiles.
-fn product(result: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
-    matmul(result, Accum::Replace, a, b, 1.0, Par::Seq);
-}
-
 /// z_g is this times v_g.
 #[inline(always)]
 pub fn kept_share(length: f64, norm: f64) -> f64 {
@@ -245,6 +227,13 @@ fn store_roots(squares: &mut Lanes, factor: f64, norms: &mut [f64], width: usize
 }
 
 #[inline(always)]
+fn multiply_lanes(a: &Lanes, b: &Lanes, products: &mut Lanes) {
+    for lane in 0..TILE {
+        products[lane] = a[lane] * b[lane];
+    }
+}
+
+#[inline(always)]
 fn add_products(sums: &mut Lanes, a: &Lanes, b: &Lanes) {
     (0..TILE).for_each(|lane| sums[lane] += a[lane] * b[lane]);
 }
@@ -254,7 +243,7 @@ pub fn squares(matrix: &Mat<f64>) -> f64 {
 }
 
 #[inline(always)]
-fn column(matrix: &Mat<f64>, index: usize) -> &Lanes {
+pub fn column(matrix: &Mat<f64>, index: usize) -> &Lanes {
     matrix.col_as_slice(index).try_into().expect("a row for each patch of a tile")
 }
 
