@@ -42,7 +42,9 @@ cat(format(c(fit$cvm, fit$cvsd, fit$lambda.min, fit$lambda.1se), digits = 17))
 """
 
 
-def conic_objective(x: np.ndarray, y: np.ndarray, w: np.ndarray, keys: dict[str, Any], strength: float) -> float:
+def conic_objective(
+    x: np.ndarray, y: np.ndarray, w: np.ndarray, keys: dict[str, Any], strength: float
+) -> float:
     w = w / w.sum()
     if keys.get("standardize", True):
         x = x / np.sqrt(w @ (x - w @ x) ** 2)

@@ -2,12 +2,16 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bench.harness import Bench, Row, Workload
 from bench.regression import TALL, WIDE, arguments
+
+PASSES = 60
 
 
 def openblas_gram(rows: int, columns: int) -> dict[str, Any]:
@@ -26,27 +30,39 @@ def read_memory(values: int) -> dict[str, Any]:
     return {"seconds": (time.perf_counter() - start) / 10}
 
 
-def kernels(bench: Bench) -> Iterator[Row]:
-    # Above λ_max the solve phase is the Gram product alone.
-    seconds = bench.dlasso(*arguments(bench, TALL, "group"), "--lambda", 1e9, ranks=1).solve_seconds
-    limit = bench.peer(openblas_gram, threads=[1], rows=TALL.rows, columns=TALL.columns)["seconds"]
-    giga = TALL.rows * TALL.columns**2 / 1e9
-    measured = f"{giga / seconds:.1f} Gflop/s; OpenBLAS {giga / limit:.1f}: {limit / seconds:.0%}"
-    yield Row("Gram product", measured, "80%", limit / seconds >= 0.8)
+def gram_seconds(bench: Bench) -> float:
+    """Above λ_max the solve phase is the Gram product alone."""
+    return bench.dlasso(*arguments(bench, TALL, "group"), "--lambda", 1e9, ranks=1).solve_seconds
 
-    # Values of λ this far apart get a pass over X each, and above λ_max nothing more.
+
+def pass_seconds(bench: Bench) -> float:
+    """Values of λ this far apart get a pass over X each, and above λ_max nothing more."""
     few, many = (
-        bench.dlasso(
-            *arguments(bench, WIDE, "group"), "--lambda", [1e3 * 2.0**k for k in range(count)], ranks=1
-        )
-        for count in (1, 31)
+        bench.dlasso(*arguments(bench, WIDE, "group"), "--lambda", lambdas, ranks=1).solve_seconds
+        for lambdas in ([1e3], [1e3 * 2.0**k for k in range(1 + PASSES)])
     )
-    seconds, values = (many.solve_seconds - few.solve_seconds) / 30, WIDE.rows * WIDE.columns
-    limit = bench.peer(read_memory, threads=[1], values=values)["seconds"]
-    measured = (
-        f"{8e-9 * values / seconds:.1f} GB/s; memory {8e-9 * values / limit:.1f}: {limit / seconds:.0%}"
-    )
-    yield Row("pass over X", measured, "70%", limit / seconds >= 0.7)
+    return (many - few) / PASSES
+
+
+def kernels(bench: Bench) -> Iterator[Row]:
+    """Ours and the limit take turns, as a machine's speed drifts. The limit on two cores is what
+    two ranks can gain at most."""
+    once = replace(bench, repeats=1, reuse_peers=False)
+    values = WIDE.rows * WIDE.columns
+    gram_limit = partial(once.peer, openblas_gram, rows=TALL.rows, columns=TALL.columns)
+    pass_limit = partial(once.peer, read_memory, values=values)
+    for name, ours, limit, source, work, unit, target in [
+        ("Gram product", gram_seconds, gram_limit, "OpenBLAS", TALL.rows * TALL.columns**2, "Gflop/s", 0.8),
+        ("pass over X", pass_seconds, pass_limit, "memory", 8 * values, "GB/s", 0.7),
+    ]:
+        turns = [
+            [ours(once), limit(threads=[1])["seconds"], limit(threads=[2])["seconds"]]
+            for _ in range(bench.repeats)
+        ]
+        rate, one, two = work / 1e9 / np.median(turns, axis=0)
+        measured = f"{rate:.1f} {unit}; {source} {one:.1f}: {rate / one:.0%}"
+        yield Row(name, measured, f"{target:.0%}", bool(rate >= target * one))
+        yield Row(f"{source}, one core against two", f"{one:.1f} and {two:.1f} {unit}: {two / one:.2f}×")
 
 
 WORKLOADS: dict[str, Workload] = {"kernels": kernels}

@@ -154,7 +154,7 @@ def consensus_time(bench: Bench) -> Iterator[Row]:
 
 def two_ranks(bench: Bench) -> Iterator[Row]:
     for design in (TALL, WIDE, SPARSE, LOGISTIC):
-        one, two = (bench.dlasso(*arguments(bench, design, "group"), ranks=n).solve_seconds for n in (1, 2))
+        one, two = bench.one_and_two_ranks(*arguments(bench, design, "group"))
         measured = f"solve phase {one:.2f} s and {two:.2f} s: {one / two:.2f}×"
         yield Row(f"{design.name}, one rank against two", measured, "1.7×", one / two >= 1.7)
 

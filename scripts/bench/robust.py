@@ -128,7 +128,7 @@ def large(bench: Bench) -> Iterator[Row]:
 
 def scaling(bench: Bench) -> Iterator[Row]:
     data = generated(bench, 256, 2000, 200)
-    one, two = (certified(bench, data, "--threads", "1", ranks=ranks).solve_seconds for ranks in (1, 2))
+    one, two = bench.one_and_two_ranks("robust", "--data", data, "--lambda", LAMBDA, "--tol", GAP)
     yield Row(
         "robust, large, two ranks against one",
         f"{one / two:.2f}×: solving takes {one:.2f} s and {two:.2f} s",

@@ -1,18 +1,20 @@
-//! A dense shard, column after column. Passes over it are bound by memory, so each kernel reads
-//! several columns at once, and can serve several vectors from one read.
+//! A dense shard, column after column. Passes over it are bound by memory, so one read can
+//! serve several vectors.
 
 use faer::{Mat, MatMut};
 use rayon::prelude::*;
 
 use super::columns::{Columns, mean_and_scatter};
+use super::products::{LINE, Run, Tile};
 use super::threads::shares;
 use super::{add_gram, matrix_storage, vectorized};
 
 /// Rows in one tile: few enough that the vectors stay in cache while the columns pass.
 const TILE_ROWS: usize = 2048;
+const STREAM_ROWS: usize = 8 * TILE_ROWS;
 const GRAM_ROWS: usize = 256;
-/// Values in a cache line.
-const LINE: usize = 8;
+/// Columns this long are read one at a time, which memory serves faster than several at once.
+const LONG_ROWS: usize = 256;
 
 pub struct DenseColumns {
     rows: usize,
@@ -46,6 +48,25 @@ impl DenseColumns {
     #[inline(always)]
     fn column(&self, column: usize) -> &[f64] {
         &self.values[self.first + column * self.stride..][..self.rows]
+    }
+
+    /// [`Columns::products`] with one vector, column after column.
+    fn streamed_products(&self, columns: &[usize], centers: &[f64], vector: &[f64], products: &mut [f64]) {
+        products.fill(0.0);
+        for (index, vector) in vector.chunks(STREAM_ROWS).enumerate() {
+            let values = |place: usize| {
+                &self.column(columns[place.min(columns.len() - 1)])[index * STREAM_ROWS..][..vector.len()]
+            };
+            for (place, product) in products.iter_mut().enumerate() {
+                let run = Run {
+                    column: values(place),
+                    center: centers[columns[place]],
+                    vector,
+                    upcoming: values(place + 1),
+                };
+                *product += pulp::Arch::new().dispatch(run);
+            }
+        }
     }
 
     /// [`Columns::products`] in tiles of C columns and V vectors. A short tile repeats its last.
@@ -119,63 +140,6 @@ fn add_four([a, b, c, d]: [&[f64]; 4], centers: [f64; 4], factors: [f64; 4], tot
     }
 }
 
-/// All products of C centred columns with V vectors, accumulated in registers.
-struct Tile<'a, const C: usize, const V: usize> {
-    columns: [&'a [f64]; C],
-    centers: [f64; C],
-    vectors: [&'a [f64]; V],
-    /// The next tile's columns. They are too short for the processor to learn to fetch them itself.
-    upcoming: [&'a [f64]; C],
-}
-
-impl<const C: usize, const V: usize> pulp::WithSimd for Tile<'_, C, V> {
-    type Output = [[f64; V]; C];
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, simd: S) -> Self::Output {
-        let Self { columns, centers, vectors, upcoming } = self;
-        let lines = vectors[0].len() / LINE;
-        let (column_lines, vector_lines) = (
-            columns.map(|column| &column.as_chunks::<LINE>().0[..lines]),
-            vectors.map(|vector| &vector.as_chunks::<LINE>().0[..lines]),
-        );
-        let mut sums = [[simd.splat_f64s(0.0); V]; C];
-        for line in 0..lines {
-            for c in 0..C {
-                prefetch(upcoming[c].as_ptr().wrapping_add(line * LINE));
-                for (part, &values) in S::as_simd_f64s(&column_lines[c][line]).0.iter().enumerate() {
-                    let centered = simd.sub_f64s(values, simd.splat_f64s(centers[c]));
-                    for v in 0..V {
-                        sums[c][v] = simd.mul_add_e_f64s(
-                            centered,
-                            S::as_simd_f64s(&vector_lines[v][line]).0[part],
-                            sums[c][v],
-                        );
-                    }
-                }
-            }
-        }
-        let mut products = [[0.0; V]; C];
-        for c in 0..C {
-            for v in 0..V {
-                let tail = (lines * LINE..vectors[0].len())
-                    .map(|row| (columns[c][row] - centers[c]) * vectors[v][row]);
-                products[c][v] = simd.reduce_sum_f64s(sums[c][v]) + tail.sum::<f64>();
-            }
-        }
-        products
-    }
-}
-
-#[inline(always)]
-fn prefetch(_address: *const f64) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is a hint, which cannot fault whatever the address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
-    }
-}
-
 impl Columns for DenseColumns {
     fn mean_and_scatter(&self, column: usize, weights: &[f64], total: f64) -> (f64, f64) {
         mean_and_scatter(self.column(column), weights, total)
@@ -190,6 +154,7 @@ impl Columns for DenseColumns {
 
     fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {
         let of_share = |(columns, products): (&[usize], &mut [f64])| match vectors.len() {
+            1 if self.rows >= LONG_ROWS => self.streamed_products(columns, centers, vectors[0], products),
             1 => self.tiled_products::<4, 1>(columns, centers, vectors, products),
             _ => self.tiled_products::<2, 4>(columns, centers, vectors, products),
         };
@@ -231,5 +196,40 @@ impl Columns for DenseColumns {
             add_gram(gram.as_mut(), panel.subrows(0, weights.len()));
         }
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_kernel_gives_the_plain_products() {
+        let entry = |row: usize, column: usize| ((row * (column + 3)) % 17) as f64;
+        let (columns, centers) = ([4, 0, 2], [1.0, 2.0, 3.0, 4.0, 5.0]);
+        for rows in [3, 77, LONG_ROWS + 13, STREAM_ROWS + 45] {
+            let mut matrix = DenseColumns::zeros(rows, 5);
+            matrix.set_rows(
+                0,
+                &Vec::from_iter((0..5 * rows).map(|at| entry(at / 5, at % 5))),
+                &[0, 1, 2, 3, 4],
+            );
+            let vectors: Vec<Vec<f64>> =
+                (5..11).map(|v| (0..rows).map(|row| entry(row, v)).collect()).collect();
+            for count in [1, 6] {
+                let vectors: Vec<&[f64]> = vectors[..count].iter().map(Vec::as_slice).collect();
+                let mut products = vec![f64::NAN; 3 * count];
+                matrix.products(&columns, &centers, &vectors, &mut products);
+                for (at, &product) in products.iter().enumerate() {
+                    let (column, vector) = (columns[at / count], vectors[at % count]);
+                    assert_eq!(
+                        product,
+                        (0..rows)
+                            .map(|row| (entry(row, column) - centers[column]) * vector[row])
+                            .sum::<f64>()
+                    );
+                }
+            }
+        }
     }
 }

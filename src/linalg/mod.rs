@@ -7,6 +7,7 @@ mod dense_columns;
 mod kernels;
 mod moments;
 mod pages;
+mod products;
 mod ridge;
 mod rows;
 mod sparse_columns;

@@ -6,7 +6,7 @@ use crate::error::{Result, require};
 use crate::linalg::Accumulator;
 
 /// The program, MPI and HDF5 before they hold any data.
-const PROGRAM_BYTES: f64 = 28e6;
+const PROGRAM_BYTES: f64 = 35e6;
 /// Beyond this many columns, a Gram matrix costs more than the passes over the rows that it saves.
 const MOST_GRAM_COLUMNS: usize = 4000;
 /// The most columns of a working set whose Gram matrix is held whole.

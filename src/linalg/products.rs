@@ -1,0 +1,95 @@
+//! The vector instructions behind products with centred dense columns.
+
+/// Values in a cache line.
+pub const LINE: usize = 8;
+
+/// All products of C centred columns with V vectors, accumulated in registers.
+pub struct Tile<'a, const C: usize, const V: usize> {
+    pub columns: [&'a [f64]; C],
+    pub centers: [f64; C],
+    pub vectors: [&'a [f64]; V],
+    /// The next tile's columns. They are too short for the processor to learn to fetch them itself.
+    pub upcoming: [&'a [f64]; C],
+}
+
+impl<const C: usize, const V: usize> pulp::WithSimd for Tile<'_, C, V> {
+    type Output = [[f64; V]; C];
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) -> Self::Output {
+        let Self { columns, centers, vectors, upcoming } = self;
+        let lines = vectors[0].len() / LINE;
+        let (column_lines, vector_lines) = (
+            columns.map(|column| &column.as_chunks::<LINE>().0[..lines]),
+            vectors.map(|vector| &vector.as_chunks::<LINE>().0[..lines]),
+        );
+        let mut sums = [[simd.splat_f64s(0.0); V]; C];
+        for line in 0..lines {
+            for c in 0..C {
+                prefetch(upcoming[c].as_ptr().wrapping_add(line * LINE));
+                for (part, &values) in S::as_simd_f64s(&column_lines[c][line]).0.iter().enumerate() {
+                    let centered = simd.sub_f64s(values, simd.splat_f64s(centers[c]));
+                    for v in 0..V {
+                        sums[c][v] = simd.mul_add_e_f64s(
+                            centered,
+                            S::as_simd_f64s(&vector_lines[v][line]).0[part],
+                            sums[c][v],
+                        );
+                    }
+                }
+            }
+        }
+        let mut products = [[0.0; V]; C];
+        for c in 0..C {
+            for v in 0..V {
+                let tail = (lines * LINE..vectors[0].len())
+                    .map(|row| (columns[c][row] - centers[c]) * vectors[v][row]);
+                products[c][v] = simd.reduce_sum_f64s(sums[c][v]) + tail.sum::<f64>();
+            }
+        }
+        products
+    }
+}
+
+/// The product of one centred column with one vector.
+pub struct Run<'a> {
+    pub column: &'a [f64],
+    pub center: f64,
+    pub vector: &'a [f64],
+    /// The next column.
+    pub upcoming: &'a [f64],
+}
+
+impl pulp::WithSimd for Run<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) -> f64 {
+        const SUMS: usize = 4;
+        let Self { column, center, vector, upcoming } = self;
+        let ((column, column_tail), (vector, vector_tail)) =
+            (column.as_chunks::<{ SUMS * LINE }>(), vector.as_chunks::<{ SUMS * LINE }>());
+        let mut sums = [simd.splat_f64s(0.0); SUMS];
+        for (index, (column, vector)) in column.iter().zip(vector).enumerate() {
+            (0..SUMS).for_each(|line| prefetch(upcoming.as_ptr().wrapping_add((index * SUMS + line) * LINE)));
+            let (column, vector) = (S::as_simd_f64s(column).0, S::as_simd_f64s(vector).0);
+            for part in 0..column.len() {
+                let centered = simd.sub_f64s(column[part], simd.splat_f64s(center));
+                sums[part % SUMS] = simd.mul_add_e_f64s(centered, vector[part], sums[part % SUMS]);
+            }
+        }
+        let tail: f64 =
+            column_tail.iter().zip(vector_tail).map(|(value, entry)| (value - center) * entry).sum();
+        let [a, b, c, d] = sums;
+        simd.reduce_sum_f64s(simd.add_f64s(simd.add_f64s(a, b), simd.add_f64s(c, d))) + tail
+    }
+}
+
+#[inline(always)]
+fn prefetch(_address: *const f64) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint, which cannot fault whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
+    }
+}
