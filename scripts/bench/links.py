@@ -9,7 +9,8 @@ import h5py
 from bench.harness import ROOT, Bench, Row, Workload
 
 DELAY_MS = 10
-SHAPES = {"tall": (30_000, 200, 0.01), "wide": (300, 3000, 0.1)}
+# Rows, columns, and the last λ over the first.
+SHAPES = [(30_000, 200, 0.01), (300, 3000, 0.1)]
 LAMBDAS = 10
 
 
@@ -19,7 +20,7 @@ def links(bench: Bench) -> Iterator[Row]:
         (folder / name).mkdir(parents=True, exist_ok=True)
     # Three ranks and six relays share the cores, so a waiting rank must give its core up.
     environment = os.environ | {"LINK_DELAY_MS": str(DELAY_MS // 2), "OMPI_MCA_mpi_yield_when_idle": "1"}
-    for name, (rows, columns, ratio) in SHAPES.items():
+    for rows, columns, ratio in SHAPES:
         generate = f"dlasso generate regression --rows {rows} --columns {columns} --shards 3"
         shards = "host{rank}/shard-{rank}.h5"
         subprocess.run([*generate.split(), "-o", shards], cwd=folder, check=True, capture_output=True)
