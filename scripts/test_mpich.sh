@@ -11,6 +11,7 @@ need_packages mpich libmpich-dev
 
 # Cargo does not notice another MPICC, so each MPI needs a build folder of its own.
 export MPICC=mpicc.mpich MPIRUN=mpirun.mpich CARGO_TARGET_DIR="$target/mpich"
-cargo build --release --locked
+cargo test --release --locked --test end_to_end --no-run
 "$CARGO_TARGET_DIR/release/dlasso" --version | grep MPICH
-cargo test --release --locked --test end_to_end "$@"
+# A job that believes it has the cores to itself does not share them.
+RUST_TEST_THREADS=1 cargo test --release --locked --test end_to_end "$@"

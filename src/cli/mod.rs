@@ -186,6 +186,9 @@ fn fail(job: Option<&Job>, network: &Network, status: u8, explain: impl FnOnce()
     }
     if network.is_root() {
         explain();
+        if signals::stop_requested() && launch::forgets_status_after_signal() {
+            launch::abort(status);
+        }
     }
     status
 }

@@ -5,6 +5,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use mpi::Threading;
+use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
@@ -34,6 +35,9 @@ const LAUNCHERS: [(&str, &str, &str); 4] = [
     ("a PMI launcher (MPICH's mpiexec, or srun --mpi=pmi2)", "PMI_SIZE", "PMI_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 ];
+
+/// The part of MPICH's launcher that starts a host's ranks.
+const HYDRA_PROXY: &str = "hydra_pmi_proxy";
 
 /// Set to 1, it makes a process one agent, whatever started it.
 const ALONE: &str = "DLASSO_ALONE";
@@ -79,7 +83,24 @@ impl Job {
 
     pub fn network(&self) -> Network {
         let world = SimpleCommunicator::world().duplicate();
-        Network::over(world.rank() as usize, world.size() as usize, Box::new(MpiTransport::new(world)))
+        Network::over(
+            world.rank() as usize,
+            world.size() as usize,
+            Box::new(MpiTransport::new(world, self.must_yield())),
+        )
+    }
+
+    /// Collective: whether any node has more ranks than cores. Open MPI sees to that itself, but
+    /// under MPICH a waiting rank would spin through the time of the one that it waits for.
+    fn must_yield(&self) -> bool {
+        if !is_mpich() {
+            return false;
+        }
+        let ranks = std::env::var("MPI_LOCALNRANKS").ok().and_then(|ranks| ranks.parse().ok()).unwrap_or(1);
+        let is_crowded = std::thread::available_parallelism().is_ok_and(|cores| cores.get() < ranks);
+        let mut any = 0u8;
+        self.exit.all_reduce_into(&u8::from(is_crowded), &mut any, SystemOperation::max());
+        any > 0
     }
 
     /// Called by a rank that is ending on an error: whether all the others are too. If not, they
@@ -96,6 +117,17 @@ impl Job {
             std::thread::sleep(Duration::from_millis(1));
         }
         true
+    }
+}
+
+/// Over TCP, MPICH up to 4.1 hangs in its finalisation if one rank is through before another has
+/// begun. It cannot get through while the others are outside MPI, so all leave it first.
+impl Drop for Job {
+    fn drop(&mut self) {
+        if is_mpich() {
+            SimpleCommunicator::world().barrier();
+            std::thread::sleep(Duration::from_millis(50));
+        }
     }
 }
 
@@ -126,6 +158,10 @@ impl Stray {
     }
 }
 
+fn is_mpich() -> bool {
+    library_version().starts_with("MPICH")
+}
+
 fn wants_to_be_alone() -> bool {
     std::env::var_os(ALONE).is_some_and(|value| !value.is_empty() && value != "0")
 }
@@ -138,21 +174,41 @@ pub fn abort(status: u8) -> ! {
     std::process::exit(status.into())
 }
 
+/// Once MPICH's launcher has passed a signal on, it may report status 0 unless the job aborts.
+pub fn forgets_status_after_signal() -> bool {
+    runs(parent_id(), HYDRA_PROXY)
+}
+
 /// Leaves a job that has lost a host, without a word to MPI and so from any thread.
 ///
-/// The launcher ends the ranks that it can reach. Open MPI's would then wait for the lost host
-/// until TCP gives up, a quarter of an hour later, unless it is told to stop more than once.
+/// The launcher ends the ranks that it can reach. Open MPI's and MPICH's would then wait for the
+/// lost host until TCP gives up, a quarter of an hour later, unless told to stop more than once.
 pub fn abandon(status: u8) -> ! {
-    const INSIST: &str = "sleep 2; for _ in 1 2 3; do kill -TERM $0 || break; sleep 1; done";
-    let parent = std::fs::read_link(format!("/proc/{}/exe", parent_id())).unwrap_or_default();
-    if parent.ends_with("orterun") || parent.ends_with("orted") {
+    const INSIST: &str =
+        "sleep 2; for signal in TERM TERM TERM KILL; do kill -$signal $0 || break; sleep 1; done";
+    if let Some(launcher) = local_launcher() {
         let mut shell = Command::new("sh");
-        shell.args(["-c", INSIST, &parent_id().to_string()]).process_group(0);
+        shell.args(["-c", INSIST, &launcher.to_string()]).process_group(0);
         // If this fails the ranks still end.
         let _ = shell.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
     }
     // SAFETY: no code of this process runs afterwards.
     unsafe { libc::_exit(status.into()) }
+}
+
+/// The process of the `mpirun` or its daemon that started this rank, if that is on this host.
+fn local_launcher() -> Option<u32> {
+    let parent = parent_id();
+    if runs(parent, "orterun") || runs(parent, "orted") {
+        return Some(parent);
+    }
+    let status = std::fs::read_to_string(format!("/proc/{parent}/status")).ok()?;
+    let grandparent = status.lines().find_map(|line| line.strip_prefix("PPid:"))?.trim().parse().ok()?;
+    (runs(parent, HYDRA_PROXY) && runs(grandparent, "mpiexec.hydra")).then_some(grandparent)
+}
+
+fn runs(process: u32, program: &str) -> bool {
+    std::fs::read_link(format!("/proc/{process}/exe")).is_ok_and(|path| path.ends_with(program))
 }
 
 /// The name and version of the MPI library in use.

@@ -1,7 +1,7 @@
 //! The transport over MPI. Counts in MPI are 32-bit, so every buffer travels in pieces.
 
 use mpi::collective::SystemOperation;
-use mpi::request::WaitGuard;
+use mpi::request::{Request, Scope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
@@ -12,20 +12,24 @@ pub const DEFAULT_PIECE_SIZE: usize = 1 << 20;
 
 pub struct MpiTransport {
     world: SimpleCommunicator,
+    /// Whether a rank that waits gives up its core. It is the same on all ranks.
+    yields: bool,
     piece_size: usize,
     scratch: Vec<f64>,
 }
 
 impl MpiTransport {
-    pub fn new(world: SimpleCommunicator) -> Self {
-        Self { world, piece_size: DEFAULT_PIECE_SIZE, scratch: Vec::new() }
+    pub fn new(world: SimpleCommunicator, yields: bool) -> Self {
+        Self { world, yields, piece_size: DEFAULT_PIECE_SIZE, scratch: Vec::new() }
     }
 
     /// A message ends with its first piece that is not full, which may be empty.
     fn receive(&self, source: usize, message: &mut Vec<f64>) {
         let mut length = 0;
         loop {
-            let (piece, status) = self.world.process_at_rank(source as i32).matched_probe();
+            let source = self.world.process_at_rank(source as i32);
+            let (piece, status) =
+                if self.yields { poll(|| source.immediate_matched_probe()) } else { source.matched_probe() };
             let count = status.count(f64::equivalent_datatype()) as usize;
             message.resize(length + count, 0.0);
             piece.matched_receive_into(&mut message[length..]);
@@ -51,13 +55,15 @@ impl Transport for MpiTransport {
                 let full_pieces = message(slot).chunks_exact(self.piece_size);
                 let last_piece = full_pieces.remainder();
                 for piece in full_pieces.chain([last_piece]) {
-                    let request = self.world.process_at_rank(target as i32).immediate_send(scope, piece);
-                    sends.push(WaitGuard::from(request));
+                    sends.push(self.world.process_at_rank(target as i32).immediate_send(scope, piece));
                 }
             }
             for (&source, message) in sources.iter().zip(inbox) {
                 self.receive(source, message);
             }
+            sends
+                .into_iter()
+                .for_each(|send| if self.yields { finish(send) } else { send.wait_without_status() });
         });
     }
 
@@ -69,17 +75,46 @@ impl Transport for MpiTransport {
         for piece in values.chunks_mut(self.piece_size) {
             self.scratch.clear();
             self.scratch.extend_from_slice(piece);
-            self.world.all_reduce_into(&self.scratch[..], piece, operation);
+            let own = &self.scratch[..];
+            if self.yields {
+                mpi::request::scope(|scope| {
+                    finish(self.world.immediate_all_reduce_into(scope, own, piece, operation))
+                });
+            } else {
+                self.world.all_reduce_into(own, piece, operation);
+            }
         }
     }
 
     fn broadcast(&mut self, values: &mut [f64]) {
         for piece in values.chunks_mut(self.piece_size) {
-            self.world.process_at_rank(0).broadcast_into(piece);
+            let root = self.world.process_at_rank(0);
+            if self.yields {
+                mpi::request::scope(|scope| finish(root.immediate_broadcast_into(scope, piece)));
+            } else {
+                root.broadcast_into(piece);
+            }
         }
     }
 
     fn set_piece_size(&mut self, values: usize) {
         self.piece_size = values;
+    }
+}
+
+/// Tries until there is an outcome, and lets other ranks have the core meanwhile.
+fn poll<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    loop {
+        match attempt() {
+            Some(outcome) => return outcome,
+            None => std::thread::yield_now(),
+        }
+    }
+}
+
+fn finish<'a, S: Scope<'a>>(mut request: Request<'a, [f64], S>) {
+    while let Err(pending) = request.test() {
+        request = pending;
+        std::thread::yield_now();
     }
 }
