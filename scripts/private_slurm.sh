@@ -58,7 +58,8 @@ EOF
 export OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1
 
 mungekey --create --keyfile="$state/munge.key"
-munged --key-file="$state/munge.key" --socket="$state/munge.socket" --pid-file="$state/munge.pid" \
+# In a user namespace /tmp seems to belong to nobody, which munged takes for insecure.
+munged --force --key-file="$state/munge.key" --socket="$state/munge.socket" --pid-file="$state/munge.pid" \
     --log-file="$state/munge.log" --seed-file="$state/munge.seed"
 slurmctld -D >"$state/slurmctld.log" 2>&1 &
 slurmd -D >"$state/slurmd.log" 2>&1 &
