@@ -50,7 +50,8 @@ impl Case {
             partition: &partition,
             lambda: self.lambda,
         };
-        let stopping = Stopping { tolerance: 1e-6, max_iterations: 10_000 };
+        // The slowest of these problems needs about 20,000 iterations.
+        let stopping = Stopping { tolerance: 1e-8, max_iterations: 50_000 };
         let solver = Solver::new(&problem, Options { stopping, penalty: None, follow_graph: true }, network);
         let solution =
             solver.solve(network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) }).unwrap();
