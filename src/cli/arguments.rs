@@ -70,11 +70,16 @@ impl RunArguments {
             ("solver.time_limit", &self.time_limit),
         ]));
         assignments.extend(flags);
-        for argument in &self.set {
-            assignments.push(Assignment::parse(argument)?);
-        }
-        Given::load(self.config.as_deref(), assignments)
+        load(self.config.as_deref(), assignments, &self.set)
     }
+}
+
+/// The `config`, overridden by `flags` and then by the arguments of `--set`.
+fn load(config: Option<&Path>, mut flags: Vec<Assignment>, set: &[String]) -> Result<Given> {
+    for argument in set {
+        flags.push(Assignment::parse(argument)?);
+    }
+    Given::load(config, flags)
 }
 
 /// The flags that were given, as strings.
@@ -93,11 +98,8 @@ pub fn values<const N: usize>(flags: [(&str, &Option<String>); N]) -> Vec<Assign
 }
 
 /// The keys of a command without a config: its `flags`, and then `--set`.
-pub fn data_keys(mut flags: Vec<Assignment>, set: &[String], known: &[&'static str]) -> Result<Keys> {
-    for argument in set {
-        flags.push(Assignment::parse(argument)?);
-    }
-    Keys::new(Given::load(None, flags)?, &[known])
+pub fn data_keys(flags: Vec<Assignment>, set: &[String], known: &[&'static str]) -> Result<Keys> {
+    Keys::new(load(None, flags, set)?, &[known])
 }
 
 /// The file that `rank` writes. Rows stay with their agent, so agents with data of their own need

@@ -169,7 +169,7 @@ pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Foreca
         Description { schema: &found.schema, model: &model, algorithm: &algorithm, plan: &plan }.heading(),
         format!("network  {}", counted(graph.edges().count(), "edge")),
         format!("shards   {} rows", listing(&found.rows, 16)),
-        format!("memory   about {}  a rank", bytes(plan.bytes)),
+        format!("memory   about {} a rank", bytes(plan.bytes)),
     ];
     lines.extend(found.notes.iter().map(|note| format!("note     {note}")));
     Ok(Forecast { text: lines.join("\n"), peak_bytes: plan.bytes })

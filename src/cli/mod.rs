@@ -4,9 +4,7 @@ mod arguments;
 mod check;
 mod console;
 mod convert;
-
 mod dictionary;
-
 mod example;
 mod fit;
 mod generate;

@@ -6,7 +6,6 @@ use std::slice;
 use clap::Args;
 
 use super::console::print;
-
 use crate::error::Result;
 use crate::io::stored::StoredResult;
 use crate::io::{Draft, prepare_output};

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::RunArguments;
 use super::console::{Console, print};
-
 use crate::config::{Assignment, Given, Keys, RunSettings};
 use crate::control::{Control, Observer, Status, Wish};
 use crate::error::{Error, ErrorKind, Result, bad_input, require};

@@ -17,7 +17,7 @@ pub use anderson::{Anderson, shortest_combination};
 pub use columns::{ColumnSummary, Columns};
 pub use dense::{Cholesky, Eigen, add_gram, mirror_lower, multiply};
 pub use dense_columns::DenseColumns;
-pub use kernels::{axpy, dot, norm, shrink_factor, soft_threshold, vectorized};
+pub use kernels::{axpy, dot, norm, prefetch, shrink_factor, soft_threshold, vectorized};
 pub use moments::{Accumulator, Moments};
 pub use pages::matrix_storage;
 pub use ridge::{PseudoInverse, Ridge};

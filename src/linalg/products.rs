@@ -1,5 +1,7 @@
 //! The vector instructions behind products with centred dense columns.
 
+use super::prefetch;
+
 /// Values in a cache line.
 pub const LINE: usize = 8;
 
@@ -82,14 +84,5 @@ impl pulp::WithSimd for Run<'_> {
             column_tail.iter().zip(vector_tail).map(|(value, entry)| (value - center) * entry).sum();
         let [a, b, c, d] = sums;
         simd.reduce_sum_f64s(simd.add_f64s(simd.add_f64s(a, b), simd.add_f64s(c, d))) + tail
-    }
-}
-
-#[inline(always)]
-fn prefetch(_address: *const f64) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is a hint, which cannot fault whatever the address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
     }
 }

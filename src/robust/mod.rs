@@ -9,7 +9,6 @@ mod balance;
 mod certificate;
 mod consensus;
 mod linearized;
-
 mod planted;
 mod problem;
 mod products;
@@ -24,7 +23,6 @@ mod solve;
 mod splitting;
 
 pub use certificate::Reference;
-
 pub use planted::{Planted, Recipe};
 pub use problem::{Model, Noise, Problem, Shape, Share};
 pub use progress::{Check, Iterate, Progress};

@@ -6,7 +6,7 @@
 
 use std::ops::{Add, Mul};
 
-use crate::linalg::vectorized;
+use crate::linalg::{prefetch, vectorized};
 
 const ROWS: usize = 8;
 
@@ -102,17 +102,6 @@ fn rows_in_chunks<T, const SIZE: usize>(block: &[T], length: usize, count: usize
     }
     rows
 }
-
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-fn prefetch<T>(address: *const T) {
-    use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-    // SAFETY: a prefetch is a hint that never faults, and every x86-64 processor has it.
-    unsafe { _mm_prefetch::<_MM_HINT_T1>(address.cast()) }
-}
-
-#[cfg(not(target_arch = "x86_64"))]
-fn prefetch<T>(_: *const T) {}
 
 #[cfg(test)]
 mod tests {

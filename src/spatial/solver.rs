@@ -177,12 +177,12 @@ impl<'a> Solver<'a> {
 
     /// Collective: `count` iterations, of which the last is measured for the certificate.
     fn iterate(&mut self, count: usize, network: &mut Network) {
-        let sweeps = if self.has_stalled() { 1 } else { SWEEPS };
         let Some(coupling) = &mut self.coupling else {
             let steps = Steps::Alone { count, threshold: self.lambda / self.penalty };
             self.codes.step(&self.bounds, self.penalty, steps, true);
             return self.shrink_alone();
         };
+        let sweeps = if has_stalled(&self.history) { 1 } else { SWEEPS };
         for step in 1..=count {
             self.codes.step(&self.bounds, self.penalty, Steps::One, step == count);
             (0..sweeps)
@@ -228,14 +228,14 @@ impl<'a> Solver<'a> {
         let checks = self.history.len();
         checks.is_multiple_of((checks / EAGER_CHECKS + 1).next_power_of_two())
     }
+}
 
-    fn has_stalled(&self) -> bool {
-        let (mut best, mut since) = (f64::INFINITY, 0);
-        self.history.iter().any(|check| {
-            (best, since) = if check.gap < best { (check.gap, 0) } else { (best, since + 1) };
-            since >= PATIENCE
-        })
-    }
+fn has_stalled(history: &[Check]) -> bool {
+    let (mut best, mut since) = (f64::INFINITY, 0);
+    history.iter().any(|check| {
+        (best, since) = if check.gap < best { (check.gap, 0) } else { (best, since + 1) };
+        since >= PATIENCE
+    })
 }
 
 /// The codes of one rank's patches.

@@ -1,7 +1,7 @@
 //! The report of `dictionary`: the atoms, and how well they came to explain their patches.
 
 use super::atoms;
-use super::html::{self, Body, Cell, Figure, Html};
+use super::html::{self, Body, Cell, Figure, Html, MOST_ROWS};
 use super::spatial::shades;
 use crate::error::Result;
 use crate::io::spatial::Picture;
@@ -10,7 +10,6 @@ use crate::report::plot::{Chart, Scale, Width};
 use crate::report::spatial::{black_and_white, group_color};
 
 const MOST_LINES: usize = 24;
-const MOST_ROWS: usize = 1000;
 const UNUSED: [f64; 3] = [0.9; 3];
 
 pub fn body(learned: &StoredDictionary) -> Result<Body> {

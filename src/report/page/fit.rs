@@ -1,14 +1,12 @@
 //! The report of `fit`: its headline figures, and the selected features.
 
 use super::convergence::gap_text;
-use super::html::{self, Body, Cell, Figure, Html};
+use super::html::{self, Body, Cell, Figure, Html, MOST_ROWS};
 use super::{agents, paths};
 use crate::io::stored::{Selection, StoredFit, StoredResult};
 use crate::report::fit::penalty_name;
 use crate::report::plot::{BLUE, Chart, Scale, Width};
 use crate::text::{counted, number, shortened};
-
-const MOST_ROWS: usize = 1000;
 
 pub fn body(result: &StoredResult, fit: &StoredFit) -> Body {
     let mut sections = Vec::new();

@@ -10,6 +10,8 @@ use crate::text::shortened;
 
 /// The page runs no script and fetches nothing, whatever it holds.
 const POLICY: &str = "default-src 'none'; img-src data:; style-src 'unsafe-inline'";
+/// The most rows that a table is given.
+pub const MOST_ROWS: usize = 1000;
 /// The most characters of a name, and of a line of settings.
 const NAME_LENGTH: usize = 80;
 const LINE_LENGTH: usize = 400;

@@ -4,14 +4,13 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::convergence;
-use super::html::{self, Body, Cell, Figure, Html};
+use super::html::{self, Body, Cell, Figure, Html, MOST_ROWS};
 use crate::io::stored::{StoredResult, StoredRobust};
 use crate::report::plot::{BLUE, Chart, GREY, Mark, RED, Scale, Width};
 use crate::text::{counted, number};
 
 /// The most rows and columns of cells in the map of readings.
 const MAP: [usize; 2] = [64, 150];
-const MOST_ROWS: usize = 1000;
 const WORST_SIGNALS: usize = 8;
 
 pub fn body(result: &StoredResult, robust: &StoredRobust) -> Body {
