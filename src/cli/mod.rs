@@ -118,7 +118,7 @@ pub unsafe fn main() -> ExitCode {
     // SAFETY: the caller's promise.
     unsafe {
         io::prepare_library();
-        crate::network::shortcut::skip_fabrics_on_one_node();
+        crate::network::shortcut::hasten_start_on_one_node();
     }
     abort_on_panic();
     signals::survive_file_size_limit();
