@@ -154,10 +154,16 @@ impl Writer {
                 }
             };
             network.stream(rank, 0, produce, |piece| {
-                unwritten.extend_from_slice(piece);
-                let whole = unwritten.len() - unwritten.len() % to.slice_length();
-                self.append(to, &unwritten[..whole]);
-                unwritten.drain(..whole);
+                let missing = unwritten.len().next_multiple_of(to.slice_length()) - unwritten.len();
+                let (completion, rest) = piece.split_at(missing.min(piece.len()));
+                unwritten.extend_from_slice(completion);
+                if completion.len() == missing {
+                    let (whole, rest) = rest.split_at(rest.len() - rest.len() % to.slice_length());
+                    self.append(to, &unwritten);
+                    self.append(to, whole);
+                    unwritten.clear();
+                    unwritten.extend_from_slice(rest);
+                }
             });
         }
     }

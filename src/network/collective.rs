@@ -19,13 +19,10 @@ pub(super) enum Rider {
 impl Network {
     /// Replaces `values` by their sum over all ranks. Every rank gets the same bits.
     pub fn sum(&mut self, values: &mut [f64]) {
-        let Rider::Waiting(rider) = self.rider else { return self.reduce(values, Reduction::Sum) };
-        let mut all = std::mem::take(&mut self.outbox);
-        all.clear();
-        all.extend(values.iter().chain([&rider]));
-        self.reduce(&mut all, Reduction::Sum);
-        values.copy_from_slice(&all[..values.len()]);
-        (self.rider, self.outbox) = (Rider::Summed(all[values.len()]), all);
+        match self.rider {
+            Rider::Waiting(_) => self.sum_together(&mut [values]),
+            _ => self.reduce(values, Reduction::Sum),
+        }
     }
 
     /// Sends `value` along with the next sum, which saves a round of its own.
@@ -43,12 +40,21 @@ impl Network {
 
     /// As [`Self::sum`] for each of `parts`, in one round.
     pub fn sum_together(&mut self, parts: &mut [&mut [f64]]) {
-        let mut all = parts.concat();
-        self.sum(&mut all);
-        let mut totals = all.into_iter();
-        for part in parts {
-            part.iter_mut().zip(&mut totals).for_each(|(value, total)| *value = total);
+        let mut all = std::mem::take(&mut self.outbox);
+        all.clear();
+        parts.iter().for_each(|part| all.extend_from_slice(part));
+        if let Rider::Waiting(rider) = self.rider {
+            all.push(rider);
         }
+        self.reduce(&mut all, Reduction::Sum);
+        let mut totals = &all[..];
+        for part in parts {
+            part.copy_from_slice(totals.split_off(..part.len()).expect("all parts were sent"));
+        }
+        if let &[total] = totals {
+            self.rider = Rider::Summed(total);
+        }
+        self.outbox = all;
     }
 
     pub fn sum_scalars<const N: usize>(&mut self, mut values: [f64; N]) -> [f64; N] {
@@ -140,12 +146,19 @@ impl Network {
         let path = self.path(from, to);
         let Some(place) = path.iter().position(|&rank| rank == self.rank) else { return };
         self.traffic.collectives += u64::from(from != to);
-        let mut piece = Vec::new();
+        let mut piece = std::mem::take(&mut self.outbox);
         loop {
-            piece.clear();
             match place {
-                0 => produce(&mut piece),
-                _ => piece.extend_from_slice(self.receive(path[place - 1])),
+                0 => {
+                    piece.clear();
+                    produce(&mut piece);
+                }
+                _ => self.transport.exchange(
+                    &[],
+                    &|_| &[],
+                    &[path[place - 1]],
+                    std::slice::from_mut(&mut piece),
+                ),
             }
             match path.get(place + 1) {
                 Some(&next) => self.send(next, &piece),
@@ -153,6 +166,7 @@ impl Network {
                 None => {}
             }
             if piece.is_empty() {
+                self.outbox = piece;
                 return;
             }
         }

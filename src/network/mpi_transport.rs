@@ -1,7 +1,7 @@
 //! The transport over MPI. Counts in MPI are 32-bit, so every buffer travels in pieces.
 
 use mpi::collective::SystemOperation;
-use mpi::request::{Request, Scope};
+use mpi::request::{LocalScope, Request, Scope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
@@ -16,11 +16,13 @@ pub struct MpiTransport {
     yields: bool,
     piece_size: usize,
     scratch: Vec<f64>,
+    /// Always empty: only its room is kept from one exchange to the next.
+    sends: Vec<Request<'static, [f64], &'static LocalScope<'static>>>,
 }
 
 impl MpiTransport {
     pub fn new(world: SimpleCommunicator, yields: bool) -> Self {
-        Self { world, yields, piece_size: DEFAULT_PIECE_SIZE, scratch: Vec::new() }
+        Self { world, yields, piece_size: DEFAULT_PIECE_SIZE, scratch: Vec::new(), sends: Vec::new() }
     }
 
     /// A message ends with its first piece that is not full, which may be empty.
@@ -50,7 +52,7 @@ impl Transport for MpiTransport {
         inbox: &mut [Vec<f64>],
     ) {
         mpi::request::scope(|scope| {
-            let mut sends = Vec::with_capacity(targets.len());
+            let mut sends = room_of(std::mem::take(&mut self.sends));
             for (slot, &target) in targets.iter().enumerate() {
                 let full_pieces = message(slot).chunks_exact(self.piece_size);
                 let last_piece = full_pieces.remainder();
@@ -61,9 +63,10 @@ impl Transport for MpiTransport {
             for (&source, message) in sources.iter().zip(inbox) {
                 self.receive(source, message);
             }
-            sends
-                .into_iter()
-                .for_each(|send| if self.yields { finish(send) } else { send.wait_without_status() });
+            for send in sends.drain(..) {
+                if self.yields { finish(send) } else { send.wait_without_status() }
+            }
+            self.sends = room_of(sends);
         });
     }
 
@@ -100,6 +103,11 @@ impl Transport for MpiTransport {
     fn set_piece_size(&mut self, values: usize) {
         self.piece_size = values;
     }
+}
+
+/// The allocation of an empty vector, for items that differ from its own only in their lifetimes.
+fn room_of<Old, New>(empty: Vec<Old>) -> Vec<New> {
+    empty.into_iter().map(|_| unreachable!("it is empty")).collect()
 }
 
 /// Tries until there is an outcome, and lets other ranks have the core meanwhile.
