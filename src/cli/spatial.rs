@@ -100,9 +100,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
 
     session.console.phase("reconstruct");
     let coded = collect(&plan, &problem, &solution, survey.as_ref(), session.network);
-    let own_lengths = (0..patches.own.len()).flat_map(|patch| solution.lengths(patch));
-    let [selected] =
-        session.network.sum_scalars([own_lengths.filter(|&&length| length > 0.0).count() as f64]);
+    let [selected] = session.network.sum_scalars([solution.selected_groups() as f64]);
     if solution.status == Status::NotConverged {
         let gap = solution.last_check().gap;
         session
@@ -234,7 +232,7 @@ fn solve(plan: &Plan, problem: &Problem<'_>, session: &mut Session<'_>) -> Resul
         |network, control| {
             let mut solver = Solver::new(problem, plan.options, network);
             if let Some(progress) = progress {
-                solver.resume(progress, problem.dictionary.count(), network);
+                solver.resume(progress);
             }
             solver.solve(network, control)
         },

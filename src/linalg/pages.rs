@@ -1,23 +1,28 @@
 //! Storage for large matrices, on huge pages where the system grants them: a pass over small pages
 //! misses the address cache every few rows, and that also cancels prefetches.
 
-/// `count` zeros that have not been touched yet.
+/// `count` zeros.
 pub fn matrix_storage<T: bytemuck::Pod>(count: usize) -> Vec<T> {
-    let mut values = vec![T::zeroed(); count];
-    advise_huge_pages(bytemuck::cast_slice_mut(&mut values));
+    /// Up to this alignment the allocator hands out zeros without touching them.
+    const USUAL_ALIGNMENT: usize = 16;
+    let mut values =
+        if align_of::<T>() <= USUAL_ALIGNMENT { vec![T::zeroed(); count] } else { Vec::with_capacity(count) };
+    advise_huge_pages(&mut values);
+    values.resize(count, T::zeroed());
     values
 }
 
 #[cfg(target_os = "linux")]
-fn advise_huge_pages(bytes: &mut [u8]) {
+fn advise_huge_pages<T>(values: &mut Vec<T>) {
     const HUGE_PAGE: usize = 2 << 20;
-    let start = bytes.as_ptr().align_offset(HUGE_PAGE);
-    if let Some(aligned) = bytes.get_mut(start..) {
-        let length = aligned.len() / HUGE_PAGE * HUGE_PAGE;
-        // SAFETY: the range lies within `bytes`, and the advice changes no contents. A refusal is harmless.
-        unsafe { libc::madvise(aligned.as_mut_ptr().cast(), length, libc::MADV_HUGEPAGE) };
+    let (bytes, size) = (values.as_mut_ptr().cast::<u8>(), values.capacity() * size_of::<T>());
+    let start = bytes.align_offset(HUGE_PAGE);
+    let length = size.saturating_sub(start) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: the range lies within the allocation, and the advice changes no contents. A refusal is harmless.
+        unsafe { libc::madvise(bytes.add(start).cast(), length, libc::MADV_HUGEPAGE) };
     }
 }
 
 #[cfg(not(target_os = "linux"))]
-fn advise_huge_pages(_: &mut [u8]) {}
+fn advise_huge_pages<T>(_: &mut Vec<T>) {}

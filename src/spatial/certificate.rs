@@ -6,10 +6,13 @@
 //! length λ for each neighbourhood, and each residual is then shortened by what excess is left
 //! around it, so that one slow patch costs only its own share of the objective.
 
+use std::iter::zip;
+
 use super::codes::Codes;
 use super::coupling::{Coupling, sum_reflected_squares, sum_squares};
-use super::{row, row_mut};
-use crate::linalg::{dot, vectorized};
+use super::table::Table;
+use super::tile::{Lengths, Products};
+use crate::linalg::{LANES, Lanes, clear, vectorized};
 use crate::network::Network;
 
 const BALANCING_ROUNDS: usize = 3;
@@ -17,8 +20,10 @@ const BALANCING_ROUNDS: usize = 3;
 /// Every part of a split is at least this share of λ, so that each patch has parts to scale.
 const SMALLEST_PART: f64 = 1e-12;
 
-/// One rank's terms of the sums that certify a solution and tune ρ.
+/// Some patches' terms of the sums that certify a solution and tune ρ.
+#[derive(Clone, Copy, Default)]
 pub struct Terms {
+    /// Within the atoms' span, as is `dual`.
     pub misfit: f64,
     pub penalty: f64,
     pub dual: f64,
@@ -26,198 +31,198 @@ pub struct Terms {
     pub code_squares: f64,
 }
 
+impl Terms {
+    pub fn total(parts: &[Self]) -> Self {
+        parts.iter().fold(Self::default(), |sum, part| Self {
+            misfit: sum.misfit + part.misfit,
+            penalty: sum.penalty + part.penalty,
+            dual: sum.dual + part.dual,
+            code_squares: sum.code_squares + part.code_squares,
+        })
+    }
+}
+
 pub struct Certifier {
-    lambda: f64,
-    pub width: usize,
+    /// ‖D_g'r‖ by patch, and the residuals' products by tile. The last step sets them.
+    pub correlations: Table,
+    pub products: Vec<Products>,
     /// The group lengths of the reported codes, by slot.
-    pub lengths: Vec<f64>,
+    pub lengths: Table,
     /// By slot, the largest multiple of its residual that is feasible.
-    limits: Vec<f64>,
+    limits: Table,
     /// The split is s_ik = hood_scales_i · (2t_k − c_ik)₊ · patch_scales_k.
-    hood_scales: Vec<f64>,
-    patch_scales: Vec<f64>,
-    /// By slot, the sum of its parts before `patch_scales`.
-    totals: Vec<f64>,
-    /// Two rows.
-    scratch: Vec<f64>,
+    hood_scales: Table,
+    patch_scales: Table,
+    /// By tile.
+    terms: Vec<Terms>,
+    /// One row.
+    scratch: Vec<Lanes>,
 }
 
 impl Certifier {
-    pub fn new(lambda: f64, width: usize, slots: usize, coupled: bool) -> Self {
-        let split = if coupled { slots * width } else { 0 };
+    pub fn new(coupling: &Coupling<'_>) -> Self {
+        let (patches, slots, groups) =
+            (coupling.hoods.count(), coupling.hoods.slots(), coupling.bounds.groups);
         Self {
-            lambda,
-            width,
-            lengths: vec![0.0; slots * width],
-            limits: vec![0.0; slots],
-            hood_scales: vec![0.0; split],
-            patch_scales: vec![0.0; split],
-            totals: vec![0.0; split],
-            scratch: vec![0.0; 2 * width],
+            correlations: Table::zeros(patches, groups),
+            products: vec![Products::default(); patches.div_ceil(LANES)],
+            lengths: Table::zeros(slots, groups),
+            limits: Table::zeros(slots, 1),
+            hood_scales: Table::zeros(patches, groups),
+            patch_scales: Table::zeros(slots, groups),
+            scratch: Table::zeros(1, groups).values,
+            terms: vec![Terms::default(); patches.div_ceil(LANES)],
         }
     }
 
-    /// Collective: settles the codes to report, given the ADMM's `bounds`, and evaluates both objectives.
-    pub fn terms(
-        &mut self,
-        codes: &mut Codes,
-        coupling: Option<&mut Coupling<'_>>,
-        bounds: &[f64],
-        network: &mut Network,
-    ) -> Terms {
-        let correlations = &codes.residuals.correlations;
-        let sum_of_norms = match coupling {
-            Some(coupling) => {
-                self.select(coupling, bounds, &codes.norms, network);
-                self.balance(coupling, bounds, correlations, network);
-                self.sum_of_norms(coupling)
-            }
-            None => {
-                self.lengths.copy_from_slice(bounds);
-                for (limit, correlations) in self.limits.iter_mut().zip(correlations.chunks_exact(self.width))
-                {
-                    *limit = self.lambda / largest(correlations);
-                }
-                bounds.iter().sum()
-            }
-        };
-        let dual =
-            codes.residuals.products.iter().zip(&self.limits).map(|(&[with_data, with_itself], &limit)| {
-                let scale =
-                    if with_itself > 0.0 { (with_data / with_itself).min(limit).max(0.0) } else { 0.0 };
-                scale * (with_data - 0.5 * scale * with_itself)
-            });
-        let own = &self.lengths[..codes.norms.len()];
-        Terms {
-            dual: codes.unreachable + dual.sum::<f64>(),
-            misfit: codes.unreachable + codes.misfit(own),
-            penalty: self.lambda * sum_of_norms,
-            code_squares: dot(own, own),
+    /// Collective: settles the codes to report, and evaluates both objectives. Meanwhile the
+    /// coupling's `pulls` hold the sum of each patch's parts, before `patch_scales`.
+    pub fn terms(&mut self, codes: &mut Codes, coupling: &mut Coupling<'_>, network: &mut Network) -> Terms {
+        self.select(coupling, network);
+        for _ in 1..BALANCING_ROUNDS {
+            self.fit_patches(coupling, network);
+            self.fit_neighborhoods(coupling);
         }
+        self.fit_patches(coupling, network);
+        let sum_of_norms = self.find_limits(coupling, network);
+
+        let (lengths, limits, patches) = (&self.lengths, &self.limits, codes.patches());
+        codes.visit((&self.products, &mut self.terms), |mut tile, (products, terms)| {
+            tile.cut(Lengths::Given(lengths, patches));
+            let limit = Lanes::from_fn(|lane| limits.row((tile.index * LANES + lane).min(patches - 1))[0]);
+            *terms = Terms { dual: products.dual_objective(limit), ..tile.primal_terms(0.0) };
+        });
+        Terms { penalty: coupling.lambda * sum_of_norms, ..Terms::total(&self.terms) }
     }
 
     /// Clears each group that some neighbourhood shrinks to zero, and starts the split from the prices.
-    fn select(&mut self, coupling: &mut Coupling<'_>, bounds: &[f64], norms: &[f64], network: &mut Network) {
-        let (width, lambda) = (self.width, self.lambda);
-        self.lengths.copy_from_slice(bounds);
-        self.totals.fill(0.0);
-        let (reflected, caps) = self.scratch.split_at_mut(width);
+    fn select(&mut self, coupling: &mut Coupling<'_>, network: &mut Network) {
+        self.lengths.values.copy_from_slice(&coupling.bounds.values);
         vectorized(
             #[inline(always)]
             || {
-                self.lengths.iter_mut().zip(norms).for_each(|(length, &norm)| *length = length.min(norm));
                 for hood in 0..coupling.hoods.count() {
-                    let (places, members) = coupling.hoods.of(hood);
-                    sum_reflected_squares(
-                        bounds,
-                        members,
-                        &coupling.copies[places.start * width..],
-                        reflected,
-                    );
-                    let (scales, penalties) =
-                        (row_mut(&mut self.hood_scales, hood, width), row(&coupling.penalties, hood, width));
-                    for g in 0..width {
-                        scales[g] = penalties[g].min(lambda / reflected[g].sqrt());
-                        caps[g] = if scales[g] < penalties[g] { f64::INFINITY } else { 0.0 };
+                    let caps = &mut self.scratch[..];
+                    sum_reflected_squares(coupling.hoods, hood, [&coupling.bounds, &coupling.copies], caps);
+                    for ((cap, scale), penalty) in
+                        zip(&mut *caps, self.hood_scales.write(hood)).zip(coupling.penalties.read(hood))
+                    {
+                        *scale = (Lanes::from(coupling.lambda) / cap.sqrt()).at_most(penalty);
+                        *cap = scale.if_less(penalty, f64::INFINITY);
                     }
-                    for &slot in members {
-                        let lengths = row_mut(&mut self.lengths, slot, width);
-                        lengths.iter_mut().zip(&*caps).for_each(|(length, &cap)| *length = length.min(cap));
+                    for (_, slot) in coupling.hoods.members(hood) {
+                        for (length, &cap) in zip(self.lengths.write(slot), &*caps) {
+                            *length = length.at_most(cap);
+                        }
                     }
-                    add_parts(coupling, hood, bounds, scales, &mut self.totals);
+                    for (length, norm) in zip(self.lengths.write(hood), coupling.norms.read(hood)) {
+                        *length = length.at_most(norm);
+                    }
+                    self.add_parts(coupling, hood);
                 }
             },
         );
-        coupling.halo.collect(&mut self.lengths, width, f64::min, network);
-        coupling.halo.spread(&mut self.lengths, width, network);
+        coupling.halo.collect(&mut self.lengths, f64::min, network);
+        coupling.halo.spread(&mut self.lengths, network);
     }
 
-    /// Makes the split exact and as even as a few rounds can, and sets `limits` from it.
-    fn balance(
-        &mut self,
-        coupling: &mut Coupling<'_>,
-        bounds: &[f64],
-        correlations: &[f64],
-        network: &mut Network,
+    /// Scales each patch's parts to add up to its correlations, which makes the split exact.
+    fn fit_patches(&mut self, coupling: &mut Coupling<'_>, network: &mut Network) {
+        coupling.collect_pulls(network);
+        let patches = self.patch_scales.values.iter_mut().zip(&mut coupling.pulls.values);
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((scale, total), &correlation) in patches.zip(&self.correlations.values) {
+                    *scale = correlation / std::mem::take(total);
+                }
+            },
+        );
+        coupling.halo.spread(&mut self.patch_scales, network);
+    }
+
+    /// Scales each neighbourhood's parts to the length λ.
+    fn fit_neighborhoods(&mut self, coupling: &mut Coupling<'_>) {
+        vectorized(
+            #[inline(always)]
+            || {
+                for hood in 0..coupling.hoods.count() {
+                    self.sum_squared_parts(coupling, hood);
+                    for (scale, squares) in zip(self.hood_scales.write(hood), &self.scratch) {
+                        *scale = *scale
+                            * (Lanes::from(coupling.lambda) / squares.sqrt()).at_most(1.0 / SMALLEST_PART);
+                    }
+                    self.add_parts(coupling, hood);
+                }
+            },
+        );
+    }
+
+    /// Sets `limits` from the split. In the same pass it finds Σᵢ Σ_g ‖lengths in neighbourhood i‖,
+    /// over this rank's neighbourhoods.
+    fn find_limits(&mut self, coupling: &mut Coupling<'_>, network: &mut Network) -> f64 {
+        self.limits.values.fill(f64::INFINITY.into());
+        let norms = vectorized(
+            #[inline(always)]
+            || {
+                let mut norms = Lanes::ZERO;
+                for hood in 0..coupling.hoods.count() {
+                    self.sum_squared_parts(coupling, hood);
+                    let mut largest = Lanes::ZERO;
+                    for squares in &self.scratch {
+                        largest = squares.at_least(largest);
+                    }
+                    let limit = coupling.lambda / largest.largest().sqrt();
+                    for (_, slot) in coupling.hoods.members(hood) {
+                        self.limits.values[slot] = self.limits.values[slot].at_most(limit);
+                    }
+                    sum_squares(coupling.hoods, hood, &self.lengths, &mut self.scratch);
+                    for squares in &self.scratch {
+                        norms += squares.sqrt();
+                    }
+                }
+                norms
+            },
+        );
+        coupling.halo.collect(&mut self.limits, f64::min, network);
+        norms.total()
+    }
+
+    /// Adds the parts of one neighbourhood to its members' totals.
+    #[inline(always)]
+    fn add_parts(
+        &self,
+        Coupling { hoods, lambda, bounds, copies, pulls, .. }: &mut Coupling<'_>,
+        hood: usize,
     ) {
-        let (width, lambda) = (self.width, self.lambda);
-        self.limits.fill(f64::INFINITY);
-        for round in 1..=BALANCING_ROUNDS {
-            coupling.halo.collect(&mut self.totals, width, |a, b| a + b, network);
-            for ((scale, total), correlation) in
-                self.patch_scales.iter_mut().zip(&mut self.totals).zip(correlations)
-            {
-                *scale = correlation / std::mem::take(total);
+        for (place, slot) in hoods.members(hood) {
+            let inputs = zip(bounds.read(slot), copies.read(place)).zip(self.hood_scales.read(hood));
+            for (total, ((t, c), scale)) in zip(pulls.write(slot), inputs) {
+                *total += part(scale, t, c, *lambda);
             }
-            self.totals[correlations.len()..].fill(0.0);
-            coupling.halo.spread(&mut self.patch_scales, width, network);
-            let squares = &mut self.scratch[..width];
-            vectorized(
-                #[inline(always)]
-                || {
-                    for hood in 0..coupling.hoods.count() {
-                        let (places, members) = coupling.hoods.of(hood);
-                        let scales = row_mut(&mut self.hood_scales, hood, width);
-                        squares.fill(0.0);
-                        for (place, &slot) in places.zip(members) {
-                            let (t, c) = (row(bounds, slot, width), row(&coupling.copies, place, width));
-                            let fit = row(&self.patch_scales, slot, width);
-                            for g in 0..width {
-                                squares[g] += (part(scales[g], t[g], c[g], lambda) * fit[g]).powi(2);
-                            }
-                        }
-                        if round < BALANCING_ROUNDS {
-                            for (scale, square) in scales.iter_mut().zip(&*squares) {
-                                *scale *= (lambda / square.sqrt()).min(1.0 / SMALLEST_PART);
-                            }
-                            add_parts(coupling, hood, bounds, scales, &mut self.totals);
-                        } else {
-                            let limit = lambda / largest(squares).sqrt();
-                            members.iter().for_each(|&slot| self.limits[slot] = self.limits[slot].min(limit));
-                        }
-                    }
-                },
-            );
         }
-        coupling.halo.collect(&mut self.limits, 1, f64::min, network);
     }
 
-    /// Σᵢ Σ_g ‖lengths in neighbourhood i‖, over this rank's neighbourhoods.
-    fn sum_of_norms(&mut self, coupling: &Coupling<'_>) -> f64 {
-        let (squares, sums) = self.scratch.split_at_mut(self.width);
-        sums.fill(0.0);
-        vectorized(
-            #[inline(always)]
-            || {
-                for hood in 0..coupling.hoods.count() {
-                    sum_squares(&self.lengths, coupling.hoods.of(hood).1, squares);
-                    sums.iter_mut().zip(&*squares).for_each(|(sum, square)| *sum += square.sqrt());
-                }
-            },
-        );
-        sums.iter().sum()
+    /// scratch ← ‖s_i‖².
+    #[inline(always)]
+    fn sum_squared_parts(
+        &mut self,
+        &Coupling { hoods, lambda, ref bounds, ref copies, .. }: &Coupling<'_>,
+        hood: usize,
+    ) {
+        clear(&mut self.scratch);
+        for (place, slot) in hoods.members(hood) {
+            let scales = zip(self.hood_scales.read(hood), self.patch_scales.read(slot));
+            let inputs = zip(bounds.read(slot), copies.read(place)).zip(scales);
+            for (sum, ((t, c), (scale, fit))) in zip(&mut self.scratch, inputs) {
+                *sum += (part(scale, t, c, lambda) * fit).squared();
+            }
+        }
     }
 }
 
 /// s_ik before its patch's scale.
 #[inline(always)]
-fn part(hood_scale: f64, bound: f64, copy: f64, lambda: f64) -> f64 {
-    (hood_scale * (2.0 * bound - copy)).max(SMALLEST_PART * lambda)
-}
-
-/// Adds the parts of one neighbourhood to its members' totals.
-#[inline(always)]
-fn add_parts(coupling: &Coupling<'_>, hood: usize, bounds: &[f64], scales: &[f64], totals: &mut [f64]) {
-    let (width, lambda) = (scales.len(), coupling.lambda);
-    let (places, members) = coupling.hoods.of(hood);
-    for (place, &slot) in places.zip(members) {
-        let (t, c, totals) =
-            (row(bounds, slot, width), row(&coupling.copies, place, width), row_mut(totals, slot, width));
-        (0..width).for_each(|g| totals[g] += part(scales[g], t[g], c[g], lambda));
-    }
-}
-
-#[inline(always)]
-fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, &value| if value > largest { value } else { largest })
+fn part(hood_scale: Lanes, bound: Lanes, copy: Lanes, lambda: f64) -> Lanes {
+    (hood_scale * (bound * 2.0 - copy)).at_least(SMALLEST_PART * lambda)
 }

@@ -1,38 +1,22 @@
-//! The half of the ADMM that concerns each patch alone: its least-squares term.
-//!
-//! A patch keeps one vector, the point v = z + u, where z is its code and u its scaled price.
-//! The code is v with each group cut to a given length, so a step is
-//!
-//! ```text
-//! w = 2z − v,   y = (DD' + ρI)⁻¹(b − Dw),   v ← v + ω·(w + D'y − z).
-//! ```
-//!
-//! Patches and atoms are turned once into the eigenbasis of DD'. The inverse is then diagonal, ρ
-//! changes at no cost, and a step is two matrix products.
+//! All of a rank's tiles, which its threads share out.
 
-use faer::Mat;
+use std::sync::Mutex;
+
 use rayon::prelude::*;
 
-use super::tile::{Frame, Steps, TILE, Tile, Workspace, column_mut, kept_share, kept_shares, squares};
+use super::tile::{Frame, Tile, Workspace};
 use super::transform::Transform;
 use super::{Dictionary, Patches};
-use crate::linalg::{dot, multiply, threads};
-
-/// What a step leaves for the certificate: the residual r = ρy of each patch, in brief.
-pub struct Residuals {
-    /// ‖D_g'r‖, by patch and group.
-    pub correlations: Vec<f64>,
-    /// r'b and r'r, by patch.
-    pub products: Vec<[f64; 2]>,
-}
+use crate::linalg::{LANES, Lanes, matrix_storage};
 
 pub struct Codes {
-    frame: Frame,
-    tiles: Vec<Tile>,
-    workspaces: Vec<Workspace>,
-    /// ‖v_g‖, by patch and group.
-    pub norms: Vec<f64>,
-    pub residuals: Residuals,
+    pub frame: Frame,
+    /// Tile after tile: its data, and then its points.
+    values: Vec<Lanes>,
+    /// One for each thread.
+    workspaces: Vec<Mutex<Workspace>>,
+    /// What was taken off each channel of each patch.
+    pub means: Vec<[f64; 3]>,
     /// ½‖b‖² over these patches, and the part of it that lies outside the atoms' span.
     pub energy: f64,
     pub unreachable: f64,
@@ -41,131 +25,79 @@ pub struct Codes {
 impl Codes {
     /// All points start at zero.
     pub fn new(dictionary: &Dictionary, patches: &Patches) -> Self {
-        let (transform, basis) = Transform::new(dictionary);
-        let (count, atoms, rank) = (patches.own.len(), dictionary.count(), basis.ncols());
-        let frame = Frame { transform, groups: dictionary.groups.clone() };
-
-        let (mut energy, mut reachable) = (0.0, 0.0);
-        let mut raw = Mat::zeros(patches.length, TILE.min(count));
-        let mut tiles = Vec::new();
-        for first in (0..count).step_by(TILE) {
-            let filled = TILE.min(count - first);
-            for lane in 0..filled {
-                patches.read(first + lane, raw.col_as_slice_mut(lane));
-                energy += 0.5 * dot(raw.col_as_slice(lane), raw.col_as_slice(lane));
+        let (count, atoms, length) = (patches.own.len(), dictionary.count(), patches.length);
+        let frame =
+            Frame { transform: Transform::new(dictionary), groups: dictionary.groups.clone(), atoms, length };
+        let rank = frame.transform.eigenvalues.len();
+        let mut values = matrix_storage(count.div_ceil(LANES) * (rank + atoms));
+        let (mut work, mut patch) = (Workspace::new(&frame), vec![0.0; length]);
+        let (mut means, mut energy, mut reachable) = (Vec::with_capacity(count), 0.0, 0.0);
+        for (index, values) in values.chunks_exact_mut(rank + atoms).enumerate() {
+            let first = index * LANES;
+            work.pixels.fill(Lanes::ZERO);
+            for lane in 0..LANES.min(count - first) {
+                means.push(patches.read(first + lane, &mut patch));
+                work.pixels.iter_mut().zip(&patch).for_each(|(pixel, &value)| pixel.0[lane] = value);
             }
-            let mut data = Mat::zeros(TILE, rank);
-            multiply(data.subrows_mut(0, filled), raw.subcols(0, filled).transpose(), basis.as_ref());
-            reachable += 0.5 * squares(&data);
-            tiles.push(Tile { data, points: Mat::zeros(TILE, atoms) });
+            let (data, points) = values.split_at_mut(rank);
+            let [whole, within] = Tile { frame: &frame, index, data, points, work: &mut work }.load();
+            (energy, reachable) = (energy + whole, reachable + within);
         }
-        let workspaces = (0..threads()).map(|_| Workspace::new(&frame.transform, atoms)).collect();
-        let by_group = count * frame.groups.len();
-        Self {
-            frame,
-            tiles,
-            workspaces,
-            norms: vec![0.0; by_group],
-            residuals: Residuals { correlations: vec![0.0; by_group], products: vec![[0.0; 2]; count] },
-            energy,
-            unreachable: if rank < patches.length { (energy - reachable).max(0.0) } else { 0.0 },
-        }
+        let workspaces = (0..rayon::current_num_threads()).map(|_| Workspace::new(&frame).into()).collect();
+        let unreachable = if rank < length { (energy - reachable).max(0.0) } else { 0.0 };
+        Self { frame, values, workspaces, means, energy, unreachable }
     }
 
-    /// Steps on from the codes with the group lengths `lengths`. With `measure`, it also renews
-    /// [`Self::residuals`].
-    pub fn step(&mut self, lengths: &[f64], penalty: f64, steps: Steps, measure: bool) {
-        let (frame, tiles, width) = (&self.frame, self.tiles_a_thread(), TILE * self.frame.groups.len());
-        let Residuals { correlations, products } = &mut self.residuals;
-        let shares = (
-            &mut self.workspaces,
-            self.tiles.par_chunks_mut(tiles),
-            lengths.par_chunks(tiles * width),
-            self.norms.par_chunks_mut(tiles * width),
-            correlations.par_chunks_mut(tiles * width),
-            products.par_chunks_mut(tiles * TILE),
+    pub fn patches(&self) -> usize {
+        self.means.len()
+    }
+
+    pub fn tiles(&self) -> usize {
+        self.patches().div_ceil(LANES)
+    }
+
+    /// Calls `visit` with each tile and its item of `parts`.
+    pub fn visit<Part: Send>(
+        &mut self,
+        parts: impl IntoParallelIterator<Item = Part, Iter: IndexedParallelIterator>,
+        visit: impl Fn(Tile<'_>, Part) + Sync,
+    ) {
+        let (frame, rank) = (&self.frame, self.rank());
+        self.values.par_chunks_exact_mut(rank + frame.atoms).zip(parts).enumerate().for_each(
+            |(index, (values, part))| {
+                let own = &self.workspaces[rayon::current_thread_index().unwrap_or(0)];
+                let (data, points) = values.split_at_mut(rank);
+                visit(
+                    Tile { frame, index, data, points, work: &mut own.lock().expect("a panic ends the job") },
+                    part,
+                );
+            },
         );
-        shares.into_par_iter().for_each(|(work, tiles, lengths, norms, correlations, products)| {
-            for (index, (tile, norms)) in tiles.iter_mut().zip(norms.chunks_mut(width)).enumerate() {
-                frame.step(tile, work, (&lengths[index * width..], norms), penalty, steps);
-                if measure {
-                    let correlations = &mut correlations[index * width..][..norms.len()];
-                    frame.measure(tile, work, penalty, correlations, &mut products[index * TILE..]);
-                }
-            }
-        });
     }
 
-    /// Σ½‖b − Dz‖² within the atoms' span, for the codes with the group lengths `lengths`.
-    pub fn misfit(&mut self, lengths: &[f64]) -> f64 {
-        let (frame, tiles, width) = (&self.frame, self.tiles_a_thread(), TILE * self.frame.groups.len());
-        let shares = (
-            &mut self.workspaces,
-            self.tiles.par_chunks(tiles),
-            lengths.par_chunks(tiles * width),
-            self.norms.par_chunks(tiles * width),
-        );
-        let misfits = shares.into_par_iter().map(|(work, tiles, lengths, norms)| {
-            let parts = tiles.iter().zip(lengths.chunks(width).zip(norms.chunks(width)));
-            parts.map(|(tile, (lengths, norms))| frame.misfit(tile, work, lengths, norms)).sum::<f64>()
-        });
-        misfits.sum()
+    /// The points of a tile.
+    pub fn points(&self, tile: usize) -> &[Lanes] {
+        &self.values[self.first_point(tile)..][..self.frame.atoms]
     }
 
-    /// u ← ratio·u, which keeps the price ρu as it is when ρ is divided by `ratio`.
-    pub fn rescale_prices(&mut self, lengths: &[f64], ratio: f64) {
-        let groups = &self.frame.groups;
-        let width = TILE * groups.len();
-        for ((tile, norms), lengths) in
-            self.tiles.iter_mut().zip(self.norms.chunks_mut(width)).zip(lengths.chunks(width))
-        {
-            for (group, atoms) in groups.iter().enumerate() {
-                let factors =
-                    kept_shares(lengths, norms, group, groups.len()).map(|kept| kept + ratio * (1.0 - kept));
-                for &atom in atoms {
-                    column_mut(&mut tile.points, atom)
-                        .iter_mut()
-                        .zip(&factors)
-                        .for_each(|(v, factor)| *v *= factor);
-                }
-                norms[group..]
-                    .iter_mut()
-                    .step_by(groups.len())
-                    .zip(factors)
-                    .for_each(|(norm, factor)| *norm *= factor);
-            }
-        }
-    }
-
-    /// Copies out a patch's point v.
+    /// Copies out a patch's point.
     pub fn point(&self, patch: usize, point: &mut [f64]) {
-        let row = self.tiles[patch / TILE].points.row(patch % TILE);
-        point.iter_mut().zip(row.iter()).for_each(|(copy, &value)| *copy = value);
+        point
+            .iter_mut()
+            .zip(self.points(patch / LANES))
+            .for_each(|(copy, lanes)| *copy = lanes.0[patch % LANES]);
     }
 
     pub fn set_point(&mut self, patch: usize, point: &[f64]) {
-        let row = self.tiles[patch / TILE].points.row_mut(patch % TILE);
-        row.iter_mut().zip(point).for_each(|(copy, &value)| *copy = value);
-        let groups = &self.frame.groups;
-        for (norm, atoms) in self.norms[patch * groups.len()..].iter_mut().zip(groups) {
-            *norm = atoms.iter().map(|&atom| point[atom] * point[atom]).sum::<f64>().sqrt();
-        }
+        let first = self.first_point(patch / LANES);
+        self.values[first..].iter_mut().zip(point).for_each(|(lanes, &value)| lanes.0[patch % LANES] = value);
     }
 
-    /// Copies out the code of a patch whose groups have the lengths `lengths`.
-    pub fn code(&self, patch: usize, lengths: &[f64], code: &mut [f64]) {
-        let groups = &self.frame.groups;
-        let row = self.tiles[patch / TILE].points.row(patch % TILE);
-        code.fill(0.0);
-        for ((atoms, &length), &norm) in groups.iter().zip(lengths).zip(&self.norms[patch * groups.len()..]) {
-            if length > 0.0 {
-                let kept = kept_share(length, norm);
-                atoms.iter().for_each(|&atom| code[atom] = kept * row[atom]);
-            }
-        }
+    fn first_point(&self, tile: usize) -> usize {
+        tile * (self.rank() + self.frame.atoms) + self.rank()
     }
 
-    fn tiles_a_thread(&self) -> usize {
-        self.tiles.len().div_ceil(self.workspaces.len()).max(1)
+    fn rank(&self) -> usize {
+        self.frame.transform.eigenvalues.len()
     }
 }

@@ -11,13 +11,15 @@
 //!
 //! Each neighbourhood and group has its own penalty σ, which follows the curvature λ/‖t‖ of its
 //! term. With a single σ, the many groups on the verge of zero converge only as 1/iterations.
-//!
-//! All arrays here have one value for each group, in rows of `width`.
 
+use std::iter::zip;
+
+use super::Neighborhoods;
 use super::halo::Halo;
+use super::schedule::{Task, schedule};
+use super::table::Table;
 use super::tile::RELAXATION;
-use super::{Neighborhoods, row, row_mut};
-use crate::linalg::{shrink_factor, vectorized};
+use crate::linalg::{Lanes, clear, vectorized};
 use crate::network::Network;
 
 /// σ aims at this share of the curvature.
@@ -27,191 +29,179 @@ pub struct Coupling<'a> {
     pub hoods: &'a Neighborhoods,
     pub halo: Halo,
     pub lambda: f64,
-    pub width: usize,
+    /// ‖v_g‖, by patch.
+    pub norms: Table,
+    /// t, by slot.
+    pub bounds: Table,
     /// c, by membership.
-    pub copies: Vec<f64>,
+    pub copies: Table,
     /// σ, by neighbourhood.
-    pub penalties: Vec<f64>,
+    pub penalties: Table,
     /// Σ_i σ_i, by slot.
-    weights: Vec<f64>,
+    weights: Table,
     /// Σ_i σ_i·c_ik, by slot; zero between sweeps.
-    pulls: Vec<f64>,
-    /// Each patch after the last neighbourhood that holds it, increasing. A patch that another rank's
-    /// neighbourhoods hold comes after them all.
-    schedule: Vec<[usize; 2]>,
+    pub pulls: Table,
     /// One row.
-    scratch: Vec<f64>,
+    scratch: Vec<Lanes>,
+    /// A number of sweeps, and their tasks.
+    schedule: (usize, Vec<Task>),
 }
 
 impl<'a> Coupling<'a> {
     /// [`Self::settle`] must come before the first sweep.
-    pub fn new(hoods: &'a Neighborhoods, halo: Halo, lambda: f64, width: usize, penalty: f64) -> Self {
-        let mut schedule: Vec<[usize; 2]> = (0..hoods.slots()).map(|slot| [0, slot]).collect();
-        for hood in 0..hoods.count() {
-            hoods.of(hood).1.iter().for_each(|&slot| schedule[slot][0] = hood);
-        }
-        halo.lent().for_each(|patch| schedule[patch][0] = usize::MAX);
-        schedule.truncate(hoods.count());
-        schedule.sort_unstable();
+    pub fn new(hoods: &'a Neighborhoods, halo: Halo, lambda: f64, groups: usize, penalty: f64) -> Self {
+        let zeros = |rows: usize| Table::zeros(rows, groups);
+        let mut penalties = zeros(hoods.count());
+        penalties.values.fill(penalty.into());
         Self {
-            schedule,
             hoods,
             halo,
             lambda,
-            width,
-            copies: vec![0.0; hoods.memberships() * width],
-            penalties: vec![penalty; hoods.count() * width],
-            weights: vec![0.0; hoods.slots() * width],
-            pulls: vec![0.0; hoods.slots() * width],
-            scratch: vec![0.0; width],
+            norms: zeros(hoods.count()),
+            bounds: zeros(hoods.slots()),
+            copies: zeros(hoods.memberships()),
+            penalties,
+            weights: zeros(hoods.slots()),
+            pulls: zeros(hoods.slots()),
+            scratch: zeros(1).values,
+            schedule: Default::default(),
         }
     }
 
-    /// Collective, two exchanges: one sweep, which renews the bounds t in `lengths`.
-    pub fn sweep(&mut self, norms: &[f64], penalty: f64, lengths: &mut [f64], network: &mut Network) {
-        let mut done = 0;
+    /// Collective, two exchanges each: `count` sweeps, which renew the bounds.
+    pub fn sweep(&mut self, count: usize, penalty: f64, network: &mut Network) {
+        let tasks = match std::mem::take(&mut self.schedule) {
+            (sweeps, tasks) if sweeps == count => tasks,
+            _ => schedule(self.hoods, &self.halo.lent(), count),
+        };
         vectorized(
             #[inline(always)]
             || {
-                for hood in 0..self.hoods.count() {
-                    self.shrink_copies(hood, lengths);
-                    // Sweeps are bound by memory: finish each patch while its rows are in cache.
-                    while let Some(&[_, patch]) = self.schedule.get(done).filter(|next| next[0] == hood) {
-                        self.average_copies(patch, norms, penalty, lengths);
-                        done += 1;
+                for &task in &tasks {
+                    match task {
+                        Task::Neighborhood(hood) => self.shrink_copies(hood),
+                        Task::Patch(patch) => self.average_copies(patch, penalty),
+                        Task::Collect => self.collect_pulls(network),
+                        Task::Spread => self.halo.spread(&mut self.bounds, network),
                     }
                 }
             },
         );
-        self.finish_sweep(done, norms, penalty, lengths, network);
+        self.schedule = (count, tasks);
     }
 
-    /// Collective: the bounds that follow from copies and penalties that were set from outside.
-    pub fn settle(&mut self, norms: &[f64], penalty: f64, lengths: &mut [f64], network: &mut Network) {
-        let width = self.width;
+    /// Collective: the bounds that follow from norms, copies and penalties that were set from outside.
+    pub fn settle(&mut self, penalty: f64, network: &mut Network) {
         for hood in 0..self.hoods.count() {
-            let (places, members) = self.hoods.of(hood);
-            for (place, &slot) in places.zip(members) {
-                let terms = row(&self.penalties, hood, width).iter().zip(row(&self.copies, place, width));
-                for (pull, (penalty, copy)) in row_mut(&mut self.pulls, slot, width).iter_mut().zip(terms) {
+            for (place, slot) in self.hoods.members(hood) {
+                let terms = zip(self.penalties.read(hood), self.copies.read(place));
+                for ((pull, weight), (penalty, copy)) in
+                    zip(self.pulls.write(slot), self.weights.write(slot)).zip(terms)
+                {
                     *pull += penalty * copy;
+                    *weight += penalty;
                 }
             }
         }
-        self.sum_weights(network);
-        self.finish_sweep(0, norms, penalty, lengths, network);
+        self.halo.collect(&mut self.weights, |a, b| a + b, network);
+        self.collect_pulls(network);
+        (0..self.hoods.count()).for_each(|patch| self.average_copies(patch, penalty));
+        self.halo.spread(&mut self.bounds, network);
     }
 
     /// Collective: moves each σ halfway, in logarithm, to its aim within `least..=most`.
     /// The prices σ·(t − c) stay as they are.
-    pub fn retune(&mut self, lengths: &[f64], [least, most]: [f64; 2], network: &mut Network) {
-        let (width, aim) = (self.width, SHARE_OF_CURVATURE * self.lambda);
-        let ratios = &mut self.scratch[..width];
+    pub fn retune(&mut self, [least, most]: [f64; 2], network: &mut Network) {
+        let aim = Lanes::from(SHARE_OF_CURVATURE * self.lambda);
+        self.weights.clear_from(0);
         vectorized(
             #[inline(always)]
             || {
                 for hood in 0..self.hoods.count() {
-                    let (places, members) = self.hoods.of(hood);
-                    sum_squares(lengths, members, ratios);
-                    for (ratio, penalty) in ratios.iter_mut().zip(row_mut(&mut self.penalties, hood, width)) {
-                        let tuned = (*penalty * (aim / ratio.sqrt()).min(most).max(least)).sqrt();
+                    let ratios = &mut self.scratch[..];
+                    sum_squares(self.hoods, hood, &self.bounds, ratios);
+                    for (ratio, penalty) in zip(&mut *ratios, self.penalties.write(hood)) {
+                        let tuned = (*penalty * (aim / ratio.sqrt()).at_most(most).at_least(least)).sqrt();
                         (*ratio, *penalty) = (*penalty / tuned, tuned);
                     }
-                    for (place, &slot) in places.zip(members) {
-                        let (c, t) = (row_mut(&mut self.copies, place, width), row(lengths, slot, width));
-                        (0..width).for_each(|g| c[g] = t[g] + ratios[g] * (c[g] - t[g]));
+                    for (place, slot) in self.hoods.members(hood) {
+                        for ((c, t), &ratio) in
+                            zip(self.copies.write(place), self.bounds.read(slot)).zip(&*ratios)
+                        {
+                            *c = t + ratio * (*c - t);
+                        }
+                        for (weight, penalty) in zip(self.weights.write(slot), self.penalties.read(hood)) {
+                            *weight += penalty;
+                        }
                     }
                 }
             },
         );
-        self.sum_weights(network);
+        self.halo.collect(&mut self.weights, |a, b| a + b, network);
     }
 
+    /// The first line of a sweep, for one neighbourhood. It adds the copies to their patches' pulls.
     #[inline(always)]
-    fn shrink_copies(&mut self, hood: usize, lengths: &[f64]) {
-        let (width, lambda) = (self.width, self.lambda);
-        let (places, members) = self.hoods.of(hood);
-        let (factors, penalties) = (&mut self.scratch[..width], row(&self.penalties, hood, width));
-        let copies = &mut self.copies[places.start * width..places.end * width];
-        sum_reflected_squares(lengths, members, copies, factors);
-        for (factor, penalty) in factors.iter_mut().zip(penalties) {
-            *factor = shrink_factor(penalty * factor.sqrt(), lambda);
+    fn shrink_copies(&mut self, hood: usize) {
+        let (lambda, factors) = (self.lambda, &mut self.scratch[..]);
+        sum_reflected_squares(self.hoods, hood, [&self.bounds, &self.copies], factors);
+        for (factor, penalty) in zip(&mut *factors, self.penalties.read(hood)) {
+            *factor = (penalty * factor.sqrt()).shrink_factor(lambda);
         }
-        for (member, &slot) in members.iter().enumerate() {
-            let (c, pulls) = (row_mut(copies, member, width), row_mut(&mut self.pulls, slot, width));
-            relax(c, pulls, row(lengths, slot, width), factors, penalties);
+        for (place, slot) in self.hoods.members(hood) {
+            let inputs = zip(self.bounds.read(slot), self.penalties.read(hood)).zip(&*factors);
+            for ((c, pull), ((t, penalty), &factor)) in
+                zip(self.copies.write(place), self.pulls.write(slot)).zip(inputs)
+            {
+                *c += (factor * (t * 2.0 - *c) - t) * RELAXATION;
+                *pull += penalty * *c;
+            }
         }
     }
 
     /// The second line of a sweep, for a patch whose `pulls` are complete.
     #[inline(always)]
-    fn average_copies(&mut self, patch: usize, norms: &[f64], penalty: f64, lengths: &mut [f64]) {
-        let width = self.width;
-        let (pulls, weights) = (row_mut(&mut self.pulls, patch, width), row(&self.weights, patch, width));
-        let (lengths, norms) = (row_mut(lengths, patch, width), row(norms, patch, width));
-        for g in 0..width {
+    fn average_copies(&mut self, patch: usize, penalty: f64) {
+        let inputs = zip(self.weights.read(patch), self.norms.read(patch));
+        for ((bound, pull), (weight, norm)) in
+            zip(self.bounds.write(patch), self.pulls.write(patch)).zip(inputs)
+        {
             // The point has a say only where the copies alone would cut it short.
-            let say = if norms[g] * weights[g] > pulls[g] { penalty } else { 0.0 };
-            lengths[g] = ((pulls[g] + say * norms[g]) / (weights[g] + say)).max(0.0);
-            pulls[g] = 0.0;
+            let say = pull.if_less(norm * weight, penalty);
+            *bound = ((std::mem::take(pull) + say * norm) / (weight + say)).at_least(0.0);
         }
     }
 
-    /// Collective: the patches of the schedule from `done` on, and the ghosts.
-    fn finish_sweep(
-        &mut self,
-        done: usize,
-        norms: &[f64],
-        penalty: f64,
-        lengths: &mut [f64],
-        network: &mut Network,
-    ) {
-        self.halo.collect(&mut self.pulls, self.width, |a, b| a + b, network);
-        for place in done..self.schedule.len() {
-            self.average_copies(self.schedule[place][1], norms, penalty, lengths);
+    /// Collective: moves the ghosts' pulls to their owners.
+    pub fn collect_pulls(&mut self, network: &mut Network) {
+        self.halo.collect(&mut self.pulls, |a, b| a + b, network);
+        self.pulls.clear_from(self.hoods.count());
+    }
+}
+
+/// sums ← Σ values², over the slots of a neighbourhood.
+#[inline(always)]
+pub fn sum_squares(hoods: &Neighborhoods, hood: usize, values: &Table, sums: &mut [Lanes]) {
+    clear(sums);
+    for (_, slot) in hoods.members(hood) {
+        for (sum, value) in zip(&mut *sums, values.read(slot)) {
+            *sum += value.squared();
         }
-        self.pulls[norms.len()..].fill(0.0);
-        self.halo.spread(lengths, self.width, network);
     }
+}
 
-    fn sum_weights(&mut self, network: &mut Network) {
-        self.weights.fill(0.0);
-        for (hood, penalties) in self.penalties.chunks_exact(self.width).enumerate() {
-            for &slot in self.hoods.of(hood).1 {
-                let weights = row_mut(&mut self.weights, slot, self.width);
-                weights.iter_mut().zip(penalties).for_each(|(weight, penalty)| *weight += penalty);
-            }
+/// sums ← Σ (2t − c)², over the members of a neighbourhood.
+#[inline(always)]
+pub fn sum_reflected_squares(
+    hoods: &Neighborhoods,
+    hood: usize,
+    [bounds, copies]: [&Table; 2],
+    sums: &mut [Lanes],
+) {
+    clear(sums);
+    for (place, slot) in hoods.members(hood) {
+        for (sum, (t, c)) in zip(&mut *sums, zip(bounds.read(slot), copies.read(place))) {
+            *sum += (t * 2.0 - c).squared();
         }
-        self.halo.collect(&mut self.weights, self.width, |a, b| a + b, network);
-    }
-}
-
-/// Updates one member's copies `c`, and adds them to its `pulls`.
-#[inline(always)]
-fn relax(c: &mut [f64], pulls: &mut [f64], t: &[f64], factors: &[f64], penalties: &[f64]) {
-    for g in 0..c.len() {
-        c[g] += RELAXATION * (factors[g] * (2.0 * t[g] - c[g]) - t[g]);
-        pulls[g] += penalties[g] * c[g];
-    }
-}
-
-/// sums ← Σ t², over the members of a neighbourhood.
-#[inline(always)]
-pub fn sum_squares(lengths: &[f64], members: &[usize], sums: &mut [f64]) {
-    sums.fill(0.0);
-    for &slot in members {
-        let t = row(lengths, slot, sums.len());
-        sums.iter_mut().zip(t).for_each(|(sum, t)| *sum += t * t);
-    }
-}
-
-/// sums ← Σ (2t − c)², over the members of a neighbourhood whose copies are `copies`.
-#[inline(always)]
-pub fn sum_reflected_squares(lengths: &[f64], members: &[usize], copies: &[f64], sums: &mut [f64]) {
-    let width = sums.len();
-    sums.fill(0.0);
-    for (member, &slot) in members.iter().enumerate() {
-        let (t, c) = (row(lengths, slot, width), row(copies, member, width));
-        (0..width).for_each(|g| sums[g] += (2.0 * t[g] - c[g]).powi(2));
     }
 }

@@ -19,8 +19,15 @@ pub struct Dictionary {
     pub groups: Vec<Vec<usize>>,
     /// Each group's label, increasing.
     pub labels: Vec<i64>,
-    /// If the atoms are the [`outer_products`] of some waves: those, one in each column.
-    pub(super) waves: Option<Mat<f64>>,
+    pub(super) factors: Option<Factors>,
+}
+
+/// Of a dictionary whose atoms are each of the `tints`, times each of the `waves` down, times each
+/// of them across. Both have one in each column, and the tints are orthonormal.
+#[derive(Clone, Debug)]
+pub(super) struct Factors {
+    pub waves: Mat<f64>,
+    pub tints: Mat<f64>,
 }
 
 impl Dictionary {
@@ -33,15 +40,17 @@ impl Dictionary {
         for (atom, label) in atom_labels.iter().enumerate() {
             groups[labels.partition_point(|other| other < label)].push(atom);
         }
-        Self { length: atoms.len() / atom_labels.len(), atoms, groups, labels, waves: None }
+        Self { length: atoms.len() / atom_labels.len(), atoms, groups, labels, factors: None }
     }
 
     /// Unit atoms that are products of a vertical and a horizontal cosine, of `frequencies` kinds
     /// each, and of a colour: brightness or one of two contrasts. With more frequencies than pixels
     /// to a side they are overcomplete; with fewer they are the lowest of the orthogonal DCT.
     pub fn cosines(patch: usize, frequencies: usize, channels: usize) -> Self {
-        let waves: Vec<_> = (0..frequencies).map(|k| cosine(k, frequencies.max(patch), patch)).collect();
-        let waves = Mat::from_fn(patch, frequencies, |pixel, wave| waves[wave][pixel]);
+        let factors = Factors {
+            waves: cosines(frequencies, frequencies.max(patch), patch),
+            tints: cosines(channels, channels, channels),
+        };
         let blocks = frequencies.div_ceil(GROUP_SIDE);
         let label = |atom: usize| {
             let (color, down, across) =
@@ -49,8 +58,8 @@ impl Dictionary {
             ((color * blocks + down / GROUP_SIDE) * blocks + across / GROUP_SIDE) as i64
         };
         let labels: Vec<i64> = (0..channels * frequencies.pow(2)).map(label).collect();
-        let atoms = outer_products(&waves, channels);
-        Self { waves: Some(waves), ..Self::new(atoms, &labels) }
+        let atoms = factors.atoms();
+        Self { factors: Some(factors), ..Self::new(atoms, &labels) }
     }
 
     /// The frequencies that make [`Self::cosines`] 1.5 times overcomplete along each axis.
@@ -91,26 +100,30 @@ impl Dictionary {
     }
 }
 
-/// Patch after patch: each of `channels` orthonormal colours, times each of `waves` down, times
-/// each of them across.
-pub(super) fn outer_products(waves: &Mat<f64>, channels: usize) -> Vec<f64> {
-    let mut patches = Vec::new();
-    for color in 0..channels {
-        let tint = cosine(color, channels, channels);
-        for down in waves.col_iter() {
-            for across in waves.col_iter() {
-                let pixels = down.iter().flat_map(|y| across.iter().map(move |x| y * x));
-                patches.extend(pixels.flat_map(|pixel| tint.iter().map(move |tint| pixel * tint)));
+impl Factors {
+    fn atoms(&self) -> Vec<f64> {
+        let mut atoms = Vec::new();
+        for tint in self.tints.col_iter() {
+            for down in self.waves.col_iter() {
+                for across in self.waves.col_iter() {
+                    let pixels = down.iter().flat_map(|y| across.iter().map(move |x| y * x));
+                    atoms.extend(pixels.flat_map(|pixel| tint.iter().map(move |tint| pixel * tint)));
+                }
             }
         }
+        atoms
     }
-    patches
 }
 
-/// `samples` values of a cosine that makes `half_waves` in `period` samples, scaled to unit length.
-fn cosine(half_waves: usize, period: usize, samples: usize) -> Vec<f64> {
-    let step = PI * half_waves as f64 / period as f64;
-    let wave: Vec<f64> = (0..samples).map(|sample| (step * (sample as f64 + 0.5)).cos()).collect();
-    let length = norm(&wave);
-    wave.iter().map(|value| value / length).collect()
+/// `count` columns of `samples` values, each of unit length. Column k makes k half waves in `period` samples.
+fn cosines(count: usize, period: usize, samples: usize) -> Mat<f64> {
+    let mut waves = Mat::from_fn(samples, count, |sample, half_waves| {
+        (PI * half_waves as f64 / period as f64 * (sample as f64 + 0.5)).cos()
+    });
+    for index in 0..count {
+        let wave = waves.col_as_slice_mut(index);
+        let length = norm(wave);
+        wave.iter_mut().for_each(|value| *value /= length);
+    }
+    waves
 }

@@ -1,9 +1,10 @@
 //! Point-to-point exchanges between a patch's owner and the ranks that keep a ghost of it.
 //!
-//! The arrays exchanged have `width` values for each slot of the [`Neighborhoods`].
+//! The tables exchanged have a row for each slot of the [`Neighborhoods`].
 
 use std::ops::Range;
 
+use super::table::Table;
 use super::{Neighborhoods, Partition};
 use crate::network::Network;
 
@@ -72,38 +73,32 @@ impl Halo {
     }
 
     /// This rank's patches of which other ranks keep ghosts.
-    pub fn lent(&self) -> impl Iterator<Item = usize> {
-        self.borders.iter().flat_map(|border| border.lent.iter().copied())
+    pub fn lent(&self) -> Vec<usize> {
+        self.borders.iter().flat_map(|border| border.lent.iter().copied()).collect()
     }
 
     /// Collective: gives each ghost its owner's values.
-    pub fn spread(&mut self, values: &mut [f64], width: usize, network: &mut Network) {
+    pub fn spread(&mut self, table: &mut Table, network: &mut Network) {
         for (border, message) in self.borders.iter().zip(&mut self.outgoing) {
             message.clear();
-            border.lent.iter().for_each(|patch| message.extend_from_slice(&values[patch * width..][..width]));
+            border.lent.iter().for_each(|&patch| message.extend_from_slice(table.row(patch)));
         }
         self.exchange(network);
         for (border, message) in self.borders.iter().zip(&self.incoming) {
-            values[border.ghosts.start * width..border.ghosts.end * width].copy_from_slice(message);
+            table.set_rows(border.ghosts.clone(), message);
         }
     }
 
     /// Collective: combines each ghost's values into its owner's.
-    pub fn collect(
-        &mut self,
-        values: &mut [f64],
-        width: usize,
-        combine: impl Fn(f64, f64) -> f64,
-        network: &mut Network,
-    ) {
+    pub fn collect(&mut self, table: &mut Table, combine: impl Fn(f64, f64) -> f64, network: &mut Network) {
         for (border, message) in self.borders.iter().zip(&mut self.outgoing) {
             message.clear();
-            message.extend_from_slice(&values[border.ghosts.start * width..border.ghosts.end * width]);
+            border.ghosts.clone().for_each(|ghost| message.extend_from_slice(table.row(ghost)));
         }
         self.exchange(network);
         for (border, message) in self.borders.iter().zip(&self.incoming) {
-            for (patch, theirs) in border.lent.iter().zip(message.chunks_exact(width)) {
-                for (own, &theirs) in values[patch * width..].iter_mut().zip(theirs) {
+            for (&patch, theirs) in border.lent.iter().zip(message.chunks_exact(table.groups)) {
+                for (own, &theirs) in table.row_mut(patch).iter_mut().zip(theirs) {
                     *own = combine(*own, theirs);
                 }
             }

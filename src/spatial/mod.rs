@@ -12,12 +12,16 @@ mod coupling;
 mod dictionary;
 mod grid;
 mod halo;
+mod iteration;
 pub mod learning;
 mod neighborhoods;
 pub mod noise;
 mod patches;
 mod reconstruction;
+mod schedule;
+mod solution;
 mod solver;
+mod table;
 #[cfg(test)]
 mod tests;
 mod tile;
@@ -28,7 +32,8 @@ pub use grid::{Band, Grid};
 pub use neighborhoods::{Neighborhoods, Offset, Partition};
 pub use patches::{Patches, Pixels};
 pub use reconstruction::{assemble, reconstruct};
-pub use solver::{Check, Options, Problem, Progress, Solution, Solver, memory_needed};
+pub use solution::Solution;
+pub use solver::{Check, Options, Problem, Progress, Solver, memory_needed};
 
 /// One row of an array of rows of `width` values.
 #[inline(always)]

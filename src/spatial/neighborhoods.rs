@@ -99,17 +99,17 @@ impl Neighborhoods {
         self.count() + self.ghosts.len()
     }
 
-    /// The places of a neighbourhood's members among all memberships, and the members' slots.
+    /// Each member of a neighbourhood: its place among all memberships, and its slot.
     #[inline(always)]
-    pub(super) fn of(&self, patch: usize) -> (Range<usize>, &[usize]) {
-        let places = self.starts[patch]..self.starts[patch + 1];
-        (places.clone(), &self.members[places])
+    pub(super) fn members(&self, hood: usize) -> impl Iterator<Item = (usize, usize)> {
+        let places = self.starts[hood]..self.starts[hood + 1];
+        places.clone().zip(self.members[places].iter().copied())
     }
 
     /// Every membership as [i, k] among all patches, given this rank's first.
     pub fn pairs(&self, first: usize) -> impl Iterator<Item = [usize; 2]> {
         let global =
             move |slot: usize| slot.checked_sub(self.count()).map_or(first + slot, |at| self.ghosts[at]);
-        (0..self.count()).flat_map(move |i| self.of(i).1.iter().map(move |&slot| [first + i, global(slot)]))
+        (0..self.count()).flat_map(move |i| self.members(i).map(move |(_, slot)| [first + i, global(slot)]))
     }
 }

@@ -1,6 +1,10 @@
 //! The noise in an image, and the λ that removes it.
 
+use std::array::from_fn;
+use std::ops::Range;
+
 use super::{Band, Dictionary, Grid};
+use crate::linalg::dot;
 use crate::network::Network;
 
 /// The median of |x| for a standard normal x.
@@ -16,30 +20,18 @@ const LEAST_NOISE: f64 = 1e-3;
 /// mixed second differences, which smooth shading and straight edges do not move. The differences
 /// are taken within the patches `own`, so the answer does not depend on the number of ranks.
 /// `span` is the image's largest value less its smallest.
-pub fn estimate(
-    grid: &Grid,
-    band: &Band,
-    own: std::ops::Range<usize>,
-    span: f64,
-    network: &mut Network,
-) -> f64 {
+pub fn estimate(grid: &Grid, band: &Band, own: Range<usize>, span: f64, network: &mut Network) -> f64 {
     if span == 0.0 {
         return LEAST_NOISE;
     }
-    let taps: &[f64] = if grid.patch > 2 { &[1.0, -2.0, 1.0] } else { &[1.0, -1.0] };
-    let gain: f64 = taps.iter().map(|tap| tap * tap).sum();
-    let places = grid.stride.min(grid.patch + 1 - taps.len());
     let mut counts = vec![0.0; 1 << (31 - BIN_SHIFT)];
-    for line in own.flat_map(|patch| grid.lines(patch, band.first_row).take(places)) {
-        for first in line.take(places * grid.channels) {
-            let across = |row: usize| -> f64 {
-                let values = &band.values[first + row * grid.row_length()..];
-                taps.iter().enumerate().map(|(column, tap)| tap * values[column * grid.channels]).sum()
-            };
-            let difference: f64 = taps.iter().enumerate().map(|(row, tap)| tap * across(row)).sum();
-            counts[(((difference / span).abs() as f32).to_bits() >> BIN_SHIFT) as usize] += 1.0;
-        }
-    }
+    let mut count =
+        |difference: f64| counts[(((difference / span).abs() as f32).to_bits() >> BIN_SHIFT) as usize] += 1.0;
+    let gain = if grid.patch > 2 {
+        for_each_difference([1.0, -2.0, 1.0], grid, band, own, &mut count)
+    } else {
+        for_each_difference([1.0, -1.0], grid, band, own, &mut count)
+    };
     network.sum(&mut counts);
     let mut remaining = counts.iter().sum::<f64>() / 2.0;
     let bin = counts.iter().position(|count| {
@@ -48,6 +40,30 @@ pub fn estimate(
     });
     let median = f32::from_bits((bin.unwrap_or(0) as u32) << BIN_SHIFT | 1 << (BIN_SHIFT - 1));
     span * (f64::from(median) / gain / NORMAL_MEDIAN).max(LEAST_NOISE)
+}
+
+/// Shows `visit` the differences with these `taps` down and across. Returns their standard
+/// deviation under white noise of 1.
+fn for_each_difference<const TAPS: usize>(
+    taps: [f64; TAPS],
+    grid: &Grid,
+    band: &Band,
+    own: Range<usize>,
+    visit: &mut impl FnMut(f64),
+) -> f64 {
+    let places = grid.stride.min(grid.patch + 1 - TAPS);
+    for patch in own {
+        for line in grid.lines(patch, band.first_row).take(places) {
+            for first in line.take(places * grid.channels) {
+                let value = |row: usize, column: usize| {
+                    band.values[first + row * grid.row_length() + column * grid.channels]
+                };
+                let across = |row: usize| dot(&taps, &from_fn::<_, TAPS, _>(|column| value(row, column)));
+                visit(dot(&taps, &from_fn::<_, TAPS, _>(across)));
+            }
+        }
+    }
+    dot(&taps, &taps)
 }
 
 /// The λ for noise of standard deviation `noise` and neighbourhoods of `members` patches.

@@ -29,28 +29,24 @@ pub fn reconstruct(
         (0..grid.patch).map(|at| (PI * (at as f64 + 0.5) / grid.patch as f64).sin()).collect();
     let rows = grid.rows_under(&patches.own);
     let mut band = vec![0.0; rows.len() * grid.row_length()];
-    let (mut code, mut patch) = (vec![0.0; dictionary.count()], vec![0.0; patches.length]);
-    let mut refitter = refit.then(Refitter::default);
-    for (local, index) in patches.own.clone().enumerate() {
-        let means = patches.read(local, &mut patch);
-        match &mut refitter {
-            Some(refitter) => refitter.fit(dictionary, solution.lengths(local), &patch, &mut code),
-            None => solution.code(local, &mut code),
+    let across: Vec<f64> = each_channel(&window, grid.channels).collect();
+    let mut refitter = refit.then(|| Refitter::new(dictionary));
+    solution.for_each_fit(|local, fit| {
+        if let Some(refitter) = &mut refitter {
+            solution.code(local, &mut refitter.code);
+            patches.read(local, fit);
+            refitter.fit(fit);
         }
-        patch
-            .chunks_exact_mut(grid.channels)
-            .for_each(|pixel| pixel.iter_mut().zip(means).for_each(|(value, mean)| *value = mean));
-        for (atom, &weight) in code.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-            axpy(weight, dictionary.atom(atom), &mut patch);
+        for (channel, mean) in solution.means(local).into_iter().enumerate().take(grid.channels) {
+            fit[channel..].iter_mut().step_by(grid.channels).for_each(|value| *value += mean);
         }
-        let lines = grid.lines(index, rows.start).zip(patch.chunks_exact(grid.patch * grid.channels));
+        let lines = grid.lines(patches.own.start + local, rows.start).zip(fit.chunks_exact(across.len()));
         for ((line, values), down) in lines.zip(&window) {
-            let weights = each_channel(&window, grid.channels);
-            for ((total, value), across) in band[line].iter_mut().zip(values).zip(weights) {
+            for ((total, value), across) in band[line].iter_mut().zip(values).zip(&across) {
                 *total += down * across * value;
             }
         }
-    }
+    });
 
     let [first, total] = [rows.start, grid.height].map(|rows| rows * grid.row_length());
     let mut image = assemble(&band, first, total, |total, part| total + part, network);
@@ -59,10 +55,9 @@ pub fn reconstruct(
         grid.starts(extent).for_each(|start| axpy(1.0, &window, &mut coverage[start..][..grid.patch]));
         coverage
     });
+    let across: Vec<f64> = each_channel(&across, grid.channels).collect();
     for (row, down) in image.chunks_exact_mut(grid.row_length()).zip(down) {
-        row.iter_mut()
-            .zip(each_channel(&across, grid.channels))
-            .for_each(|(value, across)| *value /= down * across);
+        row.iter_mut().zip(&across).for_each(|(value, across)| *value /= down * across);
     }
     image
 }
@@ -100,17 +95,27 @@ fn each_channel(by_pixel: &[f64], channels: usize) -> impl Iterator<Item = f64> 
 }
 
 /// Least squares on chosen groups. It keeps its factor while patch after patch chooses the same.
-#[derive(Default)]
-struct Refitter {
+struct Refitter<'a> {
+    dictionary: &'a Dictionary,
+    /// The groups that are not zero here are the chosen ones.
+    code: Vec<f64>,
     atoms: Vec<usize>,
     factor: Option<Cholesky>,
     weights: Vec<f64>,
 }
 
-impl Refitter {
-    fn fit(&mut self, dictionary: &Dictionary, lengths: &[f64], patch: &[f64], code: &mut [f64]) {
-        let groups = dictionary.groups.iter().zip(lengths).filter(|(_, length)| **length > 0.0);
-        let chosen = groups.flat_map(|(atoms, _)| atoms.iter().copied());
+impl<'a> Refitter<'a> {
+    fn new(dictionary: &'a Dictionary) -> Self {
+        let code = vec![0.0; dictionary.count()];
+        Self { dictionary, code, atoms: Vec::new(), factor: None, weights: Vec::new() }
+    }
+
+    /// Replaces a `patch` by its fit.
+    fn fit(&mut self, patch: &mut [f64]) {
+        let dictionary = self.dictionary;
+        let groups =
+            dictionary.groups.iter().filter(|atoms| atoms.iter().any(|&atom| self.code[atom] != 0.0));
+        let chosen = groups.flatten().copied();
         if !chosen.clone().eq(self.atoms.iter().copied()) {
             self.atoms.clear();
             self.atoms.extend(chosen);
@@ -123,12 +128,15 @@ impl Refitter {
             (0..count).for_each(|index| gram[(index, index)] += ridge);
             self.factor = Cholesky::new(gram);
         }
-        code.fill(0.0);
+        self.weights.clear();
         if let Some(factor) = &self.factor {
-            self.weights.clear();
             self.weights.extend(self.atoms.iter().map(|&atom| dot(dictionary.atom(atom), patch)));
             factor.solve(&mut self.weights);
-            self.atoms.iter().zip(&self.weights).for_each(|(&atom, &weight)| code[atom] = weight);
         }
+        patch.fill(0.0);
+        self.atoms
+            .iter()
+            .zip(&self.weights)
+            .for_each(|(&atom, &weight)| axpy(weight, dictionary.atom(atom), patch));
     }
 }

@@ -1,17 +1,18 @@
-//! The ADMM's loop: steps of [`Codes`] and sweeps of [`Coupling`] in turn, with a certificate and
-//! new penalties every few iterations.
+//! The ADMM's loop: some iterations, a certificate, and new penalties.
 
 use serde::{Deserialize, Serialize};
 
-use super::certificate::{Certifier, Terms};
+use super::certificate::Terms;
 use super::codes::Codes;
 use super::coupling::Coupling;
 use super::halo::Halo;
-use super::tile::{Steps, TILE};
-use super::{Dictionary, Neighborhoods, Partition, Patches, row};
+use super::iteration::{Joint, Separate};
+use super::table::Table;
+use super::tile::Lengths;
+use super::{Dictionary, Neighborhoods, Partition, Patches, Solution};
 use crate::control::{Control, Status, Stopping, share_converged};
 use crate::error::Result;
-use crate::linalg::threads;
+use crate::linalg::{LANES, threads};
 use crate::network::Network;
 
 /// Sweeps for each step. They cost less than steps do, and save most of them.
@@ -67,14 +68,14 @@ pub struct Progress {
     pub penalties: Vec<f64>,
 }
 
+enum Iteration<'a> {
+    Separate(Separate),
+    Joint(Box<Joint<'a>>),
+}
+
 pub struct Solver<'a> {
     codes: Codes,
-    /// `None` when no patch has a neighbour.
-    coupling: Option<Coupling<'a>>,
-    certifier: Certifier,
-    /// The bounds t on the groups' lengths, by slot.
-    bounds: Vec<f64>,
-    lambda: f64,
+    iteration: Iteration<'a>,
     options: Options,
     /// ρ, and the most it is tuned to: the mean eigenvalue of DD'.
     penalty: f64,
@@ -96,38 +97,33 @@ impl<'a> Solver<'a> {
             lambda * (2.0 * memberships * dictionary.energy() / dictionary.count() as f64 / energy).sqrt();
         let penalty = options.penalty.unwrap_or(guess.min(largest_penalty));
 
-        let mut bounds = vec![0.0; hoods.slots() * width];
-        let coupling = (memberships > patches).then(|| {
+        let iteration = if memberships > patches {
             let halo = Halo::new(hoods, partition, options.follow_graph, network);
-            let mut coupling = Coupling::new(hoods, halo, lambda, width, penalty);
-            coupling.settle(&codes.norms, penalty, &mut bounds, network);
-            coupling
-        });
-        let certifier = Certifier::new(lambda, width, hoods.slots(), coupling.is_some());
-        Self {
-            codes,
-            coupling,
-            certifier,
-            bounds,
-            lambda,
-            options,
-            penalty,
-            largest_penalty,
-            history: Vec::new(),
-        }
+            Iteration::Joint(Box::new(Joint::new(Coupling::new(hoods, halo, lambda, width, penalty))))
+        } else {
+            Iteration::Separate(Separate::new(lambda, &codes))
+        };
+        Self { codes, iteration, options, penalty, largest_penalty, history: Vec::new() }
     }
 
     /// Collective: iterates until the gap is within the tolerance, or up to the cap.
     pub fn solve(mut self, network: &mut Network, control: &mut Control<'_, Self>) -> Result<Solution> {
         let Stopping { tolerance, max_iterations } = self.options.stopping;
+        if let Iteration::Joint(joint) = &mut self.iteration {
+            joint.settle(&mut self.codes, self.penalty, network);
+        }
         loop {
             let done = self.history.last().map_or(0, |check| check.iteration);
             let steps = self.steps_to_next_check().min(max_iterations.saturating_sub(done)).max(1);
-            self.iterate(steps, network);
-            let Terms { misfit, penalty, dual, code_squares } =
-                self.certifier.terms(&mut self.codes, self.coupling.as_mut(), &self.bounds, network);
-            let [misfit, penalty_term, dual, code_squares, votes] =
-                network.sum_scalars([misfit, penalty, dual, code_squares, control.vote()]);
+            let (Terms { misfit, penalty, dual, code_squares }, outside) =
+                (self.iterate(steps, network), self.codes.unreachable);
+            let [misfit, penalty_term, dual, code_squares, votes] = network.sum_scalars([
+                outside + misfit,
+                penalty,
+                outside + dual,
+                code_squares,
+                control.vote(),
+            ]);
             let (iteration, objective) = (done + steps, misfit + penalty_term);
             let gap = if objective == 0.0 { 0.0 } else { (1.0 - dual / objective).abs() };
             let finished = gap <= tolerance || iteration >= max_iterations;
@@ -136,8 +132,11 @@ impl<'a> Solver<'a> {
             }
             self.history.push(Check { iteration, objective, gap, penalty: self.penalty });
             if finished {
-                let Self { codes, certifier, history, .. } = self;
-                return Ok(Solution { codes, certifier, history, status: Status::of(gap <= tolerance) });
+                let lengths = match &self.iteration {
+                    Iteration::Separate(separate) => separate.lengths(self.penalty),
+                    Iteration::Joint(joint) => Lengths::Given(&joint.certifier.lengths, self.codes.patches()),
+                };
+                return Ok(Solution::new(self.codes, lengths, self.history, Status::of(gap <= tolerance)));
             }
             let detail = format_args!("iteration {iteration}, gap {gap:.1e}");
             control.observer.progress(share_converged(gap, tolerance), detail);
@@ -145,19 +144,17 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// Collective: takes up where the solver that saved `progress` left off.
-    pub fn resume(&mut self, progress: Progress, atoms: usize, network: &mut Network) {
+    /// Takes up where the solver that saved `progress` left off.
+    pub fn resume(&mut self, progress: Progress) {
         self.penalty = progress.history.last().map_or(self.penalty, |check| check.penalty);
         self.history = progress.history;
-        for (patch, point) in progress.points.chunks_exact(atoms).enumerate() {
+        for (patch, point) in progress.points.chunks_exact(self.codes.frame.atoms).enumerate() {
             self.codes.set_point(patch, point);
         }
-        match &mut self.coupling {
-            Some(coupling) => {
-                (coupling.copies, coupling.penalties) = (progress.copies, progress.penalties);
-                coupling.settle(&self.codes.norms, self.penalty, &mut self.bounds, network);
-            }
-            None => self.shrink_alone(),
+        if let Iteration::Joint(joint) = &mut self.iteration {
+            let Coupling { copies, penalties, .. } = &mut joint.coupling;
+            copies.set_rows(0..copies.rows(), &progress.copies);
+            penalties.set_rows(0..penalties.rows(), &progress.penalties);
         }
     }
 
@@ -171,32 +168,22 @@ impl<'a> Solver<'a> {
     }
 
     /// [`Progress::copies`] and [`Progress::penalties`], if any patch has a neighbour.
-    pub fn copies_and_penalties(&self) -> Option<(&[f64], &[f64])> {
-        self.coupling.as_ref().map(|coupling| (&coupling.copies[..], &coupling.penalties[..]))
-    }
-
-    /// Collective: `count` iterations, of which the last is measured for the certificate.
-    fn iterate(&mut self, count: usize, network: &mut Network) {
-        let Some(coupling) = &mut self.coupling else {
-            let steps = Steps::Alone { count, threshold: self.lambda / self.penalty };
-            self.codes.step(&self.bounds, self.penalty, steps, true);
-            return self.shrink_alone();
-        };
-        let sweeps = if has_stalled(&self.history) { 1 } else { SWEEPS };
-        for step in 1..=count {
-            self.codes.step(&self.bounds, self.penalty, Steps::One, step == count);
-            (0..sweeps)
-                .for_each(|_| coupling.sweep(&self.codes.norms, self.penalty, &mut self.bounds, network));
+    pub fn copies_and_penalties(&self) -> Option<[&Table; 2]> {
+        match &self.iteration {
+            Iteration::Separate(_) => None,
+            Iteration::Joint(joint) => Some([&joint.coupling.copies, &joint.coupling.penalties]),
         }
     }
 
-    /// Renews the bounds of patches without neighbours.
-    fn shrink_alone(&mut self) {
-        let threshold = self.lambda / self.penalty;
-        self.bounds
-            .iter_mut()
-            .zip(&self.codes.norms)
-            .for_each(|(bound, norm)| *bound = (norm - threshold).max(0.0));
+    /// Collective: `count` iterations, and this rank's terms after them.
+    fn iterate(&mut self, count: usize, network: &mut Network) -> Terms {
+        match &mut self.iteration {
+            Iteration::Separate(separate) => separate.iterate(&mut self.codes, count, self.penalty),
+            Iteration::Joint(joint) => {
+                let sweeps = if has_stalled(&self.history) { 1 } else { SWEEPS };
+                joint.iterate(&mut self.codes, [count, sweeps], self.penalty, network)
+            }
+        }
     }
 
     /// Collective. `curvature` is NaN while all codes are zero.
@@ -205,13 +192,20 @@ impl<'a> Solver<'a> {
             self.largest_penalty * (AIM_FACTOR * (curvature / self.largest_penalty).powf(AIM_POWER)).min(1.0);
         let ratio = (self.penalty / aim).clamp(1.0 / 3.0, 3.0);
         if self.options.penalty.is_none() && !(0.8..1.25).contains(&ratio) {
-            self.codes.rescale_prices(&self.bounds, ratio);
+            let lengths = match &self.iteration {
+                Iteration::Separate(separate) => separate.lengths(self.penalty),
+                Iteration::Joint(joint) => Lengths::Given(&joint.coupling.bounds, self.codes.patches()),
+            };
+            self.codes.visit(0..self.codes.tiles(), |mut tile, _| {
+                tile.cut(lengths);
+                tile.rescale_prices(ratio);
+            });
             self.penalty /= ratio;
         }
-        if let Some(coupling) = &mut self.coupling {
+        if let Iteration::Joint(joint) = &mut self.iteration {
             // Stiff copies hold tiny groups precisely but pass on prices slowly: stiffen as the gap closes.
             let stiffest = (0.5 / gap.sqrt()).clamp(10.0, 1e6);
-            coupling.retune(&self.bounds, [0.1, stiffest].map(|factor| factor * self.penalty), network);
+            joint.coupling.retune([0.1, stiffest].map(|factor| factor * self.penalty), network);
         }
     }
 
@@ -238,46 +232,13 @@ fn has_stalled(history: &[Check]) -> bool {
     })
 }
 
-/// The codes of one rank's patches.
-pub struct Solution {
-    codes: Codes,
-    certifier: Certifier,
-    /// The last check is of these codes.
-    pub history: Vec<Check>,
-    pub status: Status,
-}
-
-impl Solution {
-    pub fn last_check(&self) -> Check {
-        *self.history.last().expect("a solve ends on a check")
-    }
-
-    /// The length of each group of a patch's code.
-    pub fn lengths(&self, patch: usize) -> &[f64] {
-        row(&self.certifier.lengths, patch, self.certifier.width)
-    }
-
-    pub fn code(&self, patch: usize, code: &mut [f64]) {
-        self.codes.code(patch, self.lengths(patch), code);
-    }
-
-    /// The longest group of a patch's code. For a code of zero, the group that matches the patch best.
-    pub fn strongest_group(&self, patch: usize) -> usize {
-        let lengths = self.lengths(patch);
-        let is_zero = lengths.iter().all(|&length| length == 0.0);
-        let scores =
-            if is_zero { row(&self.codes.residuals.correlations, patch, lengths.len()) } else { lengths };
-        (0..scores.len()).fold(0, |best, group| if scores[group] > scores[best] { group } else { best })
-    }
-}
-
 /// About the bytes that solving for `patches` patches takes, with `members` patches to a neighbourhood.
 pub fn memory_needed(patches: usize, members: f64, [atoms, length, groups]: [usize; 3]) -> f64 {
+    let groups = groups.next_multiple_of(LANES);
     let [patches, atoms, length, groups] = [patches, atoms, length, groups].map(|count| count as f64);
     let rank = atoms.min(length);
-    let coupling = if members > 1.0 { (members + 6.0) * groups } else { 0.0 };
-    let tiled = (patches + (TILE * (1 + threads())) as f64) * (atoms + rank);
-    8.0 * (tiled
-        + patches * (4.0 * groups + coupling + 3.0 * members + 4.0)
-        + 4.0 * (atoms * length + rank * rank))
+    // The tables, and the tasks of the sweeps.
+    let coupling = if members > 1.0 { (members + 9.0) * groups + (LANES + 4 * SWEEPS) as f64 } else { 0.0 };
+    let tiled = (patches + (3 * LANES * (1 + threads())) as f64) * (atoms + rank);
+    8.0 * (tiled + patches * (coupling + 3.0 * members + 8.0) + 4.0 * (atoms * length + rank * rank))
 }

@@ -1,253 +1,308 @@
-//! The kernels of [`super::codes`], on one tile of patches.
+//! The half of the ADMM that concerns each patch alone: its least-squares term.
 //!
-//! Patches lie side by side in a tile that stays in cache, so that the loops run across patches
-//! and vectorise whatever the groups' sizes and order.
+//! A patch keeps one vector, the point v = z + u, where z is its code and u its scaled price.
+//! The code is v with each group cut to a share of its length, so a step is
+//!
+//! ```text
+//! w = 2z − v,   y = (DD' + ρI)⁻¹(b − Dw),   v ← v + ω·(w + D'y − z).
+//! ```
+//!
+//! Patches and atoms are turned once into the eigenbasis of DD'. The inverse is then diagonal, and
+//! ρ changes at no cost. Eight patches lie side by side in a tile, one in each lane, so the loops
+//! vectorise whatever the groups' sizes and order, and all that they touch is in the nearest cache.
 
-use faer::Mat;
-
+use super::certificate::Terms;
+use super::table::{Table, into_lanes};
 use super::transform::Transform;
-use crate::linalg::{dot, shrink_factor, vectorized};
-
-/// Patches in a tile. The last tile is filled up with zero patches, whose codes stay zero.
-pub const TILE: usize = 96;
+use crate::linalg::{LANES, Lanes, prefetch, vectorized};
 
 /// Over-relaxation, ω.
 pub const RELAXATION: f64 = 1.8;
 
-/// One value for each patch of a tile.
-pub type Lanes = [f64; TILE];
-
-/// Matrices with a row for each patch.
-pub struct Tile {
-    pub data: Mat<f64>,
-    pub points: Mat<f64>,
-}
-
-/// One thread's scratch matrices, of the shapes of a [`Tile`]'s.
-pub struct Workspace {
-    pub residuals: Mat<f64>,
-    pub codes: Mat<f64>,
-    /// A separable transform along one axis only.
-    pub halfway: Mat<f64>,
-}
-
-impl Workspace {
-    pub fn new(transform: &Transform, atoms: usize) -> Self {
-        let [residuals, codes, halfway] = [transform.eigenvalues.len(), atoms, transform.halfway_columns()]
-            .map(|columns| Mat::zeros(TILE, columns));
-        Self { residuals, codes, halfway }
-    }
-}
-
-/// The dictionary, as the kernels use it.
+/// The dictionary, as the tiles use it.
 pub struct Frame {
     pub transform: Transform,
     pub groups: Vec<Vec<usize>>,
+    pub atoms: usize,
+    /// The values in a patch.
+    pub length: usize,
 }
 
-/// How many steps a tile takes while it is in cache.
+/// One thread's scratch space.
+pub struct Workspace {
+    /// By group: ‖v_g‖, ‖D_g'r‖, and the share of v_g that is z_g.
+    pub norms: Vec<Lanes>,
+    pub correlations: Vec<Lanes>,
+    shares: Vec<Lanes>,
+    pub pixels: Vec<Lanes>,
+    codes: Vec<Lanes>,
+    residuals: Vec<Lanes>,
+    scratch: Vec<Lanes>,
+}
+
+impl Workspace {
+    pub fn new(frame: &Frame) -> Self {
+        let zeros = |count: usize| vec![Lanes::ZERO; count];
+        Self {
+            norms: zeros(frame.groups.len()),
+            correlations: zeros(frame.groups.len()),
+            shares: zeros(frame.groups.len()),
+            codes: zeros(frame.atoms),
+            pixels: zeros(frame.length),
+            residuals: zeros(frame.transform.eigenvalues.len()),
+            scratch: zeros(frame.transform.scratch_length()),
+        }
+    }
+}
+
+/// The last tile is filled up with zero patches, whose codes stay zero.
+pub struct Tile<'a> {
+    pub frame: &'a Frame,
+    pub index: usize,
+    /// b.
+    pub data: &'a mut [Lanes],
+    /// v.
+    pub points: &'a mut [Lanes],
+    pub work: &'a mut Workspace,
+}
+
+/// The lengths of the codes' groups.
 #[derive(Clone, Copy)]
-pub enum Steps {
-    /// Its neighbours set the lengths for the next.
-    One,
-    /// Patches without neighbours go on by themselves, shortening each group by `threshold`.
-    Alone { count: usize, threshold: f64 },
+pub enum Lengths<'a> {
+    /// Those of the points, less this much.
+    ShortenedBy(f64),
+    /// At most these, in the rows of this many patches.
+    Given(&'a Table, usize),
+}
+
+/// What the dual objective needs of the residual r = ρy.
+#[derive(Clone, Copy, Default)]
+pub struct Products {
+    pub with_data: Lanes,
+    pub with_itself: Lanes,
+}
+
+impl Tile<'_> {
+    /// Takes b from `work.pixels`. Returns ½‖b‖², and the part of it that lies within the atoms' span.
+    pub fn load(&mut self) -> [f64; 2] {
+        self.frame.transform.from_pixels.apply(&self.work.pixels, self.data, &mut self.work.scratch);
+        [&self.work.pixels[..], self.data].map(|values| 0.5 * products(values, values).total())
+    }
+
+    /// Renews `work.norms`.
+    pub fn measure_points(&mut self) {
+        group_norms(&self.frame.groups, self.points, 1.0, &mut self.work.norms);
+    }
+
+    /// Takes the codes to be the points cut to these `lengths`. It renews `work.norms`.
+    pub fn cut(&mut self, lengths: Lengths<'_>) {
+        self.measure_points();
+        match lengths {
+            Lengths::ShortenedBy(threshold) => self.shrink(threshold),
+            Lengths::Given(table, patches) => {
+                let rows = &table.values[self.index * LANES * table.lines..patches * table.lines];
+                into_lanes(rows, table.lines, &mut self.work.shares);
+                self.divide_by_norms();
+            }
+        }
+    }
+
+    /// Takes the codes to be the points, whose `work.norms` are known, shortened by `threshold`.
+    pub fn shrink(&mut self, threshold: f64) {
+        let Workspace { norms, shares, .. } = self.work;
+        vectorized(
+            #[inline(always)]
+            || {
+                for (share, norm) in shares.iter_mut().zip(norms) {
+                    *share = norm.shrink_factor(threshold);
+                }
+            },
+        );
+    }
+
+    /// Turns `work.shares` from the groups' lengths into their shares.
+    fn divide_by_norms(&mut self) {
+        let Workspace { norms, shares, .. } = self.work;
+        vectorized(
+            #[inline(always)]
+            || {
+                for (share, norm) in shares.iter_mut().zip(norms) {
+                    *share = (*share / *norm).at_most(1.0);
+                }
+            },
+        );
+    }
+
+    /// One step from the codes. It renews `work.norms`.
+    pub fn step(&mut self, penalty: f64) {
+        self.reflect();
+        self.project(penalty);
+        self.advance();
+    }
+
+    /// w ← 2z − v, and v ← v + ω·(w − z).
+    fn reflect(&mut self) {
+        let next = self.points.as_ptr_range().end;
+        let (points, codes) = (&mut *self.points, &mut self.work.codes[..]);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (atoms, &share) in self.frame.groups.iter().zip(&self.work.shares) {
+                    let (mirrored, relaxed) = (share * 2.0 - 1.0, (share - 1.0) * RELAXATION + 1.0);
+                    for &atom in atoms {
+                        prefetch(next.wrapping_add(atom));
+                        let point = points[atom];
+                        (codes[atom], points[atom]) = (point * mirrored, point * relaxed);
+                    }
+                }
+            },
+        );
+    }
+
+    /// y ← (DD' + ρI)⁻¹(b − Dw), and D'y in the place of w.
+    fn project(&mut self, penalty: f64) {
+        let mut next = self.points.as_ptr_range().end.wrapping_add(self.frame.atoms);
+        let (transform, Workspace { codes, residuals, scratch, .. }) =
+            (&self.frame.transform, &mut *self.work);
+        transform.synthesis.apply(codes, residuals, scratch);
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((y, &b), eigenvalue) in residuals.iter_mut().zip(&*self.data).zip(&transform.eigenvalues)
+                {
+                    prefetch(next);
+                    next = next.wrapping_add(1);
+                    *y = (b - *y) * (eigenvalue + penalty).recip();
+                }
+            },
+        );
+        transform.analysis.apply(residuals, codes, scratch);
+    }
+
+    /// v ← v + ω·D'y.
+    fn advance(&mut self) {
+        let (points, codes) = (&mut *self.points, &self.work.codes[..]);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (atoms, norm) in self.frame.groups.iter().zip(&mut self.work.norms) {
+                    let mut squares = Lanes::ZERO;
+                    for &atom in atoms {
+                        let point = points[atom] + codes[atom] * RELAXATION;
+                        points[atom] = point;
+                        squares += point.squared();
+                    }
+                    *norm = squares.sqrt();
+                }
+            },
+        );
+    }
+
+    /// Straight after a step: renews `work.correlations`, and returns r'b and r'r.
+    pub fn measure_residual(&mut self, penalty: f64) -> Products {
+        let Workspace { codes, residuals, correlations, .. } = self.work;
+        group_norms(&self.frame.groups, codes, penalty, correlations);
+        Products {
+            with_data: products(residuals, self.data) * penalty,
+            with_itself: products(residuals, residuals) * (penalty * penalty),
+        }
+    }
+
+    /// The codes' terms but for the dual one, with the penalty `lambda`·Σ‖z_g‖.
+    pub fn primal_terms(&mut self, lambda: f64) -> Terms {
+        self.find_codes();
+        let Workspace { norms, shares, codes, residuals, scratch, .. } = self.work;
+        self.frame.transform.synthesis.apply(codes, residuals, scratch);
+        let squares = vectorized(
+            #[inline(always)]
+            || {
+                let mut squares = Lanes::ZERO;
+                for (&fit, &b) in residuals.iter().zip(&*self.data) {
+                    squares += (b - fit).squared();
+                }
+                squares
+            },
+        );
+        Terms {
+            misfit: 0.5 * squares.total(),
+            penalty: lambda * products(norms, shares).total(),
+            dual: 0.0,
+            code_squares: products(codes, codes).total(),
+        }
+    }
+
+    /// Puts the codes in `work.codes`.
+    fn find_codes(&mut self) {
+        let (points, codes) = (&*self.points, &mut self.work.codes[..]);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (atoms, &share) in self.frame.groups.iter().zip(&self.work.shares) {
+                    for &atom in atoms {
+                        // Adding zero turns −0 into 0.
+                        codes[atom] = points[atom] * share + 0.0;
+                    }
+                }
+            },
+        );
+    }
+
+    /// u ← ratio·u, which keeps the price ρu as it is when ρ is divided by `ratio`.
+    pub fn rescale_prices(&mut self, ratio: f64) {
+        self.work.shares.iter_mut().for_each(|share| *share = *share * (1.0 - ratio) + ratio);
+        self.find_codes();
+        self.points.copy_from_slice(&self.work.codes);
+    }
+
+    /// Renews `work.correlations` for codes of zero, whose residual is b.
+    pub fn measure_data(&mut self) {
+        let Workspace { codes, scratch, correlations, .. } = self.work;
+        self.frame.transform.analysis.apply(self.data, codes, scratch);
+        group_norms(&self.frame.groups, codes, 1.0, correlations);
+    }
 }
 
 impl Frame {
-    /// Starts from the codes with the group lengths `lengths`, and renews the points' `norms`.
-    /// Leaves y in `work.residuals` and D'y in `work.codes`.
-    pub fn step(
-        &self,
-        tile: &mut Tile,
-        work: &mut Workspace,
-        (lengths, norms): (&[f64], &mut [f64]),
-        penalty: f64,
-        steps: Steps,
-    ) {
-        let width = self.groups.len();
-        vectorized(
-            #[inline(always)]
-            || {
-                for (group, atoms) in self.groups.iter().enumerate() {
-                    reflect(atoms, &kept_shares(lengths, norms, group, width), tile, work);
+    /// Puts the patches that a tile's `codes` stand for in `work.pixels`.
+    pub fn synthesize(&self, codes: &[Lanes], work: &mut Workspace) {
+        self.transform.synthesis.apply(codes, &mut work.residuals, &mut work.scratch);
+        self.transform.to_pixels.apply(&work.residuals, &mut work.pixels, &mut work.scratch);
+    }
+}
+
+impl Products {
+    /// The dual objective Σ r'b − ½‖r‖² at the best multiple of each residual, up to its `limit`.
+    pub fn dual_objective(self, limit: Lanes) -> f64 {
+        let scale = (self.with_data / self.with_itself).at_least(0.0).at_most(limit);
+        let values = scale * (self.with_data - scale * self.with_itself * 0.5);
+        values.at_least(0.0).total()
+    }
+}
+
+fn group_norms(groups: &[Vec<usize>], values: &[Lanes], factor: f64, norms: &mut [Lanes]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for (atoms, norm) in groups.iter().zip(norms) {
+                let mut squares = Lanes::ZERO;
+                for &atom in atoms {
+                    squares += values[atom].squared();
                 }
-            },
-        );
-        self.project(tile, work, penalty);
-        if let Steps::Alone { count, threshold } = steps {
-            for _ in 1..count {
-                vectorized(
-                    #[inline(always)]
-                    || {
-                        for atoms in &self.groups {
-                            let mut kept = advance(atoms, tile, work);
-                            kept.iter_mut().for_each(|kept| *kept = shrink_factor(kept.sqrt(), threshold));
-                            reflect(atoms, &kept, tile, work);
-                        }
-                    },
-                );
-                self.project(tile, work, penalty);
+                *norm = squares.sqrt() * factor;
             }
-        }
-        vectorized(
-            #[inline(always)]
-            || {
-                for (group, atoms) in self.groups.iter().enumerate() {
-                    store_roots(&mut advance(atoms, tile, work), 1.0, &mut norms[group..], width);
-                }
-            },
-        );
-    }
-
-    /// From w in `work.codes`: y = (DD' + ρI)⁻¹(b − Dw), and D'y in its place.
-    fn project(&self, tile: &Tile, work: &mut Workspace, penalty: f64) {
-        self.transform.synthesize(work);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (axis, eigenvalue) in self.transform.eigenvalues.iter().enumerate() {
-                    let inverse = 1.0 / (eigenvalue + penalty);
-                    for (y, b) in
-                        column_mut(&mut work.residuals, axis).iter_mut().zip(column(&tile.data, axis))
-                    {
-                        *y = (b - *y) * inverse;
-                    }
-                }
-            },
-        );
-        self.transform.analyze(work);
-    }
-
-    pub fn measure(
-        &self,
-        tile: &Tile,
-        work: &Workspace,
-        penalty: f64,
-        correlations: &mut [f64],
-        products: &mut [[f64; 2]],
-    ) {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (group, atoms) in self.groups.iter().enumerate() {
-                    let mut squares = [0.0; TILE];
-                    for &atom in atoms {
-                        add_products(&mut squares, column(&work.codes, atom), column(&work.codes, atom));
-                    }
-                    store_roots(&mut squares, penalty, &mut correlations[group..], self.groups.len());
-                }
-                let (mut with_data, mut with_itself) = ([0.0; TILE], [0.0; TILE]);
-                for axis in 0..self.transform.eigenvalues.len() {
-                    let y = column(&work.residuals, axis);
-                    add_products(&mut with_data, y, column(&tile.data, axis));
-                    add_products(&mut with_itself, y, y);
-                }
-                for (lane, products) in products.iter_mut().take(TILE).enumerate() {
-                    *products = [penalty * with_data[lane], penalty * penalty * with_itself[lane]];
-                }
-            },
-        );
-    }
-
-    pub fn misfit(&self, tile: &Tile, work: &mut Workspace, lengths: &[f64], norms: &[f64]) -> f64 {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (group, atoms) in self.groups.iter().enumerate() {
-                    let kept = kept_shares(lengths, norms, group, self.groups.len());
-                    for &atom in atoms {
-                        multiply_lanes(&kept, column(&tile.points, atom), column_mut(&mut work.codes, atom));
-                    }
-                }
-            },
-        );
-        self.transform.synthesize(work);
-        work.residuals -= &tile.data;
-        0.5 * squares(&work.residuals)
-    }
+        },
+    );
 }
 
-/// For one group with z = kept·v: w ← 2z − v, and v ← v + ω·(w − z).
-#[inline(always)]
-fn reflect(atoms: &[usize], kept: &Lanes, tile: &mut Tile, work: &mut Workspace) {
-    for &atom in atoms {
-        scale_lanes(kept, column_mut(&mut tile.points, atom), column_mut(&mut work.codes, atom));
-    }
-}
-
-#[inline(always)]
-fn scale_lanes(kept: &Lanes, v: &mut Lanes, w: &mut Lanes) {
-    for lane in 0..TILE {
-        w[lane] = (2.0 * kept[lane] - 1.0) * v[lane];
-        v[lane] *= 1.0 + RELAXATION * (kept[lane] - 1.0);
-    }
-}
-
-/// For one group: v ← v + ω·D'y. Returns ‖v‖².
-#[inline(always)]
-fn advance(atoms: &[usize], tile: &mut Tile, work: &Workspace) -> Lanes {
-    let mut squares = [0.0; TILE];
-    for &atom in atoms {
-        pull_lanes(column(&work.codes, atom), column_mut(&mut tile.points, atom), &mut squares);
-    }
-    squares
-}
-
-#[inline(always)]
-fn pull_lanes(pull: &Lanes, v: &mut Lanes, squares: &mut Lanes) {
-    for lane in 0..TILE {
-        v[lane] += RELAXATION * pull[lane];
-        squares[lane] += v[lane] * v[lane];
-    }
-}
-
-/// z_g is this times v_g.
-#[inline(always)]
-pub fn kept_share(length: f64, norm: f64) -> f64 {
-    if length < norm { length / norm } else { 1.0 }
-}
-
-/// The [`kept_share`] of one group in each patch of a tile, from arrays of `width` groups a patch.
-#[inline(always)]
-pub fn kept_shares(lengths: &[f64], norms: &[f64], group: usize, width: usize) -> Lanes {
-    let (mut shares, mut wholes) = ([0.0; TILE], [0.0; TILE]);
-    for lane in 0..TILE.min(norms.len() / width) {
-        (shares[lane], wholes[lane]) = (lengths[lane * width + group], norms[lane * width + group]);
-    }
-    shares.iter_mut().zip(&wholes).for_each(|(share, &whole)| *share = kept_share(*share, whole));
-    shares
-}
-
-/// Writes factor·√square to every `width`-th place of `norms`.
-#[inline(always)]
-fn store_roots(squares: &mut Lanes, factor: f64, norms: &mut [f64], width: usize) {
-    squares.iter_mut().for_each(|square| *square = factor * square.sqrt());
-    norms.iter_mut().step_by(width).zip(squares).for_each(|(norm, root)| *norm = *root);
-}
-
-#[inline(always)]
-fn multiply_lanes(a: &Lanes, b: &Lanes, products: &mut Lanes) {
-    for lane in 0..TILE {
-        products[lane] = a[lane] * b[lane];
-    }
-}
-
-#[inline(always)]
-fn add_products(sums: &mut Lanes, a: &Lanes, b: &Lanes) {
-    (0..TILE).for_each(|lane| sums[lane] += a[lane] * b[lane]);
-}
-
-pub fn squares(matrix: &Mat<f64>) -> f64 {
-    (0..matrix.ncols()).map(|index| dot(column(matrix, index), column(matrix, index))).sum()
-}
-
-#[inline(always)]
-pub fn column(matrix: &Mat<f64>, index: usize) -> &Lanes {
-    matrix.col_as_slice(index).try_into().expect("a row for each patch of a tile")
-}
-
-#[inline(always)]
-pub fn column_mut(matrix: &mut Mat<f64>, index: usize) -> &mut Lanes {
-    matrix.col_as_slice_mut(index).try_into().expect("a row for each patch of a tile")
+fn products(a: &[Lanes], b: &[Lanes]) -> Lanes {
+    vectorized(
+        #[inline(always)]
+        || {
+            let mut sum = Lanes::ZERO;
+            for (&a, &b) in a.iter().zip(b) {
+                sum += a * b;
+            }
+            sum
+        },
+    )
 }

@@ -1,102 +1,48 @@
-//! The products Dα and D'y for a tile of patches, in the eigenbasis of DD'.
+//! The dictionary in the eigenbasis of DD', and the way between that basis and pixels.
 //!
 //! The built-in dictionary is a product of cosines down and across, and so is its eigenbasis. It is
 //! applied one axis at a time, which for 8 × 8 patches takes a fifth of the multiplications.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 
 use super::Dictionary;
-use super::dictionary::outer_products;
-use super::tile::{Lanes, TILE, Workspace, column, column_mut};
-use crate::linalg::{Eigen, add_gram, multiply, vectorized};
+use crate::linalg::{Eigen, Kronecker, add_gram, multiply};
 
 pub struct Transform {
-    /// An atom in each row; for a separable dictionary, the wave of one axis in each row.
-    matrix: Mat<f64>,
-    /// The colours of a separable dictionary.
-    channels: Option<usize>,
+    /// D and D'.
+    pub synthesis: Kronecker,
+    pub analysis: Kronecker,
+    pub to_pixels: Kronecker,
+    pub from_pixels: Kronecker,
     pub eigenvalues: Vec<f64>,
 }
 
 impl Transform {
-    /// Also returns the eigenbasis, with a patch in each column.
-    pub fn new(dictionary: &Dictionary) -> (Self, Mat<f64>) {
-        let atoms = dictionary.waves.as_ref().map_or(dictionary.matrix(), Mat::as_ref);
-        let (basis, eigenvalues) = eigenbasis(atoms);
-        let mut matrix = Mat::zeros(atoms.ncols(), basis.ncols());
-        multiply(matrix.as_mut(), atoms.transpose(), basis.as_ref());
-        if dictionary.waves.is_none() {
-            return (Self { matrix, channels: None, eigenvalues }, basis);
-        }
-        let channels = dictionary.length / atoms.nrows().pow(2);
-        let products =
-            eigenvalues.iter().flat_map(|down| eigenvalues.iter().map(move |across| down * across));
-        let eigenvalues = products.collect::<Vec<_>>().repeat(channels);
-        let patches = outer_products(&basis, channels);
-        let basis =
-            MatRef::from_column_major_slice(&patches, dictionary.length, eigenvalues.len()).to_owned();
-        (Self { matrix, channels: Some(channels), eigenvalues }, basis)
-    }
-
-    /// The columns of [`Workspace::halfway`].
-    pub fn halfway_columns(&self) -> usize {
-        self.channels.map_or(0, |_| self.matrix.nrows() * self.matrix.ncols())
-    }
-
-    /// residuals ← D·codes.
-    pub fn synthesize(&self, work: &mut Workspace) {
-        self.apply(self.matrix.as_ref(), &work.codes, &mut work.halfway, &mut work.residuals);
-    }
-
-    /// codes ← D'·residuals.
-    pub fn analyze(&self, work: &mut Workspace) {
-        self.apply(self.matrix.transpose(), &work.residuals, &mut work.halfway, &mut work.codes);
-    }
-
-    /// It keeps to this thread: the threads share out whole tiles.
-    fn apply(&self, matrix: MatRef<'_, f64>, from: &Mat<f64>, halfway: &mut Mat<f64>, to: &mut Mat<f64>) {
-        let Some(channels) = self.channels else {
-            return matmul(to, Accum::Replace, from, matrix, 1.0, Par::Seq);
-        };
-        let (inputs, outputs) = matrix.shape();
-        vectorized(
-            #[inline(always)]
-            || {
-                for color in 0..channels {
-                    for down in 0..inputs {
-                        let first = (color * inputs + down) * inputs;
-                        for across in 0..outputs {
-                            let sum = column_mut(halfway, across * inputs + down);
-                            combine(from, first, matrix.col(across), sum);
-                        }
-                    }
-                    for across in 0..outputs {
-                        for down in 0..outputs {
-                            let sum = column_mut(to, (color * outputs + down) * outputs + across);
-                            combine(halfway, across * inputs, matrix.col(down), sum);
-                        }
-                    }
-                }
-            },
-        );
-    }
-}
-
-/// sum ← the columns of `from`, from `first` on, times `factors`.
-#[inline(always)]
-fn combine(from: &Mat<f64>, first: usize, factors: faer::ColRef<'_, f64>, sum: &mut Lanes) {
-    /// Few enough lanes that their sums stay in registers.
-    const PART: usize = TILE / 2;
-    for (part, sum) in sum.as_chunks_mut::<PART>().0.iter_mut().enumerate() {
-        let mut total = [0.0; PART];
-        for index in 0..factors.nrows() {
-            let (factor, values) = (factors[index], &column(from, first + index).as_chunks::<PART>().0[part]);
-            for lane in 0..PART {
-                total[lane] += factor * values[lane];
+    pub fn new(dictionary: &Dictionary) -> Self {
+        let atoms = dictionary.factors.as_ref().map_or(dictionary.matrix(), |factors| factors.waves.as_ref());
+        let (basis, mut eigenvalues) = eigenbasis(atoms);
+        let mut turned = Mat::zeros(basis.ncols(), atoms.ncols());
+        multiply(turned.as_mut(), basis.transpose(), atoms);
+        let axes = if dictionary.factors.is_some() { 2 } else { 1 };
+        let mut of_basis = vec![basis.as_ref(); axes];
+        if let Some(factors) = &dictionary.factors {
+            let colors = factors.tints.ncols();
+            let products =
+                eigenvalues.iter().flat_map(|down| eigenvalues.iter().map(move |across| down * across));
+            eigenvalues = products.flat_map(|product| std::iter::repeat_n(product, colors)).collect();
+            if colors > 1 {
+                of_basis.insert(0, factors.tints.as_ref());
             }
         }
-        *sum = total;
+        let [synthesis, analysis] =
+            Kronecker::with_transpose(&vec![turned.as_ref(); axes], dictionary.count());
+        let [to_pixels, from_pixels] = Kronecker::with_transpose(&of_basis, eigenvalues.len());
+        Self { synthesis, analysis, to_pixels, from_pixels, eigenvalues }
+    }
+
+    /// Enough for any of the four products.
+    pub fn scratch_length(&self) -> usize {
+        self.synthesis.scratch_length().max(self.to_pixels.scratch_length())
     }
 }
 
@@ -122,25 +68,28 @@ fn eigenbasis(atoms: MatRef<'_, f64>) -> (Mat<f64>, Vec<f64>) {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::linalg::Lanes;
 
     #[test]
-    fn one_axis_at_a_time_gives_the_products_with_the_whole_dictionary() {
+    fn one_axis_at_a_time_gives_the_atoms_in_a_basis_where_their_gram_matrix_is_diagonal() {
         for (patch, frequencies, channels) in [(8, 12, 1), (3, 4, 3), (5, 2, 3), (4, 4, 1)] {
             let dictionary = Dictionary::cosines(patch, frequencies, channels);
-            let (transform, basis) = Transform::new(&dictionary);
-            let codes =
-                Mat::from_fn(TILE, dictionary.count(), |patch, atom| ((patch + atom * atom) as f64).sin());
-            let mut work = Workspace::new(&transform, dictionary.count());
-            work.codes.copy_from(&codes);
-            transform.synthesize(&mut work);
-            let patches = &codes * dictionary.matrix().transpose();
-            assert!((&work.residuals * basis.transpose() - &patches).norm_max() < 1e-12);
-            transform.analyze(&mut work);
-            assert!((&work.codes - &patches * dictionary.matrix()).norm_max() < 1e-11);
-            let turned = basis.transpose() * dictionary.matrix();
-            let spectrum = Mat::from_fn(basis.ncols(), basis.ncols(), |i, j| {
-                f64::from(i == j) * transform.eigenvalues[i]
-            });
+            let transform = Transform::new(&dictionary);
+            let (rank, mut scratch) =
+                (transform.eigenvalues.len(), vec![Lanes::ZERO; transform.scratch_length()]);
+            let mut matrix_of = |product: &Kronecker, rows: usize, columns: usize| {
+                let (mut matrix, mut image) = (Mat::<f64>::zeros(rows, columns), vec![Lanes::ZERO; rows]);
+                for column in 0..columns {
+                    let unit: Vec<Lanes> = (0..columns).map(|at| f64::from(at == column).into()).collect();
+                    product.apply(&unit, &mut image, &mut scratch);
+                    (0..rows).for_each(|row| matrix[(row, column)] = image[row].0[0]);
+                }
+                matrix
+            };
+            let turned = matrix_of(&transform.synthesis, rank, dictionary.count());
+            let basis = matrix_of(&transform.to_pixels, dictionary.length, rank);
+            assert!((&basis * &turned - dictionary.matrix()).norm_max() < 1e-12);
+            let spectrum = Mat::from_fn(rank, rank, |i, j| f64::from(i == j) * transform.eigenvalues[i]);
             assert!((&turned * turned.transpose() - spectrum).norm_max() < 1e-12);
         }
     }

@@ -40,10 +40,14 @@ pub fn save_solver(problem: &Problem<'_>, solver: &Solver<'_>, writer: &mut Writ
     write_history(writer, solver.history());
     let mut points = writer.begin::<f64>("points", &[patches, problem.dictionary.count()], false);
     writer.gather(&mut points, network, problem.patches.own.len(), |patch, point| solver.point(patch, point));
-    if let Some((copies, penalties)) = solver.copies_and_penalties() {
+    if let Some([copies, penalties]) = solver.copies_and_penalties() {
         let memberships = memberships(problem, network).total();
-        writer.gather_array("copies", &[memberships, groups], network, copies);
-        writer.gather_array("penalties", &[patches, groups], network, penalties);
+        for (name, rows, table) in [("copies", memberships, copies), ("penalties", patches, penalties)] {
+            let mut dataset = writer.begin::<f64>(name, &[rows, groups], false);
+            writer.gather(&mut dataset, network, table.rows(), |row, values| {
+                values.copy_from_slice(table.row(row))
+            });
+        }
     }
 }
 

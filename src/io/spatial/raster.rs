@@ -10,6 +10,7 @@ use image::{ColorType, DynamicImage, ImageDecoder, ImageFormat, ImageReader};
 use super::{first_unusable, whole_number};
 use crate::error::{Error, Result, bad_input, require};
 use crate::io::{H5Array, H5File};
+use crate::linalg::dot;
 use crate::spatial::Band;
 
 /// The weights of red, green and blue in grey (ITU-R BT.709).
@@ -95,17 +96,16 @@ impl Raster {
 
     /// Some rows as grey, or with `channels` = 3 in colour.
     pub fn read_image(&self, rows: Range<usize>, channels: usize) -> Result<Band> {
-        let white = self.white().unwrap_or(1.0);
         let stored = self.read_stored(rows.clone())?;
-        let mut values = Vec::with_capacity(rows.len() * self.width * channels);
-        for pixel in stored.chunks_exact(self.samples) {
-            match (self.is_color(), channels) {
-                (true, 1) => {
-                    values.push(pixel.iter().zip(LUMA).map(|(value, luma)| value * luma).sum::<f64>() / white)
-                }
-                (true, _) => values.extend(pixel[..3].iter().map(|value| value / white)),
-                (false, _) => values.extend(std::iter::repeat_n(pixel[0] / white, channels)),
-            }
+        let pixels = stored.chunks_exact(self.samples);
+        let mut values: Vec<f64> = match (self.is_color(), channels) {
+            _ if self.samples == channels => stored,
+            (true, 1) => pixels.map(|pixel| dot(&pixel[..3], &LUMA)).collect(),
+            (true, _) => pixels.flat_map(|pixel| &pixel[..3]).copied().collect(),
+            (false, _) => pixels.flat_map(|pixel| std::iter::repeat_n(pixel[0], channels)).collect(),
+        };
+        if let Some(white) = self.white() {
+            values.iter_mut().for_each(|value| *value /= white);
         }
         match first_unusable(&values) {
             Some((place, value)) => {

@@ -36,7 +36,7 @@ impl Coded<'_> {
         writer.gather_runs(&mut codes, network, own, atoms, |patch, code| solution.code(patch, code));
         let mut strength = writer.begin::<f64>("strength", self.extents, false);
         writer.gather_runs(&mut strength, network, own, 1, |patch, length| {
-            length[0] = solution.lengths(patch).iter().copied().fold(0.0, f64::max);
+            length[0] = solution.strength(patch)
         });
         let labels: Vec<i64> = self.strongest.iter().map(|&group| dictionary.labels[group]).collect();
         writer.array("labels", self.extents, &labels);

@@ -1,0 +1,128 @@
+//! A cache line of values, with arithmetic place by place. Inside [`super::vectorized`] each
+//! operation is one instruction, or a few.
+
+use std::array::from_fn;
+use std::ops::{Add, AddAssign, Div, Mul, Sub};
+
+pub const LANES: usize = 8;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(C, align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+// SAFETY: it is 64 bytes of `f64`, without padding.
+unsafe impl bytemuck::Zeroable for Lanes {}
+// SAFETY: as above.
+unsafe impl bytemuck::Pod for Lanes {}
+
+impl Lanes {
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    #[inline(always)]
+    pub fn zip(self, other: impl Into<Self>, combine: impl Fn(f64, f64) -> f64) -> Self {
+        keep_loop_as_written();
+        let (mut result, other) = (self, other.into());
+        for lane in 0..LANES {
+            result.0[lane] = combine(self.0[lane], other.0[lane]);
+        }
+        result
+    }
+
+    #[inline(always)]
+    pub fn squared(self) -> Self {
+        self * self
+    }
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        self.zip(0.0, |value, _| value.sqrt())
+    }
+
+    /// A NaN gives way to `bound`.
+    #[inline(always)]
+    pub fn at_most(self, bound: impl Into<Self>) -> Self {
+        self.zip(bound, |value, bound| if value < bound { value } else { bound })
+    }
+
+    /// A NaN gives way to `bound`.
+    #[inline(always)]
+    pub fn at_least(self, bound: impl Into<Self>) -> Self {
+        self.zip(bound, |value, bound| if value > bound { value } else { bound })
+    }
+
+    /// `value` where this is less than `other`, and zero elsewhere.
+    #[inline(always)]
+    pub fn if_less(self, other: impl Into<Self>, value: f64) -> Self {
+        self.zip(other, |own, other| if own < other { value } else { 0.0 })
+    }
+
+    /// The [`super::shrink_factor`] of these norms.
+    #[inline(always)]
+    pub fn shrink_factor(self, threshold: f64) -> Self {
+        (Self::from(1.0) - Self::from(threshold) / self).at_least(0.0)
+    }
+
+    #[inline(always)]
+    pub fn total(self) -> f64 {
+        self.0.iter().sum()
+    }
+
+    #[inline(always)]
+    pub fn largest(self) -> f64 {
+        self.0.into_iter().fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    #[inline(always)]
+    pub fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
+        Self(from_fn(value))
+    }
+}
+
+/// Fills a few lines with zeros, without the call to `memset` that would spill every register.
+#[inline(always)]
+pub fn clear(lines: &mut [Lanes]) {
+    for line in lines {
+        keep_loop_as_written();
+        *line = Lanes::ZERO;
+    }
+}
+
+/// The compiler would otherwise vectorise a loop of such operations across its iterations, with a
+/// gather for each lane, which is several times slower than vectorising each operation.
+#[inline(always)]
+fn keep_loop_as_written() {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: there is no instruction.
+    unsafe {
+        std::arch::asm!("", options(nomem, nostack, preserves_flags));
+    }
+}
+
+impl From<f64> for Lanes {
+    #[inline(always)]
+    fn from(value: f64) -> Self {
+        Self([value; LANES])
+    }
+}
+
+macro_rules! lane_by_lane {
+    ($($operator:ident $method:ident),*) => {$(
+        impl<T: Into<Lanes>> $operator<T> for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: T) -> Self {
+                self.zip(other, f64::$method)
+            }
+        }
+    )*};
+}
+
+lane_by_lane!(Add add, Sub sub, Mul mul, Div div);
+
+impl AddAssign for Lanes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
