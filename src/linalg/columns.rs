@@ -5,6 +5,8 @@
 
 use faer::MatMut;
 
+use super::{LANES, Lanes, prefetch, vectorized};
+
 /// The weighted means of some columns, and their weighted sums of squares about those means.
 #[derive(Clone, Debug)]
 pub struct ColumnSummary {
@@ -43,25 +45,27 @@ pub trait Columns: Sync {
 /// The weighted mean of `values` and their sum of squares about it, in two passes. The second also
 /// corrects the mean, so that a constant comes out exactly.
 pub(super) fn mean_and_scatter(values: &[f64], weights: &[f64], total: f64) -> (f64, f64) {
-    const LANES: usize = 8;
     let rough = super::dot(values, weights) / total;
-    let (first, second) = super::vectorized(
+    let ((lines, value_tail), (weight_lines, weight_tail)) =
+        (values.as_chunks::<LANES>(), weights.as_chunks::<LANES>());
+    let (mut first, mut second) = vectorized(
         #[inline(always)]
         || {
-            let (mut first, mut second) = ([0.0; LANES], [0.0; LANES]);
-            let mut add = |lane: usize, value: f64, weight: f64| {
-                first[lane] += weight * (value - rough);
-                second[lane] += weight * (value - rough) * (value - rough);
-            };
-            let ((values, value_tail), (weights, weight_tail)) =
-                (values.as_chunks::<LANES>(), weights.as_chunks::<LANES>());
-            for (values, weights) in values.iter().zip(weights) {
-                (0..LANES).for_each(|lane| add(lane, values[lane], weights[lane]));
+            let (mut first, mut second) = (Lanes::ZERO, Lanes::ZERO);
+            for (line, weights) in lines.iter().zip(weight_lines) {
+                // In a dense shard the next column follows.
+                prefetch(line.as_ptr().wrapping_add(values.len()));
+                let deviations = Lanes(*line) - rough;
+                first += Lanes(*weights) * deviations;
+                second += Lanes(*weights) * deviations * deviations;
             }
-            value_tail.iter().zip(weight_tail).for_each(|(&value, &weight)| add(0, value, weight));
-            (first.iter().sum::<f64>(), second.iter().sum::<f64>())
+            (first.total(), second.total())
         },
     );
+    for (value, weight) in value_tail.iter().zip(weight_tail) {
+        first += weight * (value - rough);
+        second += weight * (value - rough) * (value - rough);
+    }
     (rough + first / total, second - first * (first / total))
 }
 

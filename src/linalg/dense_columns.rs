@@ -1,13 +1,15 @@
 //! A dense shard, column after column. Passes over it are bound by memory, so one read can
 //! serve several vectors.
 
+use std::array::from_fn;
+
 use faer::{Mat, MatMut};
 use rayon::prelude::*;
 
 use super::columns::{Columns, mean_and_scatter};
-use super::products::{LINE, Run, Tile};
+use super::products::{LINE, Run, Term, Tile, add_terms, has_many_registers};
 use super::threads::shares;
-use super::{add_gram, matrix_storage, vectorized};
+use super::{add_gram, matrix_storage};
 
 /// Rows in one tile: few enough that the vectors stay in cache while the columns pass.
 const TILE_ROWS: usize = 2048;
@@ -82,14 +84,13 @@ impl DenseColumns {
         products.fill(0.0);
         for first in (0..self.rows).step_by(TILE_ROWS) {
             let rows = first..self.rows.min(first + TILE_ROWS);
-            let padded = |first: usize| -> [usize; C] {
-                std::array::from_fn(|k| columns[(first + k).min(columns.len() - 1)])
-            };
+            let padded =
+                |first: usize| -> [usize; C] { from_fn(|k| columns[(first + k).min(columns.len() - 1)]) };
             let values = |first: usize| padded(first).map(|column| &self.column(column)[rows.clone()]);
             for (first, products) in (0..).step_by(C).zip(products.chunks_mut(C * width)) {
                 let centers = padded(first).map(|column| centers[column]);
                 for (index, vectors) in vectors.chunks(V).enumerate() {
-                    let vectors = std::array::from_fn(|v| &vectors[v.min(vectors.len() - 1)][rows.clone()]);
+                    let vectors = from_fn(|v| &vectors[v.min(vectors.len() - 1)][rows.clone()]);
                     let sums = pulp::Arch::new().dispatch(Tile::<C, V> {
                         columns: values(first),
                         centers,
@@ -113,30 +114,12 @@ impl DenseColumns {
         first_row: usize,
         total: &mut [f64],
     ) {
-        let mut terms = columns.iter().zip(factors).filter(|&(_, &factor)| factor != 0.0);
-        while let Some(first) = terms.next() {
-            let four = [
-                first,
-                terms.next().unwrap_or((first.0, &0.0)),
-                terms.next().unwrap_or((first.0, &0.0)),
-                terms.next().unwrap_or((first.0, &0.0)),
-            ];
-            let values = four.map(|(&column, _)| &self.column(column)[first_row..]);
-            let (centers, factors) =
-                (four.map(|(&column, _)| centers[column]), four.map(|(_, &factor)| factor));
-            vectorized(
-                #[inline(always)]
-                || add_four(values, centers, factors, total),
-            );
-        }
-    }
-}
-
-#[inline(always)]
-fn add_four([a, b, c, d]: [&[f64]; 4], centers: [f64; 4], factors: [f64; 4], total: &mut [f64]) {
-    let term = |k: usize, value: &f64| factors[k] * (value - centers[k]);
-    for ((((total, a), b), c), d) in total.iter_mut().zip(a).zip(b).zip(c).zip(d) {
-        *total += (term(0, a) + term(1, b)) + (term(2, c) + term(3, d));
+        let terms = columns.iter().zip(factors).map(|(&column, &factor)| Term {
+            column: &self.column(column)[first_row..],
+            center: centers[column],
+            factor,
+        });
+        add_terms(terms, total);
     }
 }
 
@@ -156,7 +139,8 @@ impl Columns for DenseColumns {
         let of_share = |(columns, products): (&[usize], &mut [f64])| match vectors.len() {
             1 if self.rows >= LONG_ROWS => self.streamed_products(columns, centers, vectors[0], products),
             1 => self.tiled_products::<4, 1>(columns, centers, vectors, products),
-            _ => self.tiled_products::<2, 4>(columns, centers, vectors, products),
+            5.. if has_many_registers() => self.tiled_products::<3, 8>(columns, centers, vectors, products),
+            _ => self.tiled_products::<3, 4>(columns, centers, vectors, products),
         };
         match shares(columns.len(), self.rows * vectors.len()) {
             Some(share) => columns
@@ -186,8 +170,7 @@ impl Columns for DenseColumns {
     ) -> bool {
         let mut panel = Mat::zeros(GRAM_ROWS.min(self.rows), columns.len());
         for (index, weights) in weights.chunks(GRAM_ROWS).enumerate() {
-            let roots: [f64; GRAM_ROWS] =
-                std::array::from_fn(|row| weights.get(row).map_or(0.0, |weight| weight.sqrt()));
+            let roots: [f64; GRAM_ROWS] = from_fn(|row| weights.get(row).map_or(0.0, |weight| weight.sqrt()));
             for (k, &column) in columns.iter().enumerate() {
                 let values = &mut panel.col_as_slice_mut(k)[..weights.len()];
                 self.copy_centered(column, centers[column], index * GRAM_ROWS, values);

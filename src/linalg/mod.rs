@@ -24,6 +24,7 @@ pub use kronecker::Kronecker;
 pub use lanes::{LANES, Lanes, clear};
 pub use moments::{Accumulator, Moments};
 pub use pages::matrix_storage;
+pub use products::{Term, add_terms};
 pub use ridge::{PseudoInverse, Ridge};
 pub use rows::{RowBlock, RowSource, Rows};
 pub use sparse_columns::SparseColumns;

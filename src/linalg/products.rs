@@ -1,6 +1,6 @@
 //! The vector instructions behind products with centred dense columns.
 
-use super::prefetch;
+use super::{Lanes, prefetch, vectorized};
 
 /// Values in a cache line.
 pub const LINE: usize = 8;
@@ -84,5 +84,67 @@ impl pulp::WithSimd for Run<'_> {
             column_tail.iter().zip(vector_tail).map(|(value, entry)| (value - center) * entry).sum();
         let [a, b, c, d] = sums;
         simd.reduce_sum_f64s(simd.add_f64s(simd.add_f64s(a, b), simd.add_f64s(c, d))) + tail
+    }
+}
+
+/// Whether this processor's vector registers hold 24 sums and their terms.
+pub fn has_many_registers() -> bool {
+    struct Registers;
+
+    impl pulp::WithSimd for Registers {
+        type Output = usize;
+
+        fn with_simd<S: pulp::Simd>(self, _: S) -> usize {
+            S::REGISTER_COUNT
+        }
+    }
+
+    pulp::Arch::new().dispatch(Registers) >= 32
+}
+
+/// factor·(column − center).
+#[derive(Clone, Copy)]
+pub struct Term<'a> {
+    pub column: &'a [f64],
+    pub center: f64,
+    pub factor: f64,
+}
+
+/// total ← total + Σ terms. It adds four at a time, and meanwhile fetches the next four.
+pub fn add_terms<'a>(terms: impl Iterator<Item = Term<'a>>, total: &mut [f64]) {
+    let mut terms = terms.filter(|term| term.factor != 0.0);
+    let mut four_more = || {
+        let first = terms.next()?;
+        let mut next = || terms.next().unwrap_or(Term { factor: 0.0, ..first });
+        Some([first, next(), next(), next()])
+    };
+    let mut upcoming = four_more();
+    while let Some(four) = upcoming {
+        upcoming = four_more();
+        add_four(&four, upcoming.as_ref().unwrap_or(&four), total);
+    }
+}
+
+fn add_four(terms: &[Term<'_>; 4], upcoming: &[Term<'_>; 4], total: &mut [f64]) {
+    let (lines, tail) = total.as_chunks_mut::<LINE>();
+    let count = lines.len();
+    vectorized(
+        #[inline(always)]
+        || {
+            let (terms, upcoming) = (*terms, *upcoming);
+            let lines_of = |k: usize| &terms[k].column.as_chunks::<LINE>().0[..count];
+            let columns = [lines_of(0), lines_of(1), lines_of(2), lines_of(3)];
+            for (index, line) in lines.iter_mut().enumerate() {
+                let mut sum = Lanes(*line);
+                for k in 0..4 {
+                    prefetch(upcoming[k].column.as_ptr().wrapping_add(index * LINE));
+                    sum += (Lanes(columns[k][index]) - terms[k].center) * terms[k].factor;
+                }
+                *line = sum.0;
+            }
+        },
+    );
+    for (row, total) in (count * LINE..).zip(tail) {
+        terms.iter().for_each(|term| *total += (term.column[row] - term.center) * term.factor);
     }
 }

@@ -3,13 +3,23 @@
 //! Centring enters as one correction for all rows. That would cancel badly for a column such as
 //! 1e9 + noise, but such a column has an entry in every row, and those are centred entry by entry.
 
+use std::ops::{Add, Mul};
+use std::sync::Mutex;
+
 use rayon::prelude::*;
 
 use super::columns::{Columns, mean_and_scatter};
 use super::threads::shares;
+use super::{LANES, Lanes, matrix_storage, prefetch, vectorized};
 
-/// Vectors served by one pass: a cache line of them for each row.
-const BUNDLE: usize = 8;
+/// An entry's row is asked into the cache this many entries before its turn.
+const ENTRIES_AHEAD: usize = 32;
+
+/// What one vector, or a bundle of them, has in a row.
+trait Weight: Copy + Default + Sync + Add<Output = Self> + Mul<f64, Output = Self> {}
+
+impl Weight for f64 {}
+impl Weight for Lanes {}
 
 pub struct SparseColumns {
     rows: usize,
@@ -18,6 +28,8 @@ pub struct SparseColumns {
     ends: Vec<usize>,
     row_indices: Vec<u32>,
     values: Vec<f64>,
+    /// Room for the vectors that one pass serves: a cache line of them for each row.
+    bundle: Mutex<Vec<Lanes>>,
 }
 
 impl SparseColumns {
@@ -33,8 +45,9 @@ impl SparseColumns {
             rows,
             ends: starts[..counts.len()].to_vec(),
             starts,
-            row_indices: vec![0; entries],
-            values: vec![0.0; entries],
+            row_indices: matrix_storage(entries),
+            values: matrix_storage(entries),
+            bundle: Mutex::default(),
         }
     }
 
@@ -49,45 +62,55 @@ impl SparseColumns {
         has_room
     }
 
+    #[inline(always)]
     fn entries(&self, column: usize) -> (&[u32], &[f64]) {
         let range = self.starts[column]..self.ends[column];
         (&self.row_indices[range.clone()], &self.values[range])
     }
 
     /// The part of a centre to take from each entry, and the part to take from all rows at once.
+    #[inline(always)]
     fn split_center(&self, column: usize, center: f64) -> (f64, f64) {
         if self.entries(column).0.len() == self.rows { (center, 0.0) } else { (0.0, center) }
     }
 
-    /// Products with V vectors interleaved by row, written from place `first` of each row of `products`.
-    fn bundle_products<const V: usize>(
+    /// Products with one vector, or with a bundle of them, whose `rows` are given. `store` puts a
+    /// column's sums in its part of `products`.
+    fn products_with<Row: Weight>(
         &self,
         columns: &[usize],
         centers: &[f64],
-        bundle: &[[f64; V]],
-        first: usize,
+        rows: &[Row],
         products: &mut [f64],
+        store: impl Fn(Row, &mut [f64]) + Sync,
     ) {
         let width = products.len() / columns.len();
-        let totals = bundle.iter().fold([0.0; V], |totals, row| std::array::from_fn(|v| totals[v] + row[v]));
-        let of_column = |(&column, products): (&usize, &mut [f64])| {
-            let (by_entry, by_row) = self.split_center(column, centers[column]);
-            let (rows, values) = self.entries(column);
-            let mut sums = totals.map(|total| -by_row * total);
-            for (&row, value) in rows.iter().zip(values) {
-                sums.iter_mut()
-                    .zip(&bundle[row as usize])
-                    .for_each(|(sum, entry)| *sum += (value - by_entry) * entry);
-            }
-            products[first..].iter_mut().zip(sums).for_each(|(product, sum)| *product = sum);
+        let total = rows.iter().fold(Row::default(), |total, &row| total + row);
+        let of_share = |(columns, products): (&[usize], &mut [f64])| {
+            vectorized(
+                #[inline(always)]
+                || {
+                    for (&column, products) in columns.iter().zip(products.chunks_exact_mut(width)) {
+                        let (by_entry, by_row) = self.split_center(column, centers[column]);
+                        let mut sum = total * -by_row;
+                        for entry in self.starts[column]..self.ends[column] {
+                            if let Some(&later) = self.row_indices.get(entry + ENTRIES_AHEAD) {
+                                prefetch(rows.as_ptr().wrapping_add(later as usize));
+                            }
+                            sum = sum
+                                + rows[self.row_indices[entry] as usize] * (self.values[entry] - by_entry);
+                        }
+                        store(sum, products);
+                    }
+                },
+            );
         };
-        match shares(columns.len(), V * self.values.len() / self.ends.len()) {
-            Some(share) => columns
-                .par_iter()
-                .zip(products.par_chunks_mut(width))
-                .with_min_len(share / 8)
-                .for_each(of_column),
-            None => columns.iter().zip(products.chunks_mut(width)).for_each(of_column),
+        match shares(columns.len(), width * self.values.len() / self.ends.len()) {
+            Some(share) => {
+                let share = share.div_ceil(8);
+                columns.par_chunks(share).zip(products.par_chunks_mut(share * width)).for_each(of_share)
+            }
+            None => of_share((columns, products)),
         }
     }
 }
@@ -125,13 +148,19 @@ impl Columns for SparseColumns {
             return;
         }
         if let [vector] = vectors {
-            return self.bundle_products::<1>(columns, centers, vector.as_chunks().0, 0, products);
+            return self.products_with(columns, centers, vector, products, |sum, products| products[0] = sum);
         }
-        for (index, vectors) in vectors.chunks(BUNDLE).enumerate() {
-            let interleave =
-                |row| std::array::from_fn(|v| vectors.get(v).map_or(0.0, |vector: &&[f64]| vector[row]));
-            let bundle: Vec<[f64; BUNDLE]> = (0..self.rows).map(interleave).collect();
-            self.bundle_products(columns, centers, &bundle, index * BUNDLE, products);
+        let mut bundle = self.bundle.lock().expect("a panic ends the job");
+        if bundle.is_empty() {
+            *bundle = matrix_storage(self.rows);
+        }
+        for (first, vectors) in (0..).step_by(LANES).zip(vectors.chunks(LANES)) {
+            for (row, lanes) in bundle.iter_mut().enumerate() {
+                lanes.0.iter_mut().zip(vectors).for_each(|(lane, vector)| *lane = vector[row]);
+            }
+            self.products_with(columns, centers, &bundle, products, |sums, products| {
+                products[first..].iter_mut().zip(sums.0).for_each(|(product, sum)| *product = sum)
+            });
         }
     }
 

@@ -7,7 +7,7 @@ use faer::MatRef;
 
 use super::group_step::GroupStep;
 use super::polish::polish;
-use crate::linalg::{Anderson, axpy};
+use crate::linalg::{Anderson, LANES, Term, add_terms, axpy};
 use crate::network::Network;
 
 use crate::regression::loss::Loss;
@@ -116,14 +116,25 @@ impl Block {
                 updated,
                 scratch,
             );
-            let first = if keep_descent { 0 } else { own.end };
-            let mut squares = 0.0;
-            for (column, &updated) in own.zip(&*updated) {
-                let change = updated - std::mem::replace(&mut beta[column], updated);
-                if change != 0.0 {
-                    let entries = &self.gram[column * self.stride..][..self.known];
-                    axpy(-change, &entries[first..], &mut descent[first..]);
-                    squares += change * change * entries[column];
+            let (changes, mut squares) = (&mut scratch[..size], 0.0);
+            for ((column, &updated), change) in own.clone().zip(&*updated).zip(&mut *changes) {
+                *change = updated - std::mem::replace(&mut beta[column], updated);
+                squares += *change * *change * gram[(column, column)];
+            }
+            // Whole lines are quicker than the exact rest.
+            let rest = if keep_descent { self.known } else { (self.known - own.end).next_multiple_of(LANES) };
+            let first = self.known.saturating_sub(rest);
+            let entries = |column: usize| &self.gram[column * self.stride..][first..self.known];
+            match *changes {
+                [0.0] => {}
+                [change] => axpy(-change, entries(own.start), &mut descent[first..]),
+                _ => {
+                    let term = |(column, change): (usize, &f64)| Term {
+                        column: entries(column),
+                        center: 0.0,
+                        factor: -change,
+                    };
+                    add_terms(own.zip(&*changes).map(term), &mut descent[first..]);
                 }
             }
             longest = longest.max(squares);

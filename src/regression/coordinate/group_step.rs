@@ -2,7 +2,7 @@
 
 use faer::MatRef;
 
-use crate::linalg::{Eigen, PseudoInverse, axpy, dot, soft_threshold};
+use crate::linalg::{Eigen, PseudoInverse, axpy, dot, norm, soft_threshold};
 use crate::regression::penalty::Weights;
 
 /// Proximal gradient steps in one update of a group with both an ℓ₁ and an ℓ₂ term.
@@ -81,16 +81,18 @@ fn in_eigenbasis(
     // Along a null direction z is rounding error.
     let negligible = 1e-15 * eigen.largest();
     let curvature = |index: usize| eigen.values[index].max(negligible) + weights.ridge;
-    let length = if weights.l2 > 0.0 { solve_for_norm(rotated, curvature, weights.l2) } else { 1.0 };
+    let length =
+        if weights.l2 > 0.0 { solve_for_norm(rotated, curvature, weights.l2, norm(beta)) } else { 1.0 };
     for (index, value) in rotated.iter().enumerate().rev() {
         axpy(length * value / (curvature(index) * length + weights.l2), eigen.vector(index), updated);
     }
 }
 
 /// The root t of Σ zᵢ²/(dᵢt + l2)² = 1, for increasing d. The power −½ of that sum is concave in t
-/// and nearly linear, so Newton's method climbs to the root in a few steps.
-fn solve_for_norm(rotated: &[f64], curvature: impl Fn(usize) -> f64, l2: f64) -> f64 {
-    let mut length = (dot(rotated, rotated).sqrt() - l2).max(0.0) / curvature(rotated.len() - 1);
+/// and nearly linear, so after one step from `guess` Newton's method climbs to the root in a few.
+fn solve_for_norm(rotated: &[f64], curvature: impl Fn(usize) -> f64, l2: f64, guess: f64) -> f64 {
+    let least = (norm(rotated) - l2).max(0.0) / curvature(rotated.len() - 1);
+    let mut length = guess.max(least);
     for _ in 0..100 {
         let (mut sum, mut slope) = (0.0, 0.0);
         for (index, value) in rotated.iter().enumerate() {
@@ -99,8 +101,10 @@ fn solve_for_norm(rotated: &[f64], curvature: impl Fn(usize) -> f64, l2: f64) ->
             slope += (value * inverse).powi(2) * inverse * curvature(index);
         }
         let step = sum * (sum.sqrt() - 1.0) / slope;
-        length += step.max(0.0);
-        if step.is_nan() || step <= 1e-8 * length {
+        let before = length;
+        length = (length + step).max(least);
+        // The error after a step is about its square.
+        if step.is_nan() || (length - before).abs() <= 1e-8 * length {
             break;
         }
     }
