@@ -1,5 +1,7 @@
 //! Local linear algebra: vector kernels, dense factorisations, and the matrices that hold a shard.
 
+#[cfg(test)]
+pub mod allocations;
 mod anderson;
 mod columns;
 mod dense;

@@ -54,10 +54,16 @@ impl Stall {
     }
 }
 
-/// The duality gap at λ > 0, from the totals over all agents at `beta`.
-pub fn duality_gap(penalty: &Penalty, lambda: f64, beta: &[f64], descent: &[f64], value: Value) -> f64 {
+/// The duality gap at λ > 0, from the totals over all agents at `beta`. `net_descent` is scratch space.
+pub fn duality_gap(
+    penalty: &Penalty,
+    lambda: f64,
+    (beta, descent): (&[f64], &[f64]),
+    value: Value,
+    net_descent: &mut Vec<f64>,
+) -> f64 {
     // Count the ridge terms as part of the loss; the rest of the penalty is then a norm.
-    let mut net_descent = descent.to_vec();
+    descent.clone_into(net_descent);
     let (mut ridge, mut alignment) = (0.0, 0.0);
     for group in penalty.penalized() {
         let (columns, weight) = (group.columns.clone(), lambda * group.weights.ridge);
@@ -68,7 +74,7 @@ pub fn duality_gap(penalty: &Penalty, lambda: f64, beta: &[f64], descent: &[f64]
             axpy(-weight, beta, &mut net_descent[columns]);
         }
     }
-    let kappa = (lambda / penalty.dual_norm(&net_descent)).min(1.0);
+    let kappa = (lambda / penalty.dual_norm(net_descent)).min(1.0);
     let of_loss = (1.0 - kappa) * value.loss.min((1.0 - kappa) * value.sensitivity);
     let of_penalty = lambda * penalty.value(beta);
     let scaled = of_loss + of_penalty + kappa * kappa * ridge - kappa * alignment;

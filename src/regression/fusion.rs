@@ -1,8 +1,14 @@
 //! The fusion term weight·Σ|βₖ₊₁ − βₖ|, together with each column's own ℓ₁ and ridge terms.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 
 use super::penalty::Group;
+
+thread_local! {
+    /// What the proximal map needs, kept from one call to the next.
+    static ROOM: Cell<(Knots, Vec<(f64, f64)>)> = Cell::default();
+}
 
 /// A chain over the first `length` columns, each of which is a group of its own.
 #[derive(Clone, Copy, Debug)]
@@ -20,8 +26,10 @@ impl Fusion {
     /// of columns 0..=k as a function of βₖ has a piecewise linear derivative. Fusing with the next
     /// column clips it, and the places where it is clipped bound βₖ given βₖ₊₁.
     pub fn shrink(self, lambda: f64, groups: &[Group], curvatures: &[f64], values: &mut [f64]) {
-        let mut derivative = Derivative::default();
-        let mut bounds = Vec::with_capacity(self.length);
+        let (mut knots, mut bounds) = ROOM.take();
+        knots.clear();
+        bounds.clear();
+        let mut derivative = Derivative { knots, ..Derivative::default() };
         for k in 0..self.length {
             let weights = groups[k].weights.times(lambda);
             derivative.add(curvatures[k] + weights.ridge, -values[k], weights.l1);
@@ -33,6 +41,7 @@ impl Fusion {
             next = next.max(low).min(high);
             *value = next;
         }
+        ROOM.set((derivative.knots, bounds));
     }
 
     /// The least λ at which `descent` is a subgradient at zero, by bisection.
@@ -79,9 +88,11 @@ impl Line {
 struct Derivative {
     leftmost: Line,
     rightmost: Line,
-    /// Where the function changes, in increasing order, and what is added to it there.
-    knots: VecDeque<(f64, Line)>,
+    knots: Knots,
 }
+
+/// Where a function changes, in increasing order, and what is added to it there.
+type Knots = VecDeque<(f64, Line)>;
 
 impl Derivative {
     /// Adds slope·x + offset + jump·sign(x).

@@ -33,6 +33,7 @@ mod settings;
 pub mod synthetic;
 #[cfg(test)]
 mod tests;
+mod trend;
 
 pub use consensus::History;
 pub use cross_validation::CrossValidation;

@@ -121,6 +121,10 @@ impl Penalty {
         &self.groups
     }
 
+    pub fn group_of(&self, column: usize) -> &Group {
+        &self.groups[self.groups.partition_point(|group| group.columns.end <= column)]
+    }
+
     pub fn columns(&self) -> usize {
         self.groups.last().map_or(0, |group| group.columns.end)
     }
@@ -216,6 +220,12 @@ impl Subset {
 
     pub fn gather(&self, whole: &[f64]) -> Vec<f64> {
         self.columns.iter().map(|&column| whole[column]).collect()
+    }
+
+    /// As [`Self::gather`], into the room of `values`.
+    pub fn gather_into(&self, whole: &[f64], values: &mut Vec<f64>) {
+        values.clear();
+        values.extend(self.columns.iter().map(|&column| whole[column]));
     }
 
     pub fn scatter(&self, values: &[f64], whole: &mut [f64]) {

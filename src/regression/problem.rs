@@ -1,5 +1,7 @@
 //! One optimisation problem, on all rows or on the training rows of a fold, as both methods see it.
 
+use std::cell::RefCell;
+
 use super::certificate::{Certificate, FreeColumns, duality_gap, normal_residual};
 use super::loss::{Loss, Value};
 use super::penalty::{Penalty, Subset};
@@ -15,10 +17,12 @@ pub struct Problem<'a> {
     pub diagonal: Vec<f64>,
     pub null_objective: f64,
     free: FreeColumns,
+    /// A subset's coefficients and descent.
+    scratch: RefCell<[Vec<f64>; 2]>,
 }
 
 /// The loss and its descent on a subset of the columns, at one point.
-#[derive(Clone)]
+#[derive(Default)]
 pub struct Evaluation {
     /// Over all agents.
     pub value: Value,
@@ -34,6 +38,7 @@ impl<'a> Problem<'a> {
         Self {
             loss,
             free: FreeColumns::new(&penalty),
+            scratch: RefCell::default(),
             whole: Subset::all(&penalty),
             diagonal: scaling.diagonal.clone(),
             // A constant response leaves nothing to fit, and every gap is zero.
@@ -53,17 +58,28 @@ impl<'a> Problem<'a> {
         beta: &mut [f64],
         network: &mut Network,
     ) -> Evaluation {
-        let subset = subset.unwrap_or(&self.whole);
-        let local = self.loss.move_to(&subset.columns, &subset.gather(beta));
+        let mut evaluation = Evaluation::default();
+        self.evaluate_into(&mut evaluation, subset, beta, network);
+        evaluation
+    }
+
+    /// As [`Self::evaluate`], in the room of an earlier `evaluation`.
+    pub fn evaluate_into(
+        &mut self,
+        evaluation: &mut Evaluation,
+        subset: Option<&Subset>,
+        beta: &mut [f64],
+        network: &mut Network,
+    ) {
+        let (subset, [values, _]) = (subset.unwrap_or(&self.whole), self.scratch.get_mut());
+        subset.gather_into(beta, values);
+        let local = self.loss.move_to(&subset.columns, values);
         let local = self.free.settle(self.loss.as_mut(), beta, local, self.null_objective, network);
-        let size = subset.columns.len();
-        let mut sums = vec![0.0; size + 2];
-        self.loss.descent(&subset.columns, &mut sums[..size]);
-        sums[size..].copy_from_slice(&[local.loss, local.sensitivity]);
-        network.sum(&mut sums);
-        let value = Value { loss: sums[size], sensitivity: sums[size + 1] };
-        sums.truncate(size);
-        Evaluation { value, descent: sums }
+        evaluation.descent.resize(subset.columns.len(), 0.0);
+        self.loss.descent(&subset.columns, &mut evaluation.descent);
+        let mut totals = [local.loss, local.sensitivity];
+        network.sum_together(&mut [&mut evaluation.descent, &mut totals]);
+        evaluation.value = Value { loss: totals[0], sensitivity: totals[1] };
     }
 
     /// The certificate of the problem restricted to `subset`, from an evaluation on it at `beta`.
@@ -74,9 +90,11 @@ impl<'a> Problem<'a> {
         beta: &[f64],
         evaluation: &Evaluation,
     ) -> Certificate {
-        let (beta, Evaluation { value, descent }) = (subset.gather(beta), evaluation);
+        let ([values, scratch], Evaluation { value, descent }) =
+            (&mut *self.scratch.borrow_mut(), evaluation);
+        subset.gather_into(beta, values);
         let gap = if lambda > 0.0 {
-            duality_gap(&subset.penalty, lambda, &beta, descent, *value) / self.null_objective
+            duality_gap(&subset.penalty, lambda, (values, descent), *value, scratch) / self.null_objective
         } else {
             normal_residual(
                 descent,
@@ -84,6 +102,6 @@ impl<'a> Problem<'a> {
                 self.null_objective,
             )
         };
-        Certificate { objective: value.loss + lambda * subset.penalty.value(&beta), gap }
+        Certificate { objective: value.loss + lambda * subset.penalty.value(values), gap }
     }
 }

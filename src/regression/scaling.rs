@@ -1,6 +1,7 @@
 //! Centring and scaling over all agents' training rows, and the way back to the user's units.
 
 use super::layout::Layout;
+use super::path::Coefficients;
 use super::settings::{LossKind, Model};
 use crate::error::{Result, require};
 use crate::linalg::ColumnSummary;
@@ -97,12 +98,13 @@ impl Scaling {
     }
 
     /// The intercept, and the non-zero coefficients by the user's column, in the user's units.
-    pub fn restore(&self, beta: &[f64], layout: &Layout) -> (f64, Vec<(usize, f64)>) {
-        let unscaled = || beta.iter().zip(&self.scales).map(|(beta, scale)| beta * scale);
-        let intercept = self.response_center
-            - unscaled().zip(&self.centers).map(|(beta, center)| beta * center).sum::<f64>();
+    pub fn restore(&self, beta: &[(usize, f64)], layout: &Layout) -> (f64, Coefficients) {
+        let unscaled =
+            || beta.iter().map(|&(j, beta)| (j, beta * self.scales[j])).filter(|&(_, value)| value != 0.0);
+        let intercept =
+            self.response_center - unscaled().map(|(j, value)| value * self.centers[j]).sum::<f64>();
         let mut coefficients: Vec<_> =
-            layout.order.iter().copied().zip(unscaled()).filter(|&(_, value)| value != 0.0).collect();
+            unscaled().filter_map(|(j, value)| Some((*layout.order.get(j)?, value))).collect();
         coefficients.sort_by_key(|&(column, _)| column);
         (intercept, coefficients)
     }

@@ -8,9 +8,10 @@ use super::synthetic::{Generator, Recipe};
 use super::*;
 use crate::control::{Control, Silent, Stopping};
 use crate::error::Result;
+use crate::linalg::allocations::added_by_doubling;
 use crate::linalg::{RowBlock, RowSource, Rows};
 use crate::network::testing::on_agents;
-use crate::network::{Route, Topology, even_share};
+use crate::network::{Network, Route, Topology, even_share};
 
 const CONSENSUS: Method = Method::Consensus { penalty: None, relaxation: None, history: false };
 
@@ -98,6 +99,12 @@ impl Table {
     }
 
     fn fit(&self, model: &Model, algorithm: Algorithm, agents: usize) -> Fit {
+        on_agents(agents, Topology::Ring, Route::Tree, |network| self.fit_on(model, algorithm, network))
+            .swap_remove(0)
+    }
+
+    fn fit_on(&self, model: &Model, algorithm: Algorithm, network: &mut Network) -> Fit {
+        let agents = network.size();
         let shares: Vec<_> = (0..agents).map(|rank| even_share(self.rows(), rank, agents)).collect();
         let rows: Vec<usize> = shares.iter().map(|share| share.len()).collect();
         let entries: Vec<usize> = rows.iter().map(|rows| rows * self.columns()).collect();
@@ -110,15 +117,10 @@ impl Table {
         )
         .unwrap();
         let names = vec![String::new(); self.columns()];
-        let mut fits = on_agents(agents, Topology::Ring, Route::Tree, |network| {
-            let mut shard = self.select(shares[network.rank()].clone());
-            let features = Features { names: &names, groups: &self.groups };
-            let task =
-                Task::read(&mut shard, features, model, &algorithm, plan, network, &mut Silent).unwrap();
-            task.solve(None, network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) })
-                .unwrap()
-        });
-        fits.swap_remove(0)
+        let mut shard = self.select(shares[network.rank()].clone());
+        let features = Features { names: &names, groups: &self.groups };
+        let task = Task::read(&mut shard, features, model, &algorithm, plan, network, &mut Silent).unwrap();
+        task.solve(None, network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) }).unwrap()
     }
 }
 
@@ -271,6 +273,25 @@ fn one_small_lambda_from_a_cold_start_converges() {
 }
 
 #[test]
+fn rounds_of_consensus_allocate_nothing() {
+    let fixed = Method::Consensus { penalty: Some(30.0), relaxation: None, history: false };
+    for (loss, group_size, fusion) in
+        [(LossKind::Squared, 3, 0.0), (LossKind::Squared, 1, 0.5), (LossKind::Logistic, 3, 0.0)]
+    {
+        // A logistic intercept is found anew at each check, from a new factorisation.
+        let intercept = loss == LossKind::Squared;
+        let model =
+            Model { loss, fusion, intercept, lambdas: Lambdas::Given(vec![1e-4]), ..Model::default() };
+        let table = Table::draw(40, 60, group_size, 0.99, &model, 0);
+        let iterate = |rounds: usize| {
+            let fit = table.fit_on(&model, algorithm(fixed, 0.0, rounds), &mut Network::alone());
+            assert_eq!(fit.points[0].iterations, rounds);
+        };
+        assert_eq!(added_by_doubling(100, iterate), 0, "{loss:?} with a fusion of {fusion}");
+    }
+}
+
+#[test]
 fn each_fold_is_a_fit_of_its_own_training_rows_with_its_own_adaptive_weights() {
     let base = Model {
         group_weights: GroupWeights::Adaptive,
@@ -323,15 +344,6 @@ fn cross_validation_on_tall_data_reads_the_rows_once_and_keeps_none() {
     let plan = Plan::new(&model, &algorithm, &table.groups, Size::of(&[200], None, 0), None).unwrap();
     let features = Features { names: &vec![String::new(); 8], groups: &table.groups };
     let mut source = Counted(table.clone(), 0);
-    Task::read(
-        &mut source,
-        features,
-        &model,
-        &algorithm,
-        plan,
-        &mut crate::network::Network::alone(),
-        &mut Silent,
-    )
-    .unwrap();
+    Task::read(&mut source, features, &model, &algorithm, plan, &mut Network::alone(), &mut Silent).unwrap();
     assert_eq!((source.1, plan.storage), (1, Storage::Gram));
 }

@@ -20,7 +20,7 @@ pub struct Parameters {
 }
 
 /// All that one round passes to the next.
-#[derive(Clone)]
+#[derive(Default)]
 pub struct State {
     /// γ.
     pub copy: Vec<f64>,
@@ -30,6 +30,16 @@ pub struct State {
     pub price: Vec<f64>,
     /// s = Σᵢ(β + βᵢ) over the neighbours i, relaxed.
     pub edge_sum: Vec<f64>,
+}
+
+impl State {
+    /// Becomes a copy of `other`, in the room that it has.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.copy.clone_from(&other.copy);
+        self.multiplier.clone_from(&other.multiplier);
+        self.price.clone_from(&other.price);
+        self.edge_sum.clone_from(&other.edge_sum);
+    }
 }
 
 /// Vectors have the columns of `subset` only.

@@ -1,5 +1,7 @@
 //! One agent's estimates, round by round.
 
+use crate::regression::path::Coefficients;
+
 /// Beyond this many records, every other one is dropped and they are taken half as often.
 const MOST_RECORDS: usize = 2000;
 
@@ -8,8 +10,7 @@ pub struct Record {
     /// Rounds made so far on this path.
     pub round: usize,
     pub lambda_index: usize,
-    /// The coefficients that are not zero.
-    pub estimate: Vec<(usize, f64)>,
+    pub estimate: Coefficients,
     ends_lambda: bool,
 }
 
@@ -46,13 +47,9 @@ impl History {
         self.lambda_index += 1;
     }
 
-    /// The same history with each estimate, of `columns` coefficients, passed through `restore`.
-    pub fn restored(mut self, restore: impl Fn(&[f64]) -> Vec<(usize, f64)>, columns: usize) -> Self {
-        for record in &mut self.records {
-            let mut beta = vec![0.0; columns];
-            record.estimate.iter().for_each(|&(column, value)| beta[column] = value);
-            record.estimate = restore(&beta);
-        }
+    /// The same history with each estimate passed through `restore`.
+    pub fn restored(mut self, restore: impl Fn(&[(usize, f64)]) -> Coefficients) -> Self {
+        self.records.iter_mut().for_each(|record| record.estimate = restore(&record.estimate));
         self
     }
 

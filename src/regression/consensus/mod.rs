@@ -15,10 +15,11 @@ pub use history::History;
 use tuning::Tuner;
 
 use super::certificate::Stall;
-use super::path::{Recorder, Solution, Trend};
+use super::path::{Recorder, Solution, dense, nonzero};
 use super::penalty::Subset;
 use super::problem::{Evaluation, Problem};
 use super::screening::select;
+use super::trend::Trend;
 use crate::control::Stopping;
 use crate::error::Result;
 use crate::network::Network;
@@ -52,18 +53,16 @@ pub fn solve_path(
     recorder: &mut dyn Recorder,
 ) -> Result<()> {
     let mut solver = Solver::new(problem, settings, history, network);
-    let mut coefficients = Trend::new(start);
+    let mut coefficients = Trend::new(nonzero(&start, 0..start.len()));
     for &lambda in lambdas {
         let guess = match solver.steering {
-            Steering::Tuned(_) => {
-                coefficients.coefficients(lambda, solver.problem.penalty(), &solver.problem.whole.groups)
-            }
-            Steering::Fixed(_) => coefficients.at(lambda, 0.0),
+            Steering::Tuned(_) => dense(&coefficients.at(lambda, solver.problem.penalty()), start.len()),
+            Steering::Fixed(_) => dense(coefficients.latest(), start.len()),
         };
         let solution = solver.solve(lambda, guess, network, recorder)?;
         if let Some(history) = &mut solver.history {
             match solution.iterations {
-                0 => history.end_lambda(&solver.problem.whole.columns, &solution.beta),
+                0 => history.end_lambda(&solver.problem.whole.columns, &dense(&solution.beta, start.len())),
                 _ => history.end_lambda(&solver.agent.subset.columns, &solver.agent.estimate),
             }
         }
@@ -84,6 +83,8 @@ struct Solver<'a, 'b> {
     steering: Steering,
     settings: Settings,
     history: Option<&'b mut History>,
+    /// The point that all agents certify, on the agent's columns.
+    common: Vec<f64>,
 }
 
 impl<'a, 'b> Solver<'a, 'b> {
@@ -99,7 +100,7 @@ impl<'a, 'b> Solver<'a, 'b> {
             None => Steering::Tuned(Box::new(Tuner::new(relaxation, network))),
         };
         let agent = Agent::new(problem.loss.as_mut(), Subset::default(), Vec::new());
-        Self { problem, agent, steering, settings, history }
+        Self { problem, agent, steering, settings, history, common: Vec::new() }
     }
 
     /// Collective.
@@ -116,7 +117,7 @@ impl<'a, 'b> Solver<'a, 'b> {
         loop {
             let certificate = self.problem.certify(&self.problem.whole, lambda, &beta, &evaluation);
             if certificate.gap <= tolerance || iterations >= max_iterations || is_stalled {
-                return Ok(Solution { beta, certificate, iterations });
+                return Ok(Solution { beta: nonzero(&beta, 0..beta.len()), certificate, iterations });
             }
             let is_cut_short = self.prepare(lambda, &beta, &evaluation, iterations == 0, network);
             // Look at all columns again before much is spent on a working set that may be too small.
@@ -126,7 +127,7 @@ impl<'a, 'b> Solver<'a, 'b> {
                 let rounds = CYCLE.min(max_iterations - iterations);
                 self.cycle(lambda, rounds, &mut beta, network);
                 iterations += rounds;
-                evaluation = self.problem.evaluate(Some(&self.agent.subset), &mut beta, network);
+                self.problem.evaluate_into(&mut evaluation, Some(&self.agent.subset), &mut beta, network);
                 let restricted = self.problem.certify(&self.agent.subset, lambda, &beta, &evaluation);
                 is_stalled = stall.is_stalled(restricted) || !restricted.objective.is_finite();
                 if restricted.gap <= target || iterations >= max_iterations || is_stalled {
@@ -134,7 +135,7 @@ impl<'a, 'b> Solver<'a, 'b> {
                 }
             }
             if self.agent.subset.columns.len() < beta.len() {
-                evaluation = self.problem.evaluate(None, &mut beta, network);
+                self.problem.evaluate_into(&mut evaluation, None, &mut beta, network);
             }
         }
     }
@@ -236,26 +237,26 @@ impl<'a, 'b> Solver<'a, 'b> {
                 history.note_round(&self.agent.subset.columns, &self.agent.estimate);
             }
         }
-        let mut common = self.agent.estimate.clone();
+        let common = &mut self.common;
+        common.clone_from(&self.agent.estimate);
         match &mut self.steering {
-            Steering::Fixed(_) => network.broadcast(&mut common),
+            Steering::Fixed(_) => network.broadcast(common),
             Steering::Tuned(tuner) => {
                 common.extend(self.agent.estimate.iter().map(|&value| f64::from(value != 0.0)));
-                tuner.end_cycle(&mut self.agent, &mut common, network);
-                common = common_estimate(&common, network.size() as f64);
+                tuner.end_cycle(&mut self.agent, common, network);
+                take_mean_by_vote(common, network.size() as f64);
             }
         }
-        self.agent.subset.scatter(&common, beta);
+        self.agent.subset.scatter(common, beta);
     }
 }
 
-/// The agents' mean estimate, in which their errors largely cancel, with a zero wherever most agents
-/// have one. `sums` has the totals of their estimates, and then how many of them are not zero.
-fn common_estimate(sums: &[f64], agents: f64) -> Vec<f64> {
-    let (totals, votes) = sums.split_at(sums.len() / 2);
-    totals
-        .iter()
-        .zip(votes)
-        .map(|(total, &votes)| if 2.0 * votes > agents { total / agents } else { 0.0 })
-        .collect()
+/// `sums` has the totals of the agents' estimates, and then how many of them are not zero. The
+/// totals become the mean estimate, in which the agents' errors largely cancel, with a zero wherever
+/// most agents have one.
+fn take_mean_by_vote(sums: &mut [f64], agents: f64) {
+    let (totals, votes) = sums.split_at_mut(sums.len() / 2);
+    for (total, &votes) in totals.iter_mut().zip(&*votes) {
+        *total = if 2.0 * votes > agents { *total / agents } else { 0.0 };
+    }
 }

@@ -24,11 +24,14 @@ pub struct Tuner {
     edge_ratio: f64,
     anderson: Anderson,
     /// Where the current cycle began.
-    cycle_start: Option<State>,
+    cycle_start: State,
     /// Where the movement that sets the penalty is measured from.
-    anchor: Option<State>,
-    /// The state that the last extrapolation replaced, and the squared step that led to it.
-    fallback: Option<(State, f64)>,
+    anchor: State,
+    /// The state that the last extrapolation replaced and, if that was at the end of the last
+    /// cycle, the squared step that led to it.
+    fallback: State,
+    fallback_step: Option<f64>,
+    price_totals: Vec<f64>,
     cycles: usize,
     next_review: usize,
 }
@@ -43,27 +46,28 @@ impl Tuner {
             parameters: Parameters { local, edge: local * edge_ratio[0], relaxation },
             edge_ratio: edge_ratio[0],
             anderson: Anderson::default(),
-            cycle_start: None,
-            anchor: None,
-            fallback: None,
+            cycle_start: State::default(),
+            anchor: State::default(),
+            fallback: State::default(),
+            fallback_step: None,
+            price_totals: Vec::new(),
             cycles: 0,
             next_review: 0,
         }
     }
 
-    /// The agent has been put at a new point, or given a new problem.
+    /// The agent has been put at a new point, or given a new problem. This comes before any cycle.
     pub fn restart(&mut self, agent: &Agent) {
-        (self.cycle_start, self.anchor) = (Some(agent.state.clone()), Some(agent.state.clone()));
-        (self.fallback, self.cycles, self.next_review) = (None, 0, REVIEW_CYCLES);
+        self.cycle_start.copy_from(&agent.state);
+        self.anchor.copy_from(&agent.state);
+        (self.fallback_step, self.cycles, self.next_review) = (None, 0, REVIEW_CYCLES);
         self.anderson.forget();
     }
 
     /// Collective: ends a cycle, with one sum, which also totals `others`. It may change the
     /// parameters and the agent's state.
     pub fn end_cycle(&mut self, agent: &mut Agent, others: &mut [f64], network: &mut Network) {
-        let (Some(start), Some(anchor)) = (&self.cycle_start, &self.anchor) else {
-            return network.sum(others);
-        };
+        let (start, anchor) = (&self.cycle_start, &self.anchor);
         let State { copy, multiplier, price, edge_sum } = &agent.state;
         let (metric, Parameters { local, edge, .. }) = (&agent.metric, self.parameters);
         let of_edges = 2.0 * network.neighbors().len().max(1) as f64;
@@ -78,19 +82,20 @@ impl Tuner {
         let primal: f64 = (0..metric.len()).map(|j| (copy[j] - anchor.copy[j]).powi(2) * metric[j]).sum();
         let dual: f64 =
             (0..metric.len()).map(|j| (multiplier[j] - anchor.multiplier[j]).powi(2) / metric[j]).sum();
-        let (mut movement, mut price_totals) = ([primal, dual], price.clone());
+        let (mut movement, price_totals) = ([primal, dual], &mut self.price_totals);
+        price_totals.clone_from(price);
         let squared_step = self.anderson.record(step, &[price, copy, multiplier, edge_sum], |products| {
-            network.sum_together(&mut [products, &mut movement, &mut price_totals, others]);
+            network.sum_together(&mut [products, &mut movement, price_totals, others]);
         });
         // The prices must add up to zero, and extrapolation would amplify their rounding.
         for price in [&mut agent.state.price[..], &mut self.anderson.last_output()[..price_totals.len()]] {
-            axpy(-1.0 / network.size() as f64, &price_totals, price);
+            axpy(-1.0 / network.size() as f64, price_totals, price);
         }
         self.cycles += 1;
 
-        match self.fallback.take() {
-            Some((state, before)) if squared_step.is_nan() || squared_step > SETBACK * before => {
-                agent.state = state;
+        match self.fallback_step.take() {
+            Some(before) if squared_step.is_nan() || squared_step > SETBACK * before => {
+                std::mem::swap(&mut agent.state, &mut self.fallback);
                 self.anderson.forget();
             }
             _ if self.cycles >= self.next_review && self.review_penalty(movement, agent) => {
@@ -98,13 +103,13 @@ impl Tuner {
             }
             _ => self.extrapolate(agent, squared_step),
         }
-        self.cycle_start = Some(agent.state.clone());
+        self.cycle_start.copy_from(&agent.state);
     }
 
     /// Reviews come ever more rarely, so that the penalty settles. Returns whether it has changed.
     fn review_penalty(&mut self, [primal, dual]: [f64; 2], agent: &Agent) -> bool {
         self.next_review = self.cycles + (self.cycles / 2).max(REVIEW_CYCLES);
-        self.anchor = Some(agent.state.clone());
+        self.anchor.copy_from(&agent.state);
         // Half way there, in the logarithm.
         let factor = ((dual / primal).sqrt() / self.parameters.local).sqrt();
         let is_due = factor.is_finite() && factor > 0.0 && factor.ln().abs() > LEAST_CHANGE.ln();
@@ -116,10 +121,10 @@ impl Tuner {
     }
 
     fn extrapolate(&mut self, agent: &mut Agent, squared_step: f64) {
-        let plain = agent.state.clone();
+        self.fallback.copy_from(&agent.state);
         let State { copy, multiplier, price, edge_sum } = &mut agent.state;
         if self.anderson.propose(&mut [price, copy, multiplier, edge_sum]) {
-            self.fallback = Some((plain, squared_step));
+            self.fallback_step = Some(squared_step);
         }
     }
 }

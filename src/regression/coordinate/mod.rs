@@ -9,24 +9,25 @@ mod full_pass;
 mod group_step;
 mod polish;
 mod restricted;
+#[cfg(test)]
+mod tests;
 mod working_set;
 
 use std::collections::BTreeMap;
 
-use full_pass::FullPass;
+use full_pass::{BATCH, FullPass};
 use restricted::{Attempt, Restricted};
 
-use super::path::{Recorder, Solution, Trend};
+use super::path::{Coefficients, Recorder, Solution, dense, nonzero};
 use super::penalty::Subset;
 use super::plan::Plan;
 use super::problem::Problem;
 use super::screening::select;
+use super::trend::Trend;
 use crate::control::Stopping;
 use crate::error::Result;
 use crate::network::Network;
 
-/// The most values of λ behind one pass over all columns.
-const BATCH: usize = 8;
 /// A batch ends before λ falls below this share of its first, beyond which guesses are poor.
 const BATCH_SPAN: f64 = 0.7;
 /// A group is a candidate if its dual norm is expected to pass this share of λ.
@@ -47,7 +48,8 @@ pub fn solve_path(
         solver: Restricted::new(problem, stopping, plan),
         lambdas,
         tolerance: stopping.tolerance,
-        coefficients: Trend::new(start),
+        coefficients: Trend::new(nonzero(&start, 0..start.len())),
+        pass: FullPass::default(),
         descents: Trend::new(descent),
         next: 0,
         reopened: Vec::new(),
@@ -68,9 +70,10 @@ struct Path<'a> {
     solver: Restricted<'a>,
     lambdas: &'a [f64],
     tolerance: f64,
-    coefficients: Trend,
-    /// On all columns.
-    descents: Trend,
+    coefficients: Trend<Coefficients>,
+    pass: FullPass,
+    /// On all columns, at the ends of batches.
+    descents: Trend<Vec<f64>>,
     /// The first λ that has not been tried.
     next: usize,
     /// Those whose certificate found groups outside the candidates that want to move.
@@ -116,7 +119,7 @@ impl Path<'_> {
                 &candidates,
                 self.lambdas[index],
                 target,
-                (solution.beta, solution.iterations),
+                (&solution.beta, solution.iterations),
                 network,
                 recorder,
             )?;
@@ -127,10 +130,9 @@ impl Path<'_> {
         }
         for index in fresh.clone() {
             let lambda = self.lambdas[index];
-            let guess =
-                self.coefficients.coefficients(lambda, self.solver.problem.penalty(), &candidates.groups);
+            let guess = self.coefficients.at(lambda, self.solver.problem.penalty());
             let attempt =
-                self.solver.solve(&candidates, lambda, target(1.0), (guess, 0), network, recorder)?;
+                self.solver.solve(&candidates, lambda, target(1.0), (&guess, 0), network, recorder)?;
             self.coefficients.push(lambda, attempt.solution.beta.clone());
             attempts.push((index, attempt));
         }
@@ -147,7 +149,8 @@ impl Path<'_> {
             return (problem.whole.clone(), false);
         }
         let (mut is_candidate, mut is_cut_short) = (vec![false; penalty.groups().len()], false);
-        let mut add = |lambda: f64, beta: &[f64], descent: &[f64]| {
+        let mut add = |lambda: f64, beta: &Coefficients, descent: &[f64]| {
+            let beta = &dense(beta, penalty.columns());
             let selection =
                 select(penalty, lambda, beta, descent, CANDIDATE_SHARE, |active| 3 * active + 200);
             selection.groups.iter().for_each(|&group| is_candidate[group] = true);
@@ -158,7 +161,7 @@ impl Path<'_> {
             .for_each(|open| add(self.lambdas[open.index], &open.solution.beta, &open.descent));
         if let Some(last) = last {
             let lambda = self.lambdas[last];
-            add(lambda, &self.coefficients.at(lambda, 0.0), &self.descents.at(lambda, BATCH as f64));
+            add(lambda, self.coefficients.latest(), &self.descents.at(lambda, BATCH as f64));
         }
         self.solver.working_groups().for_each(|group| is_candidate[group] = true);
         let candidates = Subset::of(penalty, (0..is_candidate.len()).filter(|&group| is_candidate[group]));
@@ -174,29 +177,32 @@ impl Path<'_> {
 
     /// Collective: certifies the attempts on all columns, and finishes or reopens each.
     fn certify(&mut self, attempts: Vec<(usize, Attempt)>, candidates: &Subset, network: &mut Network) {
-        let (problem, count) = (&self.solver.problem, attempts.len());
-        let pass = FullPass::new(
-            problem,
-            candidates,
-            attempts.iter().map(|(index, attempt)| (self.lambdas[*index], &attempt.residual[..])),
-            network,
-        );
+        let (problem, pass) = (&self.solver.problem, &mut self.pass);
+        let groups = problem.penalty().groups();
+        let needs_pass = candidates.groups.len() < groups.len();
+        if needs_pass {
+            let points =
+                attempts.iter().map(|(index, attempt)| (self.lambdas[*index], &attempt.residual[..]));
+            pass.run(problem, candidates, points, network);
+        }
         for (place, (index, Attempt { mut solution, mut evaluation, gave_up, .. })) in
             attempts.into_iter().enumerate()
         {
             let lambda = self.lambdas[index];
-            let sets_trend = index + 1 == self.next || (index + 2 == self.next && place + 1 < count);
-            if let Some(pass) = &pass
-                && (sets_trend || pass.found_violation(place) || solution.certificate.gap > self.tolerance)
-            {
-                evaluation.descent = pass.descent(place);
-                if pass.found_violation(place) {
-                    solution.certificate =
-                        problem.certify(&problem.whole, lambda, &solution.beta, &evaluation);
-                }
+            if index + 1 == self.next {
+                self.descents.push(
+                    lambda,
+                    if needs_pass { pass.last_descent() } else { &evaluation.descent }.to_vec(),
+                );
             }
-            if sets_trend {
-                self.descents.push(lambda, evaluation.descent.clone());
+            let is_violated = needs_pass && pass.found_violation(groups, place);
+            if is_violated || (needs_pass && solution.certificate.gap > self.tolerance) {
+                let on_candidates = std::mem::replace(&mut evaluation.descent, pass.descent(groups, place));
+                candidates.scatter(&on_candidates, &mut evaluation.descent);
+            }
+            if is_violated {
+                let beta = dense(&solution.beta, evaluation.descent.len());
+                solution.certificate = problem.certify(&problem.whole, lambda, &beta, &evaluation);
             }
             if solution.certificate.gap <= self.tolerance || gave_up {
                 self.finished.insert(index, solution);

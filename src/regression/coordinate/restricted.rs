@@ -9,7 +9,7 @@ use crate::control::Stopping;
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::certificate::{Certificate, Stall};
-use crate::regression::path::{Recorder, Solution};
+use crate::regression::path::{Coefficients, Recorder, Solution, nonzero};
 use crate::regression::penalty::Subset;
 use crate::regression::plan::Plan;
 use crate::regression::problem::{Evaluation, Problem};
@@ -36,12 +36,22 @@ pub struct Restricted<'a> {
     pub problem: Problem<'a>,
     working: WorkingSet,
     max_iterations: usize,
+    /// Room for coefficients on all columns, which are zero between solves, and for their descent.
+    beta: Vec<f64>,
+    descent: Vec<f64>,
 }
 
 impl<'a> Restricted<'a> {
     pub fn new(mut problem: Problem<'a>, stopping: Stopping, plan: &Plan) -> Self {
         problem.loss.fix_hessian();
-        Self { working: WorkingSet::new(&problem, plan), problem, max_iterations: stopping.max_iterations }
+        let zeros = vec![0.0; problem.whole.columns.len()];
+        Self {
+            working: WorkingSet::new(&problem, plan),
+            problem,
+            beta: zeros.clone(),
+            descent: zeros,
+            max_iterations: stopping.max_iterations,
+        }
     }
 
     pub fn working_groups(&self) -> impl Iterator<Item = usize> {
@@ -49,21 +59,23 @@ impl<'a> Restricted<'a> {
     }
 
     /// Collective: goes on from `start` until the gap on `candidates`, which include the working
-    /// set, is at most `target`.
+    /// set and the support of `start`, is at most `target`.
     pub fn solve(
         &mut self,
         candidates: &Subset,
         lambda: f64,
         target: f64,
-        start: (Vec<f64>, usize),
+        (start, mut iterations): (&Coefficients, usize),
         network: &mut Network,
         recorder: &mut dyn Recorder,
     ) -> Result<Attempt> {
-        let (mut beta, mut iterations) = start;
+        let mut beta = std::mem::take(&mut self.beta);
+        start.iter().for_each(|&(column, value)| beta[column] = value);
         let first_iteration = iterations;
         let mut stall = Stall::after(20);
-        let (mut evaluation, mut certificate) = self.check(candidates, lambda, &mut beta, network);
-        let mut descent = vec![0.0; beta.len()];
+        let mut evaluation = Evaluation::default();
+        let mut certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network);
+        let mut from = Vec::new();
         let mut is_stale = false;
         let gave_up = loop {
             if certificate.gap <= target {
@@ -73,15 +85,12 @@ impl<'a> Restricted<'a> {
                 break true;
             }
             recorder.pause(&beta, network)?;
-            candidates.scatter(&evaluation.descent, &mut descent);
-            let wanted = select(
-                &candidates.penalty,
-                lambda,
-                &candidates.gather(&beta),
-                &evaluation.descent,
-                ENTRY_SHARE,
-                |active| active + 30,
-            );
+            candidates.scatter(&evaluation.descent, &mut self.descent);
+            candidates.gather_into(&beta, &mut from);
+            let wanted =
+                select(&candidates.penalty, lambda, &from, &evaluation.descent, ENTRY_SHARE, |active| {
+                    active + 30
+                });
             if is_stale {
                 self.problem.loss.fix_hessian();
                 self.working.clear();
@@ -99,16 +108,16 @@ impl<'a> Restricted<'a> {
             };
             let reduction = (2.0 * target / certificate.gap).clamp(floor, 0.3);
             let budget = SWEEPS_PER_CHECK.min(self.max_iterations - iterations);
-            let (before, from) = (certificate, beta.clone());
+            let before = certificate;
             iterations += self.working.descend(
                 &self.problem,
                 lambda,
                 &mut beta,
-                &descent,
+                &self.descent,
                 (reduction, budget),
                 network,
             );
-            (evaluation, certificate) = self.check(candidates, lambda, &mut beta, network);
+            certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network);
 
             if !self.problem.loss.is_quadratic() {
                 is_stale = !has_grown && certificate.gap > target.max(STALE_CONTRACTION * before.gap);
@@ -117,13 +126,19 @@ impl<'a> Restricted<'a> {
                         break;
                     }
                     is_stale = true;
-                    beta.iter_mut().zip(&from).for_each(|(beta, from)| *beta = 0.5 * (*beta + from));
-                    (evaluation, certificate) = self.check(candidates, lambda, &mut beta, network);
+                    for (&column, from) in candidates.columns.iter().zip(&from) {
+                        beta[column] = 0.5 * (beta[column] + from);
+                    }
+                    certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network);
                 }
             }
         };
         let residual = self.problem.loss.rows().map_or(Vec::new(), |rows| rows.residual().to_vec());
-        Ok(Attempt { solution: Solution { beta, certificate, iterations }, evaluation, residual, gave_up })
+        let solution =
+            Solution { beta: nonzero(&beta, candidates.columns.iter().copied()), certificate, iterations };
+        solution.beta.iter().for_each(|&(column, _)| beta[column] = 0.0);
+        self.beta = beta;
+        Ok(Attempt { solution, evaluation, residual, gave_up })
     }
 
     fn check(
@@ -131,10 +146,10 @@ impl<'a> Restricted<'a> {
         candidates: &Subset,
         lambda: f64,
         beta: &mut [f64],
+        evaluation: &mut Evaluation,
         network: &mut Network,
-    ) -> (Evaluation, Certificate) {
-        let evaluation = self.problem.evaluate(Some(candidates), beta, network);
-        let certificate = self.problem.certify(candidates, lambda, beta, &evaluation);
-        (evaluation, certificate)
+    ) -> Certificate {
+        self.problem.evaluate_into(evaluation, Some(candidates), beta, network);
+        self.problem.certify(candidates, lambda, beta, evaluation)
     }
 }

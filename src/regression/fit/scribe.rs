@@ -7,7 +7,7 @@ use crate::network::Network;
 use crate::regression::consensus::{self, History};
 use crate::regression::coordinate;
 use crate::regression::ledger::Ledger;
-use crate::regression::path::{Point, Recorder, Solution};
+use crate::regression::path::{Point, Recorder, Solution, nonzero};
 use crate::regression::problem::Problem;
 use crate::regression::scaling::Scaling;
 use crate::regression::settings::Method;
@@ -48,9 +48,7 @@ impl Scribe<'_, '_, '_> {
                     shard_rows: task.plan.size.shard_rows,
                 };
                 consensus::solve_path(problem, &lambdas, start, settings, history.as_mut(), network, self)?;
-                Ok(history.map(|history| {
-                    history.restored(|beta| scaling.restore(beta, &task.layout).1, task.layout.columns())
-                }))
+                Ok(history.map(|history| history.restored(|beta| scaling.restore(beta, &task.layout).1)))
             }
         }
     }
@@ -77,7 +75,8 @@ impl Recorder for Scribe<'_, '_, '_> {
 
     fn pause(&mut self, beta: &[f64], network: &mut Network) -> Result<()> {
         let guess = || {
-            let (intercept, coefficients) = self.scaling.restore(beta, &self.task.layout);
+            let (intercept, coefficients) =
+                self.scaling.restore(&nonzero(beta, 0..beta.len()), &self.task.layout);
             Point { intercept, coefficients, ..Point::default() }
         };
         self.ledger.pause(self.index, guess, self.world.as_deref_mut().unwrap_or(network))
