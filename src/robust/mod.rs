@@ -21,6 +21,8 @@ mod shadow;
 mod solution;
 mod solve;
 mod splitting;
+#[cfg(test)]
+mod tests;
 
 pub use certificate::Reference;
 pub use planted::{Planted, Recipe};

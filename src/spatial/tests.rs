@@ -5,6 +5,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::control::{Control, Silent, Status, Stopping};
+use crate::linalg::allocations::added_by_doubling;
 use crate::linalg::{axpy, dot};
 use crate::network::testing::on_agents;
 use crate::network::{Network, Route, Topology};
@@ -39,6 +40,19 @@ impl Case {
 
     /// This rank's codes, and every check.
     fn solve(&self, network: &mut Network) -> (Vec<f64>, Vec<Check>) {
+        // The slowest of these problems needs about 20,000 iterations.
+        let solution = self.iterate(Stopping { tolerance: 1e-8, max_iterations: 50_000 }, network);
+        assert_eq!(solution.status, Status::Converged, "{:?}", solution.last_check());
+        let patches = Partition::even(PATCHES, network.size()).share(network.rank()).len();
+        let mut codes = vec![0.0; patches * self.dictionary.count()];
+        codes
+            .chunks_exact_mut(self.dictionary.count())
+            .enumerate()
+            .for_each(|(patch, code)| solution.code(patch, code));
+        (codes, solution.history)
+    }
+
+    fn iterate(&self, stopping: Stopping, network: &mut Network) -> Solution {
         let partition = Partition::even(PATCHES, network.size());
         let (own, length) = (partition.share(network.rank()), self.dictionary.length);
         let pairs = self.pairs.iter().filter(|pair| own.contains(&pair[0])).copied().collect();
@@ -50,18 +64,8 @@ impl Case {
             partition: &partition,
             lambda: self.lambda,
         };
-        // The slowest of these problems needs about 20,000 iterations.
-        let stopping = Stopping { tolerance: 1e-8, max_iterations: 50_000 };
         let solver = Solver::new(&problem, Options { stopping, penalty: None, follow_graph: true }, network);
-        let solution =
-            solver.solve(network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) }).unwrap();
-        assert_eq!(solution.status, Status::Converged, "{:?}", solution.last_check());
-        let mut codes = vec![0.0; own.len() * self.dictionary.count()];
-        codes
-            .chunks_exact_mut(self.dictionary.count())
-            .enumerate()
-            .for_each(|(patch, code)| solution.code(patch, code));
-        (codes, solution.history)
+        solver.solve(network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) }).unwrap()
     }
 
     /// Straight from its definition.
@@ -109,6 +113,18 @@ fn halos_relayed_along_a_line_change_nothing() {
         let alone = case.objective(&case.solve(&mut Network::alone()).0);
         let shared = on_agents(4, Topology::Line, Route::Tree, |network| case.solve(network).0).concat();
         assert!((case.objective(&shared) / alone - 1.0).abs() < 1e-8, "seed {seed}");
+    }
+}
+
+#[test]
+fn iterations_allocate_nothing_with_neighbours_or_without() {
+    for case in [0, 2].map(Case::draw) {
+        let iterate = |max_iterations: usize| {
+            let solution = case.iterate(Stopping { tolerance: -1.0, max_iterations }, &mut Network::alone());
+            assert_eq!(solution.last_check().iteration, max_iterations);
+        };
+        // The history doubles its room.
+        assert!(added_by_doubling(60, iterate) <= 1);
     }
 }
 
