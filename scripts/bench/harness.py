@@ -74,18 +74,6 @@ class Bench:
         peak = 1024 * max(map(int, peaks.read_text().split()))
         return Run(statistics.median(totals), statistics.median(solves), peak, result)
 
-    def one_and_two_ranks(self, *arguments: object) -> tuple[float, float]:
-        """The solve phase on ranks of one thread. The runs alternate, as a machine's speed drifts."""
-        pairs = [
-            [
-                self.dlasso(*arguments, "--threads", 1, ranks=ranks, repeats=1).solve_seconds
-                for ranks in (1, 2)
-            ]
-            for _ in range(self.repeats)
-        ]
-        one, two = map(statistics.median, zip(*pairs, strict=True))
-        return one, two
-
     def predicted_bytes(self, result: Path, ranks: int) -> float:
         """The memory a rank that `dlasso check` predicts for the config of a result."""
         config = self.work / "check.toml"

@@ -57,7 +57,7 @@ def kernels(bench: Bench) -> Iterator[Row]:
     ]:
         turns = [
             [ours(once), limit(threads=[1])["seconds"], limit(threads=[2])["seconds"]]
-            for _ in range(bench.repeats)
+            for _ in range(3 * bench.repeats)
         ]
         rate, one, two = work / 1e9 / np.median(turns, axis=0)
         measured = f"{rate:.1f} {unit}; {source} {one:.1f}: {rate / one:.0%}"

@@ -11,6 +11,7 @@ import h5py
 from bench import peers
 from bench.harness import ROOT, Bench, Row, Run, Workload
 from bench.problems import TOLERANCE, Design, Problem
+from bench.scaling import two_ranks_against_one
 
 TALL = Design("tall", 100_000, 1000, 1e-3)
 WIDE = Design("wide", 2000, 50_000, 0.05)
@@ -154,9 +155,7 @@ def consensus_time(bench: Bench) -> Iterator[Row]:
 
 def two_ranks(bench: Bench) -> Iterator[Row]:
     for design in (TALL, WIDE, SPARSE, LOGISTIC):
-        one, two = bench.one_and_two_ranks(*arguments(bench, design, "group"))
-        measured = f"solve phase {one:.2f} s and {two:.2f} s: {one / two:.2f}×"
-        yield Row(f"{design.name}, one rank against two", measured, "1.7×", one / two >= 1.7)
+        yield two_ranks_against_one(bench, design.name, *arguments(bench, design, "group"))
 
 
 def growth(bench: Bench) -> Iterator[Row]:

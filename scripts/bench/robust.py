@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from bench.harness import Bench, Row, Run, Workload, peer_threads
+from bench.scaling import two_ranks_against_one
 
 LAMBDA = 1.0
 GAP = 1e-6
@@ -128,12 +129,8 @@ def large(bench: Bench) -> Iterator[Row]:
 
 def scaling(bench: Bench) -> Iterator[Row]:
     data = generated(bench, 256, 2000, 200)
-    one, two = bench.one_and_two_ranks("robust", "--data", data, "--lambda", LAMBDA, "--tol", GAP)
-    yield Row(
-        "robust, large, two ranks against one",
-        f"{one / two:.2f}×: solving takes {one:.2f} s and {two:.2f} s",
-        "1.7×",
-        one / two >= 1.7,
+    yield two_ranks_against_one(
+        bench, "robust, large", "robust", "--data", data, "--lambda", LAMBDA, "--tol", GAP
     )
 
 
