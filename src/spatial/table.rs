@@ -48,10 +48,7 @@ impl Table {
 
     #[inline(always)]
     pub fn write(&mut self, row: usize) -> impl Iterator<Item = &mut Lanes> {
-        self.values[row * self.lines..][..self.lines].iter_mut().map(|line| {
-            fetch_beyond(line);
-            line
-        })
+        self.values[row * self.lines..][..self.lines].iter_mut().inspect(|line| fetch_beyond(line))
     }
 
     /// Clears the rows from `first` on.
