@@ -58,7 +58,10 @@ fn after_start_up_every_message_goes_to_a_neighbour() {
         for (name, value) in [("enable", "1"), ("enable_output", "3"), ("filename", "seen")] {
             command.env(format!("OMPI_MCA_pml_monitoring_{name}"), value);
         }
-        folder.start(command).wait().exits(3, &[]);
+        // Otherwise the first rank to end with status 3 has the others killed before they write their logs.
+        command.env("OMPI_MCA_orte_abort_on_non_zero_status", "0");
+        let warnings = folder.start(command).wait().stderr;
+        assert!(warnings.contains("above solver.tol"), "{warnings}");
         let logs =
             (0..5).map(|rank| std::fs::read_to_string(folder.path(&format!("seen.{rank}.prof"))).unwrap());
         let between_strangers = |line: &&str| {
