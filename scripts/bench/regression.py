@@ -21,7 +21,7 @@ COLLINEAR = Design("collinear", 5000, 1000, 0.01, correlation=0.999)
 UNEQUAL = Design("unequal", 2000, 10_000, 0.05, unequal_groups=True)
 
 PENALTIES = {"group": "group Lasso", "lasso": "Lasso"}
-FIRST_PEER_LIMIT = 60.0
+FIRST_PEER_LIMIT = 120.0
 
 
 def data(bench: Bench, design: Design) -> Path:
