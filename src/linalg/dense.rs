@@ -3,7 +3,6 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::linalg::evd::{self, ComputeEigenvectors};
-use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::{matmul, triangular_solve};
 use faer::{Accum, ColMut, Mat, MatMut, MatRef, Par};
 
@@ -12,23 +11,6 @@ use super::threads::parallelism;
 /// product ← a·b.
 pub fn multiply(product: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
     matmul::matmul(product, Accum::Replace, a, b, 1.0, parallelism(a.nrows() * a.ncols() * b.ncols()));
-}
-
-/// Adds x'x to the lower triangle of `gram`.
-pub fn add_gram(gram: MatMut<'_, f64>, x: MatRef<'_, f64>) {
-    use BlockStructure::{Rectangular, TriangularLower};
-    let parallelism = parallelism(x.nrows() * x.ncols() * x.ncols() / 2);
-    triangular::matmul(
-        gram,
-        TriangularLower,
-        Accum::Add,
-        x.transpose(),
-        Rectangular,
-        x,
-        Rectangular,
-        1.0,
-        parallelism,
-    );
 }
 
 /// Copies the lower triangle onto the upper one, tile by tile to stay in cache.
@@ -137,6 +119,7 @@ impl Cholesky {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::linalg::add_gram;
 
     #[test]
     fn factorisations_reproduce_a_gram_matrix() {

@@ -6,6 +6,7 @@ mod anderson;
 mod columns;
 mod dense;
 mod dense_columns;
+mod gram;
 mod kernels;
 mod kronecker;
 mod lanes;
@@ -19,8 +20,9 @@ mod threads;
 
 pub use anderson::{Anderson, shortest_combination};
 pub use columns::{ColumnSummary, Columns};
-pub use dense::{Cholesky, Eigen, add_gram, mirror_lower, multiply};
+pub use dense::{Cholesky, Eigen, mirror_lower, multiply};
 pub use dense_columns::DenseColumns;
+pub use gram::add_gram;
 pub use kernels::{axpy, dot, norm, prefetch, shrink_factor, soft_threshold, vectorized};
 pub use kronecker::Kronecker;
 pub use lanes::{LANES, Lanes, clear};
