@@ -7,7 +7,7 @@ use faer::{Mat, MatMut};
 use rayon::prelude::*;
 
 use super::columns::{Columns, mean_and_scatter};
-use super::products::{LINE, Run, Term, Tile, add_terms, has_many_registers};
+use super::products::{LINE, Term, Tile, add_terms, has_many_registers};
 use super::threads::shares;
 use super::{add_gram, matrix_storage};
 
@@ -15,8 +15,9 @@ use super::{add_gram, matrix_storage};
 const TILE_ROWS: usize = 2048;
 const STREAM_ROWS: usize = 8 * TILE_ROWS;
 const GRAM_ROWS: usize = 256;
-/// Columns this long are read one at a time, which memory serves faster than several at once.
+/// Columns this long are read as streams, this many at a time.
 const LONG_ROWS: usize = 256;
+const STREAMS: usize = 4;
 
 pub struct DenseColumns {
     rows: usize,
@@ -52,21 +53,22 @@ impl DenseColumns {
         &self.values[self.first + column * self.stride..][..self.rows]
     }
 
-    /// [`Columns::products`] with one vector, column after column.
+    /// [`Columns::products`] with one vector. Distant parts of `columns` are read side by side: the
+    /// processor fetches ahead in each, and memory serves several streams faster than one.
     fn streamed_products(&self, columns: &[usize], centers: &[f64], vector: &[f64], products: &mut [f64]) {
+        let part = columns.len().div_ceil(STREAMS);
         products.fill(0.0);
-        for (index, vector) in vector.chunks(STREAM_ROWS).enumerate() {
-            let values = |place: usize| {
-                &self.column(columns[place.min(columns.len() - 1)])[index * STREAM_ROWS..][..vector.len()]
-            };
-            for (place, product) in products.iter_mut().enumerate() {
-                let run = Run {
-                    column: values(place),
-                    center: centers[columns[place]],
-                    vector,
-                    upcoming: values(place + 1),
-                };
-                *product += pulp::Arch::new().dispatch(run);
+        for (first, vector) in (0..).step_by(STREAM_ROWS).zip(vector.chunks(STREAM_ROWS)) {
+            for step in 0..part {
+                let chosen = from_fn(|stream| columns[(stream * part + step).min(columns.len() - 1)]);
+                let sums = pulp::Arch::new().dispatch(Tile::<STREAMS, 1> {
+                    columns: chosen.map(|column| &self.column(column)[first..][..vector.len()]),
+                    centers: chosen.map(|column| centers[column]),
+                    vectors: [vector],
+                    upcoming: None,
+                });
+                let products = products[step..].iter_mut().step_by(part);
+                products.zip(sums).for_each(|(product, [sum])| *product += sum);
             }
         }
     }
@@ -95,7 +97,7 @@ impl DenseColumns {
                         columns: values(first),
                         centers,
                         vectors,
-                        upcoming: values(first + C),
+                        upcoming: Some(values(first + C)),
                     });
                     for (sums, products) in sums.iter().zip(products.chunks_mut(width)) {
                         products[index * V..].iter_mut().zip(sums).for_each(|(product, sum)| *product += sum);
@@ -189,7 +191,7 @@ mod tests {
     #[test]
     fn every_kernel_gives_the_plain_products() {
         let entry = |row: usize, column: usize| ((row * (column + 3)) % 17) as f64;
-        let (columns, centers) = ([4, 0, 2], [1.0, 2.0, 3.0, 4.0, 5.0]);
+        let (listed, centers) = ([4, 0, 2, 1, 3, 2, 4, 0, 1], [1.0, 2.0, 3.0, 4.0, 5.0]);
         for rows in [3, 77, LONG_ROWS + 13, STREAM_ROWS + 45] {
             let mut matrix = DenseColumns::zeros(rows, 5);
             matrix.set_rows(
@@ -199,10 +201,11 @@ mod tests {
             );
             let vectors: Vec<Vec<f64>> =
                 (5..11).map(|v| (0..rows).map(|row| entry(row, v)).collect()).collect();
-            for count in [1, 6] {
+            for (count, length) in [(1, 0), (1, 1), (1, 3), (1, 5), (1, 9), (6, 3), (6, 5)] {
+                let columns = &listed[..length];
                 let vectors: Vec<&[f64]> = vectors[..count].iter().map(Vec::as_slice).collect();
-                let mut products = vec![f64::NAN; 3 * count];
-                matrix.products(&columns, &centers, &vectors, &mut products);
+                let mut products = vec![f64::NAN; length * count];
+                matrix.products(columns, &centers, &vectors, &mut products);
                 for (at, &product) in products.iter().enumerate() {
                     let (column, vector) = (columns[at / count], vectors[at % count]);
                     assert_eq!(

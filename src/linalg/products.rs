@@ -10,8 +10,8 @@ pub struct Tile<'a, const C: usize, const V: usize> {
     pub columns: [&'a [f64]; C],
     pub centers: [f64; C],
     pub vectors: [&'a [f64]; V],
-    /// The next tile's columns. They are too short for the processor to learn to fetch them itself.
-    pub upcoming: [&'a [f64]; C],
+    /// The next tile's columns, if they are too short for the processor to learn to fetch them itself.
+    pub upcoming: Option<[&'a [f64]; C]>,
 }
 
 impl<const C: usize, const V: usize> pulp::WithSimd for Tile<'_, C, V> {
@@ -28,7 +28,9 @@ impl<const C: usize, const V: usize> pulp::WithSimd for Tile<'_, C, V> {
         let mut sums = [[simd.splat_f64s(0.0); V]; C];
         for line in 0..lines {
             for c in 0..C {
-                prefetch(upcoming[c].as_ptr().wrapping_add(line * LINE));
+                if let Some(upcoming) = upcoming {
+                    prefetch(upcoming[c].as_ptr().wrapping_add(line * LINE));
+                }
                 for (part, &values) in S::as_simd_f64s(&column_lines[c][line]).0.iter().enumerate() {
                     let centered = simd.sub_f64s(values, simd.splat_f64s(centers[c]));
                     for v in 0..V {
@@ -50,40 +52,6 @@ impl<const C: usize, const V: usize> pulp::WithSimd for Tile<'_, C, V> {
             }
         }
         products
-    }
-}
-
-/// The product of one centred column with one vector.
-pub struct Run<'a> {
-    pub column: &'a [f64],
-    pub center: f64,
-    pub vector: &'a [f64],
-    /// The next column.
-    pub upcoming: &'a [f64],
-}
-
-impl pulp::WithSimd for Run<'_> {
-    type Output = f64;
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, simd: S) -> f64 {
-        const SUMS: usize = 4;
-        let Self { column, center, vector, upcoming } = self;
-        let ((column, column_tail), (vector, vector_tail)) =
-            (column.as_chunks::<{ SUMS * LINE }>(), vector.as_chunks::<{ SUMS * LINE }>());
-        let mut sums = [simd.splat_f64s(0.0); SUMS];
-        for (index, (column, vector)) in column.iter().zip(vector).enumerate() {
-            (0..SUMS).for_each(|line| prefetch(upcoming.as_ptr().wrapping_add((index * SUMS + line) * LINE)));
-            let (column, vector) = (S::as_simd_f64s(column).0, S::as_simd_f64s(vector).0);
-            for part in 0..column.len() {
-                let centered = simd.sub_f64s(column[part], simd.splat_f64s(center));
-                sums[part % SUMS] = simd.mul_add_e_f64s(centered, vector[part], sums[part % SUMS]);
-            }
-        }
-        let tail: f64 =
-            column_tail.iter().zip(vector_tail).map(|(value, entry)| (value - center) * entry).sum();
-        let [a, b, c, d] = sums;
-        simd.reduce_sum_f64s(simd.add_f64s(simd.add_f64s(a, b), simd.add_f64s(c, d))) + tail
     }
 }
 
