@@ -66,7 +66,9 @@ impl Kronecker {
 
 impl Stage {
     fn new(matrix: MatRef<'_, f64>, rows: usize, from: Axis, to: Axis) -> Self {
-        let panel = if to.extent.next_multiple_of(12) <= to.extent.next_multiple_of(8) { 12 } else { 8 };
+        let [wide, narrow] = pulp::Arch::new().dispatch(Panels);
+        let wide_fits = to.extent.next_multiple_of(wide) <= to.extent.next_multiple_of(narrow);
+        let panel = if wide_fits { wide } else { narrow };
         let mut packed = vec![0.0; to.extent.next_multiple_of(panel) * from.extent];
         for (output, row) in matrix.row_iter().enumerate() {
             let first = output / panel * panel * from.extent + output % panel;
@@ -77,6 +79,19 @@ impl Stage {
                 .for_each(|(copy, &entry)| *copy = entry);
         }
         Self { packed, panel, rows, from, to }
+    }
+}
+
+/// Finds the two widths of a panel. Where a sum takes several registers, fewer sums fit, but
+/// each entry that is loaded serves all of its registers.
+struct Panels;
+
+impl pulp::WithSimd for Panels {
+    type Output = [usize; 2];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> [usize; 2] {
+        if size_of::<S::f64s>() == size_of::<Lanes>() { [12, 8] } else { [6, 4] }
     }
 }
 
@@ -91,7 +106,12 @@ impl pulp::WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        if self.stage.panel == 12 { self.in_panels::<S, 12>(simd) } else { self.in_panels::<S, 8>(simd) }
+        match self.stage.panel {
+            12 => self.in_panels::<S, 12>(simd),
+            8 => self.in_panels::<S, 8>(simd),
+            6 => self.in_panels::<S, 6>(simd),
+            _ => self.in_panels::<S, 4>(simd),
+        }
     }
 }
 
@@ -103,22 +123,21 @@ impl Product<'_> {
         for (first, panel) in (0..).step_by(PANEL).zip(panels) {
             let outputs = PANEL.min(to.extent - first);
             for row in 0..rows {
-                for part in 0..size_of::<Lanes>() / size_of::<S::f64s>() {
-                    let mut sums = [simd.splat_f64s(0.0); PANEL];
-                    for (input, factors) in panel.iter().enumerate() {
-                        let value =
-                            S::as_simd_f64s(&self.from[row * from.row_step + input * from.step].0).0[part];
-                        for (sum, &factor) in sums.iter_mut().zip(factors) {
+                let mut sums = [Lanes::ZERO; PANEL];
+                for (input, factors) in panel.iter().enumerate() {
+                    let values = S::as_simd_f64s(&self.from[row * from.row_step + input * from.step].0).0;
+                    for (sum, &factor) in sums.iter_mut().zip(factors) {
+                        for (sum, &value) in S::as_mut_simd_f64s(&mut sum.0).0.iter_mut().zip(values) {
                             *sum = simd.mul_add_e_f64s(simd.splat_f64s(factor), value, *sum);
                         }
                     }
-                    let mut place = row * to.row_step + first * to.step;
-                    for (output, sum) in sums.into_iter().enumerate() {
-                        if output < outputs {
-                            S::as_mut_simd_f64s(&mut self.to[place].0).0[part] = sum;
-                        }
-                        place += to.step;
+                }
+                let mut place = row * to.row_step + first * to.step;
+                for (output, sum) in sums.into_iter().enumerate() {
+                    if output < outputs {
+                        self.to[place] = sum;
                     }
+                    place += to.step;
                 }
             }
         }
