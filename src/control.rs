@@ -14,6 +14,91 @@ pub struct Stopping {
     pub max_iterations: usize,
 }
 
+/// Where a solve stands at one check of its certificate. It must be the same on all ranks.
+#[derive(Clone, Copy, Debug)]
+pub struct Standing {
+    /// All that count against [`Stopping::max_iterations`].
+    pub iterations: usize,
+    pub objective: f64,
+    /// Relative, as the tolerance is.
+    pub gap: f64,
+}
+
+/// Why a solver stopped iterating.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// The gap is within the tolerance.
+    Converged,
+    /// Neither the gap nor the objective was falling any more.
+    Stalled,
+    /// The cap on iterations was reached.
+    OutOfIterations,
+}
+
+/// Decides, check after check, whether one solve is over.
+pub struct StoppingRule {
+    stopping: Stopping,
+    stall: StallDetector,
+}
+
+impl StoppingRule {
+    /// `patience` is that of [`StallDetector::new`].
+    pub fn new(stopping: Stopping, patience: usize) -> Self {
+        Self { stopping, stall: StallDetector::new(patience) }
+    }
+
+    /// Takes a [`Standing`], or a solver's own certificate that converts to one.
+    pub fn check(&mut self, standing: impl Into<Standing>) -> Option<Ending> {
+        let Standing { iterations, objective, gap } = standing.into();
+        self.stall.record(objective, gap);
+        if gap <= self.stopping.tolerance {
+            Some(Ending::Converged)
+        } else if iterations >= self.stopping.max_iterations {
+            Some(Ending::OutOfIterations)
+        } else {
+            self.stall.has_stalled().then_some(Ending::Stalled)
+        }
+    }
+
+    /// Whether the last check, whatever its gap, left no reason to hope for more.
+    pub fn has_stalled(&self) -> bool {
+        self.stall.has_stalled()
+    }
+}
+
+/// Notices a run that has stopped getting anywhere, as at the floor that rounding sets to a gap.
+pub struct StallDetector {
+    patience: usize,
+    checks: usize,
+    last_gain: usize,
+    best_gap: f64,
+    best_objective: f64,
+}
+
+impl StallDetector {
+    /// A run has stalled after `patience` checks without a gain, if these are also a third of it.
+    pub fn new(patience: usize) -> Self {
+        Self { patience, checks: 0, last_gain: 0, best_gap: f64::INFINITY, best_objective: f64::INFINITY }
+    }
+
+    /// A gain takes a small share of the relative `gap` off the best gap or the best objective.
+    pub fn record(&mut self, objective: f64, gap: f64) {
+        const LEAST_SHARE: f64 = 0.01;
+        self.checks += 1;
+        if gap < (1.0 - LEAST_SHARE) * self.best_gap {
+            (self.best_gap, self.last_gain) = (gap, self.checks);
+        }
+        if objective + LEAST_SHARE * gap * objective.abs() < self.best_objective {
+            (self.best_objective, self.last_gain) = (objective, self.checks);
+        }
+    }
+
+    pub fn has_stalled(&self) -> bool {
+        self.checks - self.last_gain >= self.patience.max(self.checks / 3)
+    }
+}
+
 /// How a solve ended. Missing the tolerance is an outcome to report, not an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
@@ -37,8 +122,8 @@ impl Status {
 
 /// What one rank's clock or signals ask of the whole job.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Wish {
-    Continue,
+pub enum StopRequest {
+    None,
     Save,
     SaveAndStop,
 }
@@ -57,8 +142,8 @@ pub trait Observer {
     /// Ends the current timed phase and starts the named one.
     fn phase(&mut self, _name: &'static str) {}
 
-    fn wish(&self) -> Wish {
-        Wish::Continue
+    fn stop_request(&self) -> StopRequest {
+        StopRequest::None
     }
 
     /// A checkpoint has just been written.
@@ -82,10 +167,10 @@ pub struct Control<'a, State: ?Sized> {
 impl<State: ?Sized> Control<'_, State> {
     /// This rank's vote. Add it to a sum that is sent anyway, and pass the total to [`Self::obey`].
     pub fn vote(&self) -> f64 {
-        match self.observer.wish() {
-            Wish::Continue => 0.0,
-            Wish::Save => 1.0,
-            Wish::SaveAndStop => STOP_VOTE,
+        match self.observer.stop_request() {
+            StopRequest::None => 0.0,
+            StopRequest::Save => 1.0,
+            StopRequest::SaveAndStop => STOP_VOTE,
         }
     }
 
@@ -106,4 +191,24 @@ impl<State: ?Sized> Control<'_, State> {
 /// The share of the way from a relative gap of 1 to the tolerance, on a logarithmic scale.
 pub fn share_converged(gap: f64, tolerance: f64) -> f64 {
     (gap.max(tolerance).ln() / tolerance.min(0.5).ln()).clamp(0.0, 1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The first ending of a run with these gaps, and the check at which it comes.
+    fn ending(gap: fn(usize) -> f64) -> Option<(Ending, usize)> {
+        let mut rule = StoppingRule::new(Stopping { tolerance: 1e-3, max_iterations: 1000 }, 20);
+        (1..).find_map(|iterations| {
+            Some((rule.check(Standing { iterations, objective: 1.0, gap: gap(iterations) })?, iterations))
+        })
+    }
+
+    #[test]
+    fn slow_progress_is_no_stall_but_jitter_is() {
+        assert_eq!(ending(|check| 0.5f64.powi(check as i32)), Some((Ending::Converged, 10)));
+        assert_eq!(ending(|check| (check as f64).powf(-0.2)), Some((Ending::OutOfIterations, 1000)));
+        assert_eq!(ending(|check| 0.1 + 0.01 * (check % 7) as f64), Some((Ending::Stalled, 27)));
+    }
 }

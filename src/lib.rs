@@ -52,3 +52,4 @@ mod text;
 pub use cli::main as run_program;
 pub use error::{Error, ErrorKind};
 pub use library::{Agents, Estimate, Lasso, Shard};
+pub use network::{Reduction, Transport};

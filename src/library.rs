@@ -4,7 +4,7 @@ use crate::control::{Control, Silent};
 use crate::error::{Error, Result, require};
 use crate::linalg::{RowBlock, RowSource, Rows};
 use crate::network::Network;
-use crate::network::launch::{Job, Stray};
+use crate::network::launch::{Job, LauncherMismatch};
 use crate::regression::{Algorithm, Features, Lambdas, Model, Plan, Size, Task};
 
 /// The processes that fit a model together.
@@ -144,14 +144,14 @@ impl Lasso {
         agents: &mut Agents,
     ) -> std::result::Result<Vec<Estimate>, Error> {
         let network = &mut agents.network;
-        Stray::detect(network).map_or(Ok(()), |stray| Err(stray.error))?;
+        LauncherMismatch::detect(network).map_or(Ok(()), |mismatch| Err(mismatch.error))?;
         let columns = shard.columns;
         let (model, algorithm, groups) =
             network.agree(shard.validate().and_then(|()| self.settings(columns)))?;
         let own = format!("{columns} {self:?}");
-        let is_alike = network.share(own.clone()) == own;
+        let is_alike = network.share(own.clone())? == own;
         let (rows, alike): (Vec<usize>, Vec<bool>) =
-            network.all_gather((shard.rows(), is_alike)).into_iter().unzip();
+            network.all_gather((shard.rows(), is_alike))?.into_iter().unzip();
         require!(!alike.contains(&false), "the agents differ in their settings or their number of columns");
 
         let plan = Plan::new(&model, &algorithm, &groups, Size::of(&rows, None, 0), None)?;

@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::signals::stop_requested;
 use crate::config::RunSettings;
-use crate::control::{Observer, Wish};
+use crate::control::{Observer, StopRequest};
 
 const BAR_STEPS: u64 = 1000;
 const BAR_INTERVAL: Duration = Duration::from_millis(100);
@@ -121,14 +121,14 @@ impl Observer for Console {
         }
     }
 
-    fn wish(&self) -> Wish {
+    fn stop_request(&self) -> StopRequest {
         let out_of_time = self.time_limit.is_some_and(|limit| self.started.elapsed().as_secs_f64() >= limit);
         if out_of_time || stop_requested() {
-            Wish::SaveAndStop
+            StopRequest::SaveAndStop
         } else if self.last_saved.elapsed().as_secs_f64() >= self.checkpoint_seconds {
-            Wish::Save
+            StopRequest::Save
         } else {
-            Wish::Continue
+            StopRequest::None
         }
     }
 

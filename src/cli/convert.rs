@@ -74,7 +74,7 @@ fn convert(arguments: &Arguments, network: &mut Network) -> Result<()> {
     let mut input = Input::open(&settings, network)?;
     let header = Header::new("convert", "complete", keys.to_toml(), network.size());
     let written = network.agree(write_converted(&output, &mut input, &header))?;
-    let [rows] = network.sum_scalars([input.rows() as f64]);
+    let [rows] = network.sum_scalars([input.rows() as f64])?;
     if network.is_root() {
         input.notes().iter().for_each(|note| print_diagnostic(&format!("note: {note}")));
         print(&summary(&arguments.output, &input, rows as usize, &written));

@@ -62,7 +62,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let (regions, data, preview) = read_regions(&plan, &mut session)?;
     let mut samples: Vec<f64> =
         regions.iter().map(|region| (region.patches.len() / grid.length()) as f64).collect();
-    session.network.sum(&mut samples);
+    session.network.sum(&mut samples)?;
     let samples: Vec<usize> = samples.into_iter().map(|count| count as usize).collect();
 
     let mut learned = Learned::start(regions.len(), grid.length(), options);
@@ -90,6 +90,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
             write_dictionary(writer, &dictionary, Some(grid));
             write_learning(writer, &learned, &samples);
             preview.iter().for_each(|preview| preview.write(writer));
+            Ok(())
         },
     )?;
     drawn.map(|_| status)
@@ -120,7 +121,7 @@ pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Foreca
 fn plan(session: &mut Session<'_>) -> Result<Plan> {
     let rank = session.network.rank();
     let plan = session.network.agree(Plan::new(&mut session.keys, &session.run, rank))?;
-    let channels = session.network.all_gather(plan.pairs[0].grid.channels);
+    let channels = session.network.all_gather(plan.pairs[0].grid.channels)?;
     require!(
         channels.iter().all(|&count| count == channels[0]),
         "only some agents' images are in colour; set model.color"
@@ -155,7 +156,7 @@ fn read_regions(
     };
     let examples: Vec<Example> =
         session.network.agree((first_number..).zip(&plan.pairs).map(read).collect())?;
-    let counts = usable_regions(plan, count_regions(&examples, session.network), session)?;
+    let counts = usable_regions(plan, count_regions(&examples, session.network)?, session)?;
     session.require_memory(|ranks| plan.memory(counts.len(), rank, ranks))?;
     let mut data = Fingerprint::default();
     let regions = sample(&examples, &counts, &plan.options, |example, index, label, patch| {
@@ -163,8 +164,8 @@ fn read_regions(
         data.add(0, place.wrapping_mul(patch.len() as u64), patch);
         data.add(1, place, &[0.5 + label as f64]);
     });
-    let preview = (!plan.per_agent).then(|| Preview::collect(&examples[0], session.network));
-    Ok((regions, data.total(session.network), preview))
+    let preview = (!plan.per_agent).then(|| Preview::collect(&examples[0], session.network)).transpose()?;
+    Ok((regions, data.total(session.network)?, preview))
 }
 
 /// Leaves out the regions too small to learn from, such as the greys along a smoothed border.

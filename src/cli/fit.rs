@@ -108,7 +108,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
         input.stored_entries(),
         input.buffer_bytes(),
         session.memory_budget,
-    ));
+    ))?;
     let (rows, entries): (Vec<_>, Vec<_>) = shards.iter().map(|shard| (shard.0, shard.1)).unzip();
     let entries: Option<Vec<usize>> = entries.into_iter().collect();
     let size = Size::of(&rows, entries.as_deref(), shards.iter().map(|shard| shard.2).max().unwrap_or(0));
@@ -120,7 +120,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let features = Features { names: &schema.feature_names, groups: &schema.groups };
     let task =
         Task::read(&mut input, features, &model, &algorithm, plan, session.network, &mut session.console)?;
-    let fingerprint = fingerprint(input, &model, &schema, session.network);
+    let fingerprint = fingerprint(input, &model, &schema, session.network)?;
     let read = |checkpoint: Checkpoint, network: &mut Network| {
         checkpoint.shared(network, |file| read_checkpoint(file, task.problems(), schema.groups.len()))
     };
@@ -138,7 +138,10 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     }
     let fit = session.solve(
         fingerprint,
-        |progress, writer, _| write_checkpoint(progress, writer),
+        |progress, writer, _| {
+            write_checkpoint(progress, writer);
+            Ok(())
+        },
         |network, control| task.solve(resumed, network, control),
     )?;
     drop(task);
@@ -182,7 +185,7 @@ fn name_folds(model: &mut Model, schema: &Schema) {
 }
 
 /// Collective: all that sets the problem but is not in the config.
-fn fingerprint(input: Input, model: &Model, schema: &Schema, network: &mut Network) -> Fingerprint {
+fn fingerprint(input: Input, model: &Model, schema: &Schema, network: &mut Network) -> Result<Fingerprint> {
     const GROUPS: u32 = 100;
     const SHARD_SIZES: u32 = 101;
     let mut own = input.fingerprint();

@@ -24,7 +24,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use crate::control::Status;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io;
-use crate::network::launch::{self, Job, Stray};
+use crate::network::launch::{self, Job, LauncherMismatch};
 use crate::network::{Network, watchdog};
 use console::{print, print_diagnostic};
 
@@ -125,8 +125,8 @@ pub unsafe fn main() -> ExitCode {
     let parsed = definition().try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
     let job = join(parsed.as_ref().is_ok_and(|cli| cli.command.saves_checkpoints()));
     let mut network = job.as_ref().map_or_else(Network::alone, Job::network);
-    if let Some(stray) = Stray::detect(&network) {
-        return refuse_launch(&stray).into();
+    if let Some(mismatch) = LauncherMismatch::detect(&network) {
+        return refuse_launch(&mismatch).into();
     }
     if network.size() > 1 {
         watchdog::watch_links(network.is_root(), give_up_on_host);
@@ -158,13 +158,13 @@ fn join(catches_signals: bool) -> Option<Job> {
 }
 
 /// The first process explains. The others give it time, since their exit may get it killed.
-fn refuse_launch(stray: &Stray) -> u8 {
-    if stray.is_first {
-        show_error(&stray.error);
+fn refuse_launch(mismatch: &LauncherMismatch) -> u8 {
+    if mismatch.is_first {
+        show_error(&mismatch.error);
     } else {
         std::thread::sleep(Duration::from_secs(2));
     }
-    stray.error.exit_status()
+    mismatch.error.exit_status()
 }
 
 fn give_up_on_host(host: IpAddr, silence: Duration) -> ! {
@@ -209,7 +209,7 @@ mod tests {
             let job = Job::join().unwrap();
             let mut network = job.network();
             assert_ne!(network.rank(), 1, "a planted fault");
-            network.sum(&mut [0.0]);
+            network.sum(&mut [0.0]).unwrap();
             return;
         }
         let outcome = std::process::Command::new("timeout")

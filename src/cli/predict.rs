@@ -51,13 +51,13 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let outcome = (per_agent || network.is_root()).then(|| predict(&arguments, network.rank()));
     let report = network.agree(outcome.transpose())?;
     let counts = report.as_ref().map_or([0; 2], |report| [report.rows, report.blank]);
-    let [rows, blank] = network.sum_scalars(counts.map(|count| count as f64)).map(|count| count as usize);
+    let [rows, blank] = network.sum_scalars(counts.map(|count| count as f64))?.map(|count| count as usize);
     let own_notes = report.as_ref().map_or(Vec::new(), |report| report.notes.clone());
     let mut notes = network.merge(own_notes, |mut all, mut more| {
         more.retain(|note| !all.contains(note));
         all.extend(more);
         all
-    });
+    })?;
     if let Some(Report { model, .. }) = report.filter(|_| network.is_root()) {
         notes.extend(data.note_on_unread(network.size()));
         notes.extend((blank > 0).then(|| {

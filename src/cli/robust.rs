@@ -7,13 +7,13 @@ use super::check::Forecast;
 use super::session::Session;
 use crate::config::robust::{KEYS, RobustSettings};
 use crate::config::{COMMON_KEYS, Keys, RunSettings};
-use crate::control::{Observer, Status};
+use crate::control::{Ending, Observer, Status};
 use crate::error::Result;
 use crate::io::Fingerprint;
 use crate::io::robust::{Source, load_progress, read_reference, save_progress, shares, write_result};
-use crate::network::{Graph, Network, Route};
+use crate::network::{Collectives, Graph, Network};
 use crate::report::robust::{plan, summary, warning};
-use crate::robust::{self, Ending, Problem, Shape, Share};
+use crate::robust::{self, Problem, Shape, Share};
 
 const COMMAND: &str = "robust";
 
@@ -90,7 +90,7 @@ pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Foreca
 
 /// Whoever averages among neighbours has no other links, so the certificate's sums follow the graph too.
 fn keep_to_neighbors(session: &mut Session<'_>) -> Result<()> {
-    session.run.network.route = Route::Tree;
+    session.run.network.collectives = Collectives::Tree;
     session.keys.resolve("network.reduce", "tree");
     session.network.configure(&session.run.network)
 }
@@ -98,12 +98,12 @@ fn keep_to_neighbors(session: &mut Session<'_>) -> Result<()> {
 fn read_problem(session: &mut Session<'_>, settings: &RobustSettings) -> Result<(Problem, Fingerprint)> {
     let (data, rank, ranks) = (session.run.data.clone(), session.network.rank(), session.network.size());
     let source = session.network.agree(Source::open(&data.of_rank(rank)))?;
-    let share = shares(&session.network.all_gather(source.shape), &data)?[rank];
+    let share = shares(&session.network.all_gather(source.shape)?, &data)?[rank];
     session.require_memory(|among| {
         let signals = if among == ranks { share.shape.signals } else { share.total_signals.div_ceil(among) };
         settings.solver.method.memory(Shape { signals, ..share.shape })
     })?;
     let (matrices, measurements, fingerprint) = session.network.agree(source.read(&share, &data))?;
-    let problem = Problem::new(settings.model, share, matrices, measurements, session.network);
-    Ok((problem, fingerprint.total(session.network)))
+    let problem = Problem::new(settings.model, share, matrices, measurements, session.network)?;
+    Ok((problem, fingerprint.total(session.network)?))
 }

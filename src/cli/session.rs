@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::arguments::RunArguments;
 use super::console::{Console, print};
 use crate::config::{Assignment, Given, Keys, RunSettings};
-use crate::control::{Control, Observer, Status, Wish};
+use crate::control::{Control, Observer, Status, StopRequest};
 use crate::error::{Error, ErrorKind, Result, bad_input, require};
 use crate::io::{Checkpoint, Fingerprint, Header, RunRecord, Writer, prepare_output};
 use crate::linalg::set_threads;
@@ -44,7 +44,7 @@ impl<'a> Session<'a> {
         let console = Console::new(&run, network.is_root(), arguments.quiet);
         watchdog::set_link_timeout(run.link_timeout);
         network.configure(&run.network)?;
-        let node = NodeShare::survey(network);
+        let node = NodeShare::survey(network)?;
         set_threads(run.threads.map_or(node.cores, |threads| threads.min(node.cores)));
         let memory_budget = run.memory_budget(node.ranks);
         let mut session = Self {
@@ -127,17 +127,17 @@ impl<'a> Session<'a> {
     pub fn solve<State: ?Sized, T>(
         &mut self,
         data: Fingerprint,
-        save: impl Fn(&State, &mut Writer, &mut Network),
+        save: impl Fn(&State, &mut Writer, &mut Network) -> Result<()>,
         solve: impl FnOnce(&mut Network, &mut Control<'_, State>) -> Result<T>,
     ) -> Result<T> {
         let path = Checkpoint::path_beside(&self.run.output);
         let mut save = |state: &State, network: &mut Network| {
             let mut writer = Checkpoint::create(&path, self.command, self.keys.to_toml(), data, network);
-            save(state, &mut writer, network);
+            save(state, &mut writer, network)?;
             writer.publish(network)
         };
         self.console.phase("solve");
-        if self.console.wish() == Wish::SaveAndStop {
+        if self.console.stop_request() == StopRequest::SaveAndStop {
             self.console.warn(
                 "the time was up before solving began; reading is not saved, so allow more time for it",
             );
@@ -158,13 +158,13 @@ impl<'a> Session<'a> {
         mut self,
         status: Status,
         summary: &str,
-        write: impl FnOnce(&mut Writer, &mut Network),
+        write: impl FnOnce(&mut Writer, &mut Network) -> Result<()>,
     ) -> Result<Status> {
         self.console.phase("write");
         let mut writer = Writer::create(&self.run.output, self.network);
         Header::new(self.command, status.name(), self.keys.to_toml(), self.network.size()).write(&mut writer);
-        write(&mut writer, self.network);
-        let record = RunRecord::collect(self.network, self.console.finish());
+        write(&mut writer, self.network)?;
+        let record = RunRecord::collect(self.network, self.console.finish())?;
         record.write(&mut writer);
         writer.publish(self.network)?;
         if self.network.is_root() {
@@ -198,11 +198,11 @@ fn require_same_job(own: &BTreeMap<String, String>, network: &mut Network) -> Re
     let mut digest = flate2::Crc::new();
     digest.update(format!("{own:?}").as_bytes());
     let mut extremes = [f64::from(digest.sum()), -f64::from(digest.sum())];
-    network.max(&mut extremes);
+    network.max(&mut extremes)?;
     if extremes[0] == -extremes[1] {
         return Ok(());
     }
-    let (rank, root) = (network.rank(), network.share(own.clone()));
+    let (rank, root) = (network.rank(), network.share(own.clone())?);
     let compare = |key: &String| {
         let [here, there] = [own, &root].map(|settings| settings.get(key).map_or("not set", String::as_str));
         require!(
@@ -218,11 +218,11 @@ fn require_same_job(own: &BTreeMap<String, String>, network: &mut Network) -> Re
 mod tests {
     use super::*;
     use crate::network::testing::on_agents;
-    use crate::network::{Route, Topology};
+    use crate::network::{Collectives, Topology};
 
     #[test]
     fn a_rank_of_another_version_is_refused_by_all() {
-        on_agents(3, Topology::Complete, Route::Allreduce, |network| {
+        on_agents(3, Topology::Complete, Collectives::Allreduce, |network| {
             let mut own = job_description("fit", &Given::default(), false);
             assert_eq!(require_same_job(&own, network), Ok(()));
             if network.rank() == 2 {

@@ -83,7 +83,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     if plan.shards.is_some() {
         require_one_dictionary(&dictionary, session.network)?;
     }
-    let survey = Survey::of(&patches, session.network);
+    let survey = Survey::of(&patches, session.network)?;
     let lambda = plan.lambda.unwrap_or_else(|| {
         let survey = survey.as_ref().expect("only images have an automatic λ");
         noise::lambda_for(survey.noise, &dictionary, plan.members(), plan.refit)
@@ -99,8 +99,8 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let solution = solve(&plan, &problem, &mut session)?;
 
     session.console.phase("reconstruct");
-    let coded = collect(&plan, &problem, &solution, survey.as_ref(), session.network);
-    let [selected] = session.network.sum_scalars([solution.selected_groups() as f64]);
+    let coded = collect(&plan, &problem, &solution, survey.as_ref(), session.network)?;
+    let [selected] = session.network.sum_scalars([solution.selected_groups() as f64])?;
     if solution.status == Status::NotConverged {
         let gap = solution.last_check().gap;
         session
@@ -142,8 +142,11 @@ fn plan(session: &mut Session<'_>) -> Result<Plan> {
     let Session { network, keys, run, .. } = session;
     let rank = network.rank();
     let opened = network.agree(Source::open(&run.data.of_rank(rank), max_pixels(keys)?))?;
-    let layouts =
-        if run.data.is_per_agent() { network.all_gather(opened.0.layout()) } else { vec![opened.0.layout()] };
+    let layouts = if run.data.is_per_agent() {
+        network.all_gather(opened.0.layout())?
+    } else {
+        vec![opened.0.layout()]
+    };
     let plan = network.agree(Plan::new(keys, run, rank, opened, &layouts))?;
 
     let inputs: Vec<PathBuf> = plan.atoms.file().map(|file| file.path.clone()).into_iter().collect();
@@ -191,7 +194,7 @@ fn read_shard(
 
 /// Collective: agents with files of their own may each have found a dictionary there.
 fn require_one_dictionary(dictionary: &Dictionary, network: &mut Network) -> Result<()> {
-    let all = network.all_gather(checkpoint::fingerprint_of(dictionary).to_string());
+    let all = network.all_gather(checkpoint::fingerprint_of(dictionary).to_string())?;
     let other = all.iter().position(|fingerprint| *fingerprint != all[0]).unwrap_or(0);
     require!(other == 0, "ranks 0 and {other} have different dictionaries; name one in data.dictionary");
     Ok(())
@@ -206,23 +209,23 @@ struct Survey {
 
 impl Survey {
     /// Collective. `None` unless the patches come from an image.
-    fn of(patches: &Patches, network: &mut Network) -> Option<Self> {
-        let Pixels::Image { grid, band } = &patches.pixels else { return None };
+    fn of(patches: &Patches, network: &mut Network) -> Result<Option<Self>> {
+        let Pixels::Image { grid, band } = &patches.pixels else { return Ok(None) };
         let mut extremes =
             band.values.iter().fold([f64::MIN; 2], |[down, up], &value| [down.max(-value), up.max(value)]);
-        network.max(&mut extremes);
+        network.max(&mut extremes)?;
         let [lowest, highest] = [-extremes[0], extremes[1]];
-        Some(Self {
+        Ok(Some(Self {
             lowest,
             highest,
-            noise: noise::estimate(grid, band, patches.own.clone(), highest - lowest, network),
-        })
+            noise: noise::estimate(grid, band, patches.own.clone(), highest - lowest, network)?,
+        }))
     }
 }
 
 /// Collective.
 fn solve(plan: &Plan, problem: &Problem<'_>, session: &mut Session<'_>) -> Result<Solution> {
-    let data = checkpoint::fingerprint(problem, plan.atoms.file().is_none(), session.network);
+    let data = checkpoint::fingerprint(problem, plan.atoms.file().is_none(), session.network)?;
     let saved = session.checkpoint(data)?;
     let progress =
         saved.map(|saved| checkpoint::load_progress(problem, &saved, session.network)).transpose()?;
@@ -230,7 +233,7 @@ fn solve(plan: &Plan, problem: &Problem<'_>, session: &mut Session<'_>) -> Resul
         data,
         |solver, writer, network| checkpoint::save_solver(problem, solver, writer, network),
         |network, control| {
-            let mut solver = Solver::new(problem, plan.options, network);
+            let mut solver = Solver::new(problem, plan.options, network)?;
             if let Some(progress) = progress {
                 solver.resume(progress);
             }
@@ -246,30 +249,30 @@ fn collect<'a>(
     solution: &'a Solution,
     survey: Option<&Survey>,
     network: &mut Network,
-) -> Coded<'a> {
+) -> Result<Coded<'a>> {
     let (own, overwrite) = (&problem.patches.own, |_, new| new);
     let strongest: Vec<f64> = (0..own.len()).map(|patch| solution.strongest_group(patch) as f64).collect();
-    let strongest = assemble(&strongest, own.start, plan.patches(), overwrite, network);
+    let strongest = assemble(&strongest, own.start, plan.patches(), overwrite, network)?;
     let images = match (&problem.patches.pixels, survey) {
         (Pixels::Image { grid, band }, Some(survey)) => {
             let [first, total] = [band.first_row, grid.height].map(|rows| rows * grid.row_length());
             Some(Images {
                 grid: *grid,
-                input: assemble(&band.values, first, total, overwrite, network),
-                reconstruction: reconstruct(problem, solution, grid, plan.refit, network),
+                input: assemble(&band.values, first, total, overwrite, network)?,
+                reconstruction: reconstruct(problem, solution, grid, plan.refit, network)?,
                 noise: survey.noise,
             })
         }
         _ => None,
     };
-    Coded {
+    Ok(Coded {
         problem,
         solution,
         extents: &plan.extents,
         strongest: strongest.into_iter().map(|group| group as usize).collect(),
         group_names: plan.atoms.file().and_then(|file| file.names.as_deref()),
         images,
-    }
+    })
 }
 
 /// On the root: writes the pictures that were asked for.

@@ -9,7 +9,7 @@ use crate::control::Stopping;
 use crate::error::{Result, bad_input};
 use crate::io::{DataPath, available_memory};
 use crate::network::watchdog::DEFAULT_LINK_TIMEOUT;
-use crate::network::{DEFAULT_PIECE_SIZE, NetworkSettings, Route, Topology};
+use crate::network::{Collectives, DEFAULT_PIECE_SIZE, NetworkSettings, Topology};
 
 pub const COMMON_KEYS: &[&str] = &[
     "data.path",
@@ -107,9 +107,9 @@ fn network(keys: &mut Keys) -> Result<NetworkSettings> {
     Ok(NetworkSettings {
         topology: topology
             .ok_or_else(|| keys.refuse("network.topology", "is \"edges\", which needs network.edges"))?,
-        route: keys.choice(
+        collectives: keys.choice(
             "network.reduce",
-            &[("allreduce", Route::Allreduce), ("tree", Route::Tree)],
+            &[("allreduce", Collectives::Allreduce), ("tree", Collectives::Tree)],
             "allreduce",
         )?,
         piece_size: keys.count("network.piece_size", 1, DEFAULT_PIECE_SIZE)?.min(i32::MAX as usize / 8),

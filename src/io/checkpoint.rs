@@ -43,7 +43,7 @@ impl Checkpoint {
         let opened =
             (network.is_root() && path.exists()).then(|| open_matching(path, kind, data)).transpose();
         let (file, header) = network.agree(opened)?.unzip();
-        Ok(network.share(header.map(|header| header.config)).map(|config| Self { file, config }))
+        Ok(network.share(header.map(|header| header.config))?.map(|config| Self { file, config }))
     }
 
     /// What `read` finds in the file, on every rank.
@@ -53,7 +53,7 @@ impl Checkpoint {
         read: impl FnOnce(&H5File) -> Result<T>,
     ) -> Result<T> {
         let value = network.agree(self.file.as_ref().map(read).transpose())?;
-        Ok(network.share(value).expect("the root has the file"))
+        Ok(network.share(value)?.expect("the root has the file"))
     }
 
     /// Fills `values` with the slices `own` of the first axis of the dataset `name`.
@@ -64,7 +64,7 @@ impl Checkpoint {
         values: &mut [f64],
         network: &mut Network,
     ) -> Result<()> {
-        let wanted = network.all_gather((own, values.len()));
+        let wanted = network.all_gather((own, values.len()))?;
         let array = self.file.as_ref().map(|file| {
             let array = file.array(name)?;
             let length: usize = array.shape.iter().skip(1).product();
@@ -92,7 +92,7 @@ impl Checkpoint {
             network.stream(0, rank, produce, |piece| {
                 values[filled..][..piece.len()].copy_from_slice(piece);
                 filled += piece.len();
-            });
+            })?;
         }
         network.agree(outcome)
     }

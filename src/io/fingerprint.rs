@@ -1,6 +1,7 @@
 //! A checksum of the data that does not depend on how it is shared among ranks. It ties a
 //! checkpoint to its data, and is part of the checkpoint format. It detects accidents, not forgery.
 
+use crate::error::Result;
 use crate::linalg::vectorized;
 use crate::network::Network;
 
@@ -46,8 +47,8 @@ impl Fingerprint {
     }
 
     /// Collective: the fingerprint of all ranks' values.
-    pub fn total(self, network: &mut Network) -> Self {
-        Self(network.merge(self.0, u64::wrapping_add))
+    pub fn total(self, network: &mut Network) -> Result<Self> {
+        Ok(Self(network.merge(self.0, u64::wrapping_add)?))
     }
 }
 

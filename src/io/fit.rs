@@ -12,7 +12,7 @@ use crate::network::Network;
 use crate::regression::{CrossValidation, Fit, History, Point, Progress};
 
 /// Collective.
-pub fn write_result(fit: &Fit, schema: &Schema, writer: &mut Writer, network: &mut Network) {
+pub fn write_result(fit: &Fit, schema: &Schema, writer: &mut Writer, network: &mut Network) -> Result<()> {
     let columns = schema.feature_names.len();
     if network.is_root() {
         schema.write(writer);
@@ -30,8 +30,9 @@ pub fn write_result(fit: &Fit, schema: &Schema, writer: &mut Writer, network: &m
         }
     }
     if let Some(history) = &fit.history {
-        write_history(history, columns, writer, network);
+        write_history(history, columns, writer, network)?;
     }
+    Ok(())
 }
 
 fn write_cross_validation(validation: &CrossValidation, fit: &Fit, columns: usize, writer: &mut Writer) {
@@ -50,11 +51,16 @@ fn write_cross_validation(validation: &CrossValidation, fit: &Fit, columns: usiz
 }
 
 /// Only the columns that some agent's estimate ever had are stored.
-fn write_history(history: &History, columns: usize, writer: &mut Writer, network: &mut Network) {
+fn write_history(
+    history: &History,
+    columns: usize,
+    writer: &mut Writer,
+    network: &mut Network,
+) -> Result<()> {
     let records = &history.records;
     let mut used = vec![0.0; columns];
     records.iter().flat_map(|record| &record.estimate).for_each(|&(column, _)| used[column] = 1.0);
-    network.max(&mut used);
+    network.max(&mut used)?;
     let kept: Vec<usize> = (0..columns).filter(|&column| used[column] > 0.0).collect();
     writer.integers("history/round", records.iter().map(|record| record.round));
     writer.integers("history/lambda_index", records.iter().map(|record| record.lambda_index));
@@ -68,7 +74,7 @@ fn write_history(history: &History, columns: usize, writer: &mut Writer, network
                 .iter()
                 .for_each(|&(column, value)| row[kept.partition_point(|&other| other < column)] = value);
         }
-    });
+    })
 }
 
 /// One row for the intercept and for each selected feature; one column for each of the `chosen`

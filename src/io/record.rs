@@ -76,12 +76,12 @@ pub struct RunRecord {
 
 impl RunRecord {
     /// Collective.
-    pub fn collect(network: &mut Network, times: Vec<(String, f64)>) -> Self {
-        Self {
-            traffic: network.all_gather(network.traffic()),
+    pub fn collect(network: &mut Network, times: Vec<(String, f64)>) -> Result<Self> {
+        Ok(Self {
+            traffic: network.all_gather(network.traffic())?,
             times,
             edges: network.graph().edges().collect(),
-        }
+        })
     }
 
     /// The rounds of the busiest rank.

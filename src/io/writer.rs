@@ -130,8 +130,8 @@ impl Writer {
         network: &mut Network,
         local_slices: usize,
         fill: impl FnMut(usize, &mut [f64]),
-    ) {
-        self.gather_runs(to, network, local_slices, to.slice_length(), fill);
+    ) -> Result<()> {
+        self.gather_runs(to, network, local_slices, to.slice_length(), fill)
     }
 
     /// As [`Self::gather`], for runs of `length` values. A slice may be made of several ranks' runs.
@@ -142,7 +142,7 @@ impl Writer {
         local_runs: usize,
         length: usize,
         mut fill: impl FnMut(usize, &mut [f64]),
-    ) {
+    ) -> Result<()> {
         let mut pending = 0..local_runs;
         let mut unwritten = Vec::new();
         for rank in 0..network.size() {
@@ -164,17 +164,24 @@ impl Writer {
                     unwritten.clear();
                     unwritten.extend_from_slice(rest);
                 }
-            });
+            })?;
         }
+        Ok(())
     }
 
     /// Collective: a dataset whose first axis is shared among the ranks, each holding `local`.
-    pub fn gather_array(&mut self, name: &str, shape: &[usize], network: &mut Network, local: &[f64]) {
+    pub fn gather_array(
+        &mut self,
+        name: &str,
+        shape: &[usize],
+        network: &mut Network,
+        local: &[f64],
+    ) -> Result<()> {
         let mut dataset = self.begin::<f64>(name, shape, false);
         let length = dataset.slice_length().max(1);
         self.gather(&mut dataset, network, local.len() / length, |index, slice| {
             slice.copy_from_slice(&local[index * length..][..length])
-        });
+        })
     }
 
     /// Collective: puts the file in place, or gives every rank the root's error. Every

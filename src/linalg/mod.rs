@@ -18,7 +18,7 @@ mod rows;
 mod sparse_columns;
 mod threads;
 
-pub use anderson::{Anderson, shortest_combination};
+pub use anderson::Anderson;
 pub use columns::{ColumnSummary, Columns};
 pub use dense::{Cholesky, Eigen, mirror_lower, multiply};
 pub use dense_columns::DenseColumns;

@@ -83,11 +83,7 @@ impl Job {
 
     pub fn network(&self) -> Network {
         let world = SimpleCommunicator::world().duplicate();
-        Network::over(
-            world.rank() as usize,
-            world.size() as usize,
-            Box::new(MpiTransport::new(world, self.must_yield())),
-        )
+        Network::over(Box::new(MpiTransport::new(world, self.must_yield())))
     }
 
     /// Collective: whether any node has more ranks than cores. Open MPI sees to that itself, but
@@ -133,13 +129,13 @@ impl Drop for Job {
 
 /// One of several processes that were started together, of which each finds itself alone. They
 /// would all solve the whole problem, and write the same file.
-pub struct Stray {
+pub struct LauncherMismatch {
     /// Whether the launcher counts it as the first.
     pub is_first: bool,
     pub error: Error,
 }
 
-impl Stray {
+impl LauncherMismatch {
     /// Compares the size of `network` with what the launcher says it has started.
     pub fn detect(network: &Network) -> Option<Self> {
         let number = |name| std::env::var(name).ok()?.parse::<usize>().ok();

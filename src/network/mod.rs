@@ -1,7 +1,7 @@
 //! The agents' network: exchanges with neighbours, exact global sums, and a count of the traffic.
 //!
 //! This is the only module that uses MPI. Every method that sends is collective unless it says
-//! otherwise: all ranks must call it, in the same order.
+//! otherwise: all ranks must call it, in the same order. It fails only if the transport does.
 
 mod collective;
 mod graph;
@@ -34,17 +34,18 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use collective::Rider;
+use collective::Piggyback;
 pub use graph::{Graph, Topology};
 pub use mpi_transport::DEFAULT_PIECE_SIZE;
 pub use node::NodeShare;
-use transport::{Alone, Transport};
+use transport::Alone;
+pub use transport::{Reduction, Transport};
 
-use crate::error::Result;
+use crate::error::{Error, Result, failure};
 
 /// How exact global sums, and everything else that concerns all ranks, travel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Route {
+pub enum Collectives {
     Allreduce,
     /// Along a spanning tree of the graph, so that every message goes to a neighbour.
     Tree,
@@ -53,7 +54,7 @@ pub enum Route {
 #[derive(Clone, Debug)]
 pub struct NetworkSettings {
     pub topology: Topology,
-    pub route: Route,
+    pub collectives: Collectives,
     /// The most values in one call to MPI.
     pub piece_size: usize,
 }
@@ -83,13 +84,13 @@ impl Traffic {
 pub struct Network {
     rank: usize,
     graph: Graph,
-    route: Route,
+    collectives: Collectives,
     /// Every rank's parent in the spanning tree.
     parents: Vec<usize>,
     children: Vec<usize>,
     transport: Box<dyn Transport>,
     traffic: Traffic,
-    rider: Rider,
+    piggyback: Piggyback,
     outbox: Vec<f64>,
     inbox: Vec<Vec<f64>>,
 }
@@ -97,19 +98,20 @@ pub struct Network {
 impl Network {
     /// A network of one agent, which needs no MPI.
     pub fn alone() -> Self {
-        Self::over(0, 1, Box::new(Alone))
+        Self::over(Box::new(Alone))
     }
 
-    fn over(rank: usize, size: usize, transport: Box<dyn Transport>) -> Self {
+    /// All agents of `transport`, each a neighbour of every other.
+    pub fn over(transport: Box<dyn Transport>) -> Self {
         let mut network = Self {
-            rank,
-            graph: Graph::new(&Topology::Complete, size).expect("a complete graph is connected"),
-            route: Route::Allreduce,
+            rank: transport.rank(),
+            graph: Graph::new(&Topology::Complete, transport.size()).expect("a complete graph is connected"),
+            collectives: Collectives::Allreduce,
             parents: Vec::new(),
             children: Vec::new(),
             transport,
             traffic: Traffic::default(),
-            rider: Rider::None,
+            piggyback: Piggyback::None,
             outbox: Vec::new(),
             inbox: Vec::new(),
         };
@@ -120,7 +122,7 @@ impl Network {
     /// Ends start-up: from here on messages follow `settings`, which all ranks share, and are counted.
     pub fn configure(&mut self, settings: &NetworkSettings) -> Result<()> {
         self.graph = Graph::new(&settings.topology, self.size())?;
-        self.route = settings.route;
+        self.collectives = settings.collectives;
         self.transport.set_piece_size(settings.piece_size);
         self.traffic = Traffic::default();
         self.plant_tree();
@@ -158,37 +160,50 @@ impl Network {
     }
 
     /// One round: sends `values` to each neighbour, and sets `total` to the sum of theirs.
-    pub fn sum_neighbors(&mut self, values: &[f64], total: &mut [f64]) {
-        self.weigh_neighbors(values, |_| 1.0, total);
+    pub fn sum_neighbors(&mut self, values: &[f64], total: &mut [f64]) -> Result<()> {
+        self.weigh_neighbors(values, |_| 1.0, total)
     }
 
     /// As [`Self::sum_neighbors`], with the vector of the k-th neighbour multiplied by `weight(k)`.
-    pub fn weigh_neighbors(&mut self, values: &[f64], weight: impl Fn(usize) -> f64, total: &mut [f64]) {
+    pub fn weigh_neighbors(
+        &mut self,
+        values: &[f64],
+        weight: impl Fn(usize) -> f64,
+        total: &mut [f64],
+    ) -> Result<()> {
         total.fill(0.0);
         let neighbors = self.graph.neighbors(self.rank);
         if neighbors.is_empty() {
-            return;
+            return Ok(());
         }
         let message = wire::shorten(values, &mut self.outbox);
         self.inbox.resize_with(self.inbox.len().max(neighbors.len()), Vec::new);
-        self.transport.exchange(neighbors, &|_| message, neighbors, &mut self.inbox);
+        self.transport
+            .exchange(neighbors, &|_| message, neighbors, &mut self.inbox[..neighbors.len()])
+            .map_err(broken)?;
         self.traffic.exchanges += 1;
         self.traffic.exchange_bytes += (size_of_val(message) * neighbors.len()) as u64;
         for (slot, received) in self.inbox[..neighbors.len()].iter().enumerate() {
             wire::accumulate(total, weight(slot), received);
         }
+        Ok(())
     }
 
     /// One round: sends `outgoing[k]` to `peers[k]` and receives `incoming[k]` from it.
     /// Each peer must list this rank in turn.
-    pub fn swap(&mut self, peers: &[usize], outgoing: &[Vec<f64>], incoming: &mut [Vec<f64>]) {
+    pub fn swap(&mut self, peers: &[usize], outgoing: &[Vec<f64>], incoming: &mut [Vec<f64>]) -> Result<()> {
         if !peers.is_empty() {
-            self.transport.exchange(peers, &|slot| &outgoing[slot], peers, incoming);
+            self.transport.exchange(peers, &|slot| &outgoing[slot], peers, incoming).map_err(broken)?;
             self.traffic.exchanges += 1;
             self.traffic.exchange_bytes +=
                 outgoing.iter().map(|message| size_of_val(&message[..]) as u64).sum::<u64>();
         }
+        Ok(())
     }
+}
+
+fn broken(cause: impl std::fmt::Display) -> Error {
+    failure!("the agents cannot communicate: {cause}")
 }
 
 /// The contiguous share of `total` items that falls to `rank`. Shares differ by at most one.

@@ -1,5 +1,7 @@
 //! The transport over MPI. Counts in MPI are 32-bit, so every buffer travels in pieces.
 
+use std::io;
+
 use mpi::collective::SystemOperation;
 use mpi::request::{LocalScope, Request, Scope};
 use mpi::topology::SimpleCommunicator;
@@ -43,14 +45,23 @@ impl MpiTransport {
     }
 }
 
+/// No call returns an error: MPI ends the job itself when one fails.
 impl Transport for MpiTransport {
+    fn rank(&self) -> usize {
+        self.world.rank() as usize
+    }
+
+    fn size(&self) -> usize {
+        self.world.size() as usize
+    }
+
     fn exchange<'a>(
         &mut self,
         targets: &[usize],
         message: &dyn Fn(usize) -> &'a [f64],
         sources: &[usize],
         inbox: &mut [Vec<f64>],
-    ) {
+    ) -> io::Result<()> {
         mpi::request::scope(|scope| {
             let mut sends = room_of(std::mem::take(&mut self.sends));
             for (slot, &target) in targets.iter().enumerate() {
@@ -68,9 +79,10 @@ impl Transport for MpiTransport {
             }
             self.sends = room_of(sends);
         });
+        Ok(())
     }
 
-    fn all_reduce(&mut self, values: &mut [f64], reduction: Reduction) {
+    fn all_reduce(&mut self, values: &mut [f64], reduction: Reduction) -> io::Result<()> {
         let operation = match reduction {
             Reduction::Sum => SystemOperation::sum(),
             Reduction::Max => SystemOperation::max(),
@@ -87,9 +99,10 @@ impl Transport for MpiTransport {
                 self.world.all_reduce_into(own, piece, operation);
             }
         }
+        Ok(())
     }
 
-    fn broadcast(&mut self, values: &mut [f64]) {
+    fn broadcast(&mut self, values: &mut [f64]) -> io::Result<()> {
         for piece in values.chunks_mut(self.piece_size) {
             let root = self.world.process_at_rank(0);
             if self.yields {
@@ -98,6 +111,7 @@ impl Transport for MpiTransport {
                 root.broadcast_into(piece);
             }
         }
+        Ok(())
     }
 
     fn set_piece_size(&mut self, values: usize) {

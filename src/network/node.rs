@@ -1,6 +1,7 @@
 //! Which ranks share this rank's machine, and so its cores and its memory.
 
 use super::Network;
+use crate::error::Result;
 
 /// This rank's part of its node.
 #[derive(Clone, Copy, Debug)]
@@ -13,14 +14,14 @@ pub struct NodeShare {
 
 impl NodeShare {
     /// Collective. Ranks compete for cores when they have the same host and overlapping affinity.
-    pub fn survey(network: &mut Network) -> Self {
-        let all = network.all_gather((host_name(), allowed_cores()));
+    pub fn survey(network: &mut Network) -> Result<Self> {
+        let all = network.all_gather((host_name(), allowed_cores()))?;
         let (host, cores) = &all[network.rank()];
         let on_node = || all.iter().filter(|(other, _)| other == host).map(|(_, cores)| cores);
         let overlaps =
             |other: &&Vec<u64>| cores.is_empty() || other.iter().zip(cores).any(|(a, b)| a & b != 0);
         let available = std::thread::available_parallelism().map_or(1, usize::from);
-        Self { ranks: on_node().count(), cores: (available / on_node().filter(overlaps).count()).max(1) }
+        Ok(Self { ranks: on_node().count(), cores: (available / on_node().filter(overlaps).count()).max(1) })
     }
 }
 

@@ -1,9 +1,10 @@
 //! Agents as threads of one process, so that unit tests can look inside a distributed algorithm.
 
+use std::io;
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-use super::transport::{Reduction, Transport};
-use super::{DEFAULT_PIECE_SIZE, Network, NetworkSettings, Route, Topology};
+use super::Transport;
+use super::{Collectives, DEFAULT_PIECE_SIZE, Network, NetworkSettings, Topology};
 
 struct Channels {
     rank: usize,
@@ -12,36 +13,28 @@ struct Channels {
 }
 
 impl Transport for Channels {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn size(&self) -> usize {
+        self.to.len()
+    }
+
     fn exchange<'a>(
         &mut self,
         targets: &[usize],
         message: &dyn Fn(usize) -> &'a [f64],
         sources: &[usize],
         inbox: &mut [Vec<f64>],
-    ) {
+    ) -> io::Result<()> {
         for (slot, &target) in targets.iter().enumerate() {
-            self.to[target].send(message(slot).to_vec()).unwrap();
+            self.to[target].send(message(slot).to_vec()).map_err(io::Error::other)?;
         }
         for (&source, message) in sources.iter().zip(inbox) {
-            *message = self.from[source].recv().unwrap();
+            *message = self.from[source].recv().map_err(io::Error::other)?;
         }
-    }
-
-    fn all_reduce(&mut self, values: &mut [f64], reduction: Reduction) {
-        if self.rank == 0 {
-            self.from[1..].iter().for_each(|from| reduction.combine(values, &from.recv().unwrap()));
-        } else {
-            self.to[0].send(values.to_vec()).unwrap();
-        }
-        self.broadcast(values);
-    }
-
-    fn broadcast(&mut self, values: &mut [f64]) {
-        if self.rank == 0 {
-            self.to[1..].iter().for_each(|to| to.send(values.to_vec()).unwrap());
-        } else {
-            values.copy_from_slice(&self.from[0].recv().unwrap());
-        }
+        Ok(())
     }
 }
 
@@ -49,7 +42,7 @@ impl Transport for Channels {
 pub fn on_agents<T: Send>(
     agents: usize,
     topology: Topology,
-    route: Route,
+    collectives: Collectives,
     agent: impl Fn(&mut Network) -> T + Sync,
 ) -> Vec<T> {
     let mut ends: Vec<_> =
@@ -61,9 +54,9 @@ pub fn on_agents<T: Send>(
             ends[target].from.push(receiver);
         }
     }
-    let settings = NetworkSettings { topology, route, piece_size: DEFAULT_PIECE_SIZE };
+    let settings = NetworkSettings { topology, collectives, piece_size: DEFAULT_PIECE_SIZE };
     let run = |end: Channels| {
-        let mut network = Network::over(end.rank, agents, Box::new(end));
+        let mut network = Network::over(Box::new(end));
         network.configure(&settings).unwrap();
         agent(&mut network)
     };

@@ -6,6 +6,7 @@
 //! of its own value, so that it converges on bipartite graphs too.
 
 use super::Network;
+use crate::error::Result;
 
 /// How an estimate follows the inputs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,22 +48,23 @@ impl Tracker {
     }
 
     /// Puts a new tracker where a long run on the constant `input` would. One global sum.
-    pub fn settle(&mut self, input: &[f64], network: &mut Network) {
+    pub fn settle(&mut self, input: &[f64], network: &mut Network) -> Result<()> {
         self.last_input.copy_from_slice(input);
         let estimate = &mut self.state[..input.len()];
         estimate.copy_from_slice(input);
-        network.sum(estimate);
+        network.sum(estimate)?;
         estimate.iter_mut().for_each(|sum| *sum /= network.size() as f64);
+        Ok(())
     }
 
     /// Takes the next input, and returns the estimate of the mean. Only neighbours are involved.
-    pub fn update(&mut self, input: &[f64], network: &mut Network) -> &[f64] {
+    pub fn update(&mut self, input: &[f64], network: &mut Network) -> Result<&[f64]> {
         if let Tracking::Static { rounds } = self.tracking {
             self.state.copy_from_slice(input);
-            (0..rounds).for_each(|_| self.mix(network));
-            return &self.state;
+            (0..rounds).try_for_each(|_| self.mix(network))?;
+            return Ok(&self.state);
         }
-        self.mix(network);
+        self.mix(network)?;
         let (estimates, mean_changes) = self.state.split_at_mut(input.len());
         for (index, estimate) in estimates.iter_mut().enumerate() {
             let change = input[index] - self.last_input[index];
@@ -75,16 +77,17 @@ impl Tracker {
             };
         }
         self.last_input.copy_from_slice(input);
-        estimates
+        Ok(estimates)
     }
 
     /// One round: h ← h + Σ_r σ_r·(h_r − h).
-    fn mix(&mut self, network: &mut Network) {
-        network.weigh_neighbors(&self.state, |slot| self.weights[slot], &mut self.neighbor_sum);
+    fn mix(&mut self, network: &mut Network) -> Result<()> {
+        network.weigh_neighbors(&self.state, |slot| self.weights[slot], &mut self.neighbor_sum)?;
         let own_weight = 1.0 - self.weights.iter().sum::<f64>();
         for (value, received) in self.state.iter_mut().zip(&self.neighbor_sum) {
             *value = own_weight * *value + received;
         }
+        Ok(())
     }
 }
 
@@ -92,7 +95,7 @@ impl Tracker {
 mod tests {
     use super::*;
     use crate::network::testing::on_agents;
-    use crate::network::{Route, Topology};
+    use crate::network::{Collectives, Topology};
 
     const ALL: [Tracking; 3] =
         [Tracking::Static { rounds: 120 }, Tracking::FirstOrder, Tracking::SecondOrder];
@@ -101,7 +104,7 @@ mod tests {
     fn everywhere(agent: impl Fn(Tracker, &mut Network) + Sync) {
         for topology in [Topology::Ring, Topology::Star, Topology::Grid] {
             for tracking in ALL {
-                on_agents(6, topology.clone(), Route::Tree, |network| {
+                on_agents(6, topology.clone(), Collectives::Tree, |network| {
                     agent(Tracker::new(tracking, 1, network), network);
                 });
             }
@@ -113,8 +116,8 @@ mod tests {
         everywhere(|mut tracker, network| {
             for slot in 0..8 {
                 let input = ((7 * slot + 3) * (network.rank() + 2) % 11) as f64;
-                let estimate = tracker.update(&[input], network)[0];
-                let [estimates, inputs] = network.sum_scalars([estimate, input]);
+                let estimate = tracker.update(&[input], network).unwrap()[0];
+                let [estimates, inputs] = network.sum_scalars([estimate, input]).unwrap();
                 assert!((estimates - inputs).abs() < 1e-10);
             }
         });
@@ -127,9 +130,9 @@ mod tests {
             let input = [(network.rank() % 2) as f64];
             let slots = if tracker.tracking == ALL[0] { 0 } else { 150 };
             for _ in 0..slots {
-                tracker.update(&input, network);
+                tracker.update(&input, network).unwrap();
             }
-            assert!((tracker.update(&input, network)[0] - 0.5).abs() < 1e-8);
+            assert!((tracker.update(&input, network).unwrap()[0] - 0.5).abs() < 1e-8);
         });
     }
 
@@ -137,18 +140,19 @@ mod tests {
     fn a_settled_tracker_stays_at_the_mean() {
         everywhere(|mut tracker, network| {
             let input = [network.rank() as f64];
-            tracker.settle(&input, network);
-            assert!((tracker.update(&input, network)[0] - 2.5).abs() < 1e-8);
+            tracker.settle(&input, network).unwrap();
+            assert!((tracker.update(&input, network).unwrap()[0] - 2.5).abs() < 1e-8);
         });
     }
 
     #[test]
     fn only_second_order_follows_a_ramp_without_lag() {
         let lag = |tracking| {
-            on_agents(4, Topology::Ring, Route::Tree, |network| {
+            on_agents(4, Topology::Ring, Collectives::Tree, |network| {
                 let mut tracker = Tracker::new(tracking, 1, network);
                 let slope = network.rank() as f64;
-                (1..=60).fold(0.0, |_, slot| tracker.update(&[slope * f64::from(slot)], network)[0]) - 90.0
+                (1..=60).fold(0.0, |_, slot| tracker.update(&[slope * f64::from(slot)], network).unwrap()[0])
+                    - 90.0
             })[0]
         };
         assert!(lag(Tracking::FirstOrder).abs() > 1.0 && lag(Tracking::SecondOrder).abs() < 1e-9);

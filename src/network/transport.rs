@@ -1,14 +1,18 @@
 //! What a network needs from the layer that moves its messages.
 
+use std::io;
+
 /// How two contributions to a global reduction combine.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reduction {
+    /// Their sum.
     Sum,
+    /// The larger one.
     Max,
 }
 
 impl Reduction {
-    pub fn combine(self, total: &mut [f64], part: &[f64]) {
+    pub(super) fn combine(self, total: &mut [f64], part: &[f64]) {
         for (total, &part) in total.iter_mut().zip(part) {
             *total = match self {
                 Self::Sum => *total + part,
@@ -18,42 +22,96 @@ impl Reduction {
     }
 }
 
-/// Moves messages of 64-bit words between ranks. Messages between two ranks keep their order.
+/// One agent's means of sending messages to the others: MPI, channels, or anything else.
+///
+/// A message is a run of 64-bit words, possibly empty. Not all of them are numbers, so they must
+/// arrive bit for bit. Messages from one agent to another keep their order.
+///
+/// An error ends the solve on the agent that sees it, and no further call is made. The transport
+/// must then make the calls of the other agents fail too, or they wait for ever.
 pub trait Transport {
-    /// Sends `message(k)` to `targets[k]`, and receives one message from `sources[k]` into
-    /// `inbox[k]`, for all k at once and so without deadlock.
+    /// This agent's number, below [`size`](Self::size).
+    fn rank(&self) -> usize;
+
+    /// The number of agents.
+    fn size(&self) -> usize;
+
+    /// Sends `message(k)` to `targets[k]`, and replaces `inbox[k]` by the next message from
+    /// `sources[k]`, for every k. Two agents may send to each other in the same call, so no
+    /// receive may wait for a send to finish.
     fn exchange<'a>(
         &mut self,
         targets: &[usize],
         message: &dyn Fn(usize) -> &'a [f64],
         sources: &[usize],
         inbox: &mut [Vec<f64>],
-    );
+    ) -> io::Result<()>;
 
-    /// Leaves the same bits in `values` on every rank.
-    fn all_reduce(&mut self, values: &mut [f64], reduction: Reduction);
+    /// Combines all agents' `values`, and leaves the same bits on each. All agents call it together.
+    /// By default agent 0 combines them.
+    fn all_reduce(&mut self, values: &mut [f64], reduction: Reduction) -> io::Result<()> {
+        if self.rank() == 0 {
+            let mut part = Vec::new();
+            for source in 1..self.size() {
+                receive_exactly(self, source, values.len(), &mut part)?;
+                reduction.combine(values, &part);
+            }
+        } else {
+            self.exchange(&[0], &|_| values, &[], &mut [])?;
+        }
+        self.broadcast(values)
+    }
 
-    fn broadcast(&mut self, values: &mut [f64]);
+    /// Replaces `values` by those of agent 0. All agents call it together.
+    fn broadcast(&mut self, values: &mut [f64]) -> io::Result<()> {
+        if self.rank() == 0 {
+            return (1..self.size())
+                .try_for_each(|target| self.exchange(&[target], &|_| values, &[], &mut []));
+        }
+        let mut message = Vec::new();
+        receive_exactly(self, 0, values.len(), &mut message)?;
+        values.copy_from_slice(&message);
+        Ok(())
+    }
 
-    /// Caps the number of values handed to the underlying library in one call.
-    fn set_piece_size(&mut self, _values: usize) {}
+    /// A hint, the same on all agents: hand the underlying library at most this many words at a time.
+    fn set_piece_size(&mut self, _words: usize) {}
+}
+
+/// Receives a message whose length is known.
+pub(super) fn receive_exactly(
+    transport: &mut (impl Transport + ?Sized),
+    source: usize,
+    length: usize,
+    message: &mut Vec<f64>,
+) -> io::Result<()> {
+    transport.exchange(&[], &|_| &[], &[source], std::slice::from_mut(message))?;
+    if message.len() != length {
+        return Err(io::Error::other(format!("agent {source} sent {} words, not {length}", message.len())));
+    }
+    Ok(())
 }
 
 /// The transport of a lone agent, for whom every collective is already complete.
 pub struct Alone;
 
 impl Transport for Alone {
+    fn rank(&self) -> usize {
+        0
+    }
+
+    fn size(&self) -> usize {
+        1
+    }
+
     fn exchange<'a>(
         &mut self,
         targets: &[usize],
         _: &dyn Fn(usize) -> &'a [f64],
         sources: &[usize],
         _: &mut [Vec<f64>],
-    ) {
+    ) -> io::Result<()> {
         assert!(targets.is_empty() && sources.is_empty(), "a lone agent has no peers");
+        Ok(())
     }
-
-    fn all_reduce(&mut self, _: &mut [f64], _: Reduction) {}
-
-    fn broadcast(&mut self, _: &mut [f64]) {}
 }

@@ -3,6 +3,8 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::error::{Result, failure};
+
 /// Writes `values` as index-value pairs when that is shorter, and returns the shorter form.
 /// The receiver knows the length of the vector, so the message's length tells it which form it is.
 pub fn shorten<'a>(values: &'a [f64], pairs: &'a mut Vec<f64>) -> &'a [f64] {
@@ -34,8 +36,9 @@ pub fn pack<T: Serialize + ?Sized>(value: &T) -> Vec<f64> {
     words
 }
 
-pub fn unpack<T: DeserializeOwned>(words: &[f64]) -> T {
-    postcard::from_bytes(bytemuck::cast_slice(words)).expect("all ranks run the same program")
+pub fn unpack<T: DeserializeOwned>(words: &[f64]) -> Result<T> {
+    postcard::from_bytes(bytemuck::cast_slice(words))
+        .map_err(|cause| failure!("a message from another agent is damaged: {cause}"))
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! Weights for the adaptive Lasso and group Lasso, from a first fit without the penalty.
 
 use super::loss::Loss;
+use crate::error::Result;
 use crate::linalg::{axpy, dot, norm};
 use crate::network::Network;
 
@@ -16,17 +17,22 @@ pub fn weight(coefficients: &[f64]) -> f64 {
 
 /// Collective: least squares by conjugate gradients, which sum nothing but gradients over the agents.
 /// `loss` is quadratic, and `diagonal` is that of its Hessian.
-pub fn first_fit(loss: &mut dyn Loss, diagonal: &[f64], is_wide: bool, network: &mut Network) -> Vec<f64> {
+pub fn first_fit(
+    loss: &mut dyn Loss,
+    diagonal: &[f64],
+    is_wide: bool,
+    network: &mut Network,
+) -> Result<Vec<f64>> {
     let size = diagonal.len();
     let columns: Vec<usize> = (0..size).collect();
     let ridge = if is_wide { WIDE_RIDGE } else { TALL_RIDGE };
-    let mut descent_at = |beta: &[f64]| {
+    let mut descent_at = |beta: &[f64]| -> Result<Vec<f64>> {
         let mut descent = vec![0.0; size];
         loss.move_to(&columns, beta);
         loss.descent(&columns, &mut descent);
-        network.sum(&mut descent);
+        network.sum(&mut descent)?;
         (0..size).for_each(|j| descent[j] -= ridge * diagonal[j] * beta[j]);
-        descent
+        Ok(descent)
     };
     let precondition = |residual: &[f64]| -> Vec<f64> {
         residual
@@ -37,7 +43,7 @@ pub fn first_fit(loss: &mut dyn Loss, diagonal: &[f64], is_wide: bool, network: 
     };
 
     let mut beta = vec![0.0; size];
-    let at_zero = descent_at(&beta);
+    let at_zero = descent_at(&beta)?;
     let mut residual = at_zero.clone();
     let mut direction = precondition(&residual);
     let initial = dot(&residual, &direction);
@@ -50,7 +56,7 @@ pub fn first_fit(loss: &mut dyn Loss, diagonal: &[f64], is_wide: bool, network: 
         let stretch = (initial
             / direction.iter().zip(diagonal).map(|(value, entry)| value * value * entry).sum::<f64>())
         .sqrt();
-        let mut product = descent_at(&direction.iter().map(|value| stretch * value).collect::<Vec<_>>());
+        let mut product = descent_at(&direction.iter().map(|value| stretch * value).collect::<Vec<_>>())?;
         product
             .iter_mut()
             .zip(&at_zero)
@@ -66,5 +72,5 @@ pub fn first_fit(loss: &mut dyn Loss, diagonal: &[f64], is_wide: bool, network: 
         axpy(remaining / before, &direction, &mut next);
         direction = next;
     }
-    beta
+    Ok(beta)
 }

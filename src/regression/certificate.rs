@@ -14,6 +14,7 @@ use faer::MatRef;
 
 use super::loss::{Loss, Value};
 use super::penalty::Penalty;
+use crate::error::Result;
 use crate::linalg::{PseudoInverse, axpy, dot};
 use crate::network::Network;
 
@@ -124,13 +125,13 @@ impl FreeColumns {
         mut value: Value,
         null_objective: f64,
         network: &mut Network,
-    ) -> Value {
+    ) -> Result<Value> {
         if self.columns.is_empty() {
-            return value;
+            return Ok(value);
         }
         let mut last_decrement = f64::INFINITY;
         for _ in 0..Self::MOST_STEPS {
-            let (mut step, decrement, before) = self.newton_step(loss, value, network);
+            let (mut step, decrement, before) = self.newton_step(loss, value, network)?;
             let is_rounding = decrement <= 1e-15 * null_objective && decrement > 0.1 * last_decrement;
             if decrement <= 1e-26 * null_objective || is_rounding {
                 break;
@@ -144,18 +145,23 @@ impl FreeColumns {
             // Far from the minimiser a full step may overshoot: take back half of what remains.
             step.iter_mut().for_each(|step| *step = -*step);
             for _ in 0..60 {
-                if decrement <= 1e-9 * null_objective || network.sum_scalars([value.loss])[0] <= before {
+                if decrement <= 1e-9 * null_objective || network.sum_scalars([value.loss])?[0] <= before {
                     break;
                 }
                 step.iter_mut().for_each(|step| *step *= 0.5);
                 value = advance(&step);
             }
         }
-        value
+        Ok(value)
     }
 
     /// Collective: the step, the decrease that it promises (twice), and the total loss.
-    fn newton_step(&mut self, loss: &dyn Loss, value: Value, network: &mut Network) -> (Vec<f64>, f64, f64) {
+    fn newton_step(
+        &mut self,
+        loss: &dyn Loss,
+        value: Value,
+        network: &mut Network,
+    ) -> Result<(Vec<f64>, f64, f64)> {
         let size = self.columns.len();
         let mut sums = vec![value.loss; size + 1];
         loss.descent(&self.columns, &mut sums[..size]);
@@ -163,7 +169,7 @@ impl FreeColumns {
             let hessian = loss.current_hessian(&self.columns);
             (0..size).for_each(|j| sums.extend_from_slice(hessian.col_as_slice(j)));
         }
-        network.sum(&mut sums);
+        network.sum(&mut sums)?;
         if sums.len() > size + 1 {
             self.inverse =
                 Some(PseudoInverse::new(MatRef::from_column_major_slice(&sums[size + 1..], size, size)));
@@ -172,9 +178,9 @@ impl FreeColumns {
         self.inverse.as_ref().expect("it was just set").solve(&sums[..size], &mut step);
         if size > 1 {
             // Eigenvectors may differ between processors in their last bits.
-            network.broadcast(&mut step);
+            network.broadcast(&mut step)?;
         }
         let decrement = dot(&step, &sums[..size]);
-        (step, decrement, sums[size])
+        Ok((step, decrement, sums[size]))
     }
 }

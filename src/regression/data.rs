@@ -44,7 +44,7 @@ impl Data {
     ) -> Result<(Self, Vec<Tally>)> {
         let (columns, places, local_rows) = (layout.order.len(), places(layout), source.rows());
         let in_order = layout.order.is_sorted();
-        let mut dealer = Dealer::new(model.folds.as_ref(), [local_rows, 0], network);
+        let mut dealer = Dealer::new(model.folds.as_ref(), [local_rows, 0], network)?;
         let mut tallies = empty_tallies(model.folds.as_ref(), network);
         let mut accumulators: Vec<_> = tallies.iter().map(|_| Accumulator::new(columns + 1)).collect();
         let mut seen = 0;
@@ -106,7 +106,7 @@ impl Data {
 
         let class = |response: f64| usize::from(model.loss == LossKind::Logistic && response == 1.0);
         let ones = response.iter().map(|&response| class(response)).sum();
-        let mut dealer = Dealer::new(model.folds.as_ref(), [local_rows - ones, ones], network);
+        let mut dealer = Dealer::new(model.folds.as_ref(), [local_rows - ones, ones], network)?;
         let mut tallies = empty_tallies(model.folds.as_ref(), network);
         for ((fold, &response), &weight) in folds.iter_mut().zip(&response).zip(&weights) {
             *fold = dealer.deal(class(response), *fold) as u32;
@@ -116,14 +116,15 @@ impl Data {
     }
 
     /// Collective: gives every rank the moments of all agents' rows, so that it can solve alone.
-    pub fn pool_moments(&mut self, network: &mut Network) {
-        let Self::Moments(folds) = self else { return };
+    pub fn pool_moments(&mut self, network: &mut Network) -> Result<()> {
+        let Self::Moments(folds) = self else { return Ok(()) };
         for moments in folds {
-            let (weight, means) = pool_means(moments.weight, &moments.means, network);
+            let (weight, means) = pool_means(moments.weight, &moments.means, network)?;
             moments.recenter(&means);
             moments.weight = weight;
-            network.sum(&mut moments.scatter);
+            network.sum(&mut moments.scatter)?;
         }
+        Ok(())
     }
 
     pub fn training(&self, held_out: Option<usize>) -> Training<'_> {

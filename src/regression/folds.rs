@@ -83,10 +83,10 @@ pub struct Dealer<'a> {
 
 impl<'a> Dealer<'a> {
     /// Collective. `local_rows` counts this agent's rows by stratum.
-    pub fn new(folds: Option<&'a Folds>, local_rows: [usize; 2], network: &mut Network) -> Self {
-        let all = network.all_gather(local_rows);
+    pub fn new(folds: Option<&'a Folds>, local_rows: [usize; 2], network: &mut Network) -> Result<Self> {
+        let all = network.all_gather(local_rows)?;
         let before = |rank: usize| [0, 1].map(|stratum| all[..rank].iter().map(|rows| rows[stratum]).sum());
-        Self { folds, rank: network.rank(), totals: before(all.len()), next: before(network.rank()) }
+        Ok(Self { folds, rank: network.rank(), totals: before(all.len()), next: before(network.rank()) })
     }
 
     /// The fold of the next row, which carries `label` if the data labels its folds.
@@ -147,7 +147,7 @@ mod tests {
     #[test]
     fn each_stratum_is_dealt_evenly() {
         let folds = Folds::Random { count: 5, seed: 1 };
-        let mut dealer = Dealer::new(Some(&folds), [93, 7], &mut Network::alone());
+        let mut dealer = Dealer::new(Some(&folds), [93, 7], &mut Network::alone()).unwrap();
         let mut counts = [[0; 2]; 5];
         (0..100)
             .map(|row| usize::from(row < 7))

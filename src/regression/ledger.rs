@@ -78,10 +78,13 @@ impl<'a, 'b> Ledger<'a, 'b> {
         let vote = self.control.vote();
         let votes = if !self.is_divided {
             self.known_share = self.progress.share_done();
-            network.take_posted().unwrap_or_else(|| network.sum_scalars([vote])[0])
+            match network.take_posted() {
+                Some(votes) => votes,
+                None => network.sum_scalars([vote])?[0],
+            }
         } else if vote > 0.0 || self.last_meeting.elapsed() >= MEETING_INTERVAL {
             // A local clock may decide this, because any pause of one rank meets any of another.
-            self.meet(true, network).unwrap_or(0.0)
+            self.meet(true, network)?.unwrap_or(0.0)
         } else {
             0.0
         };
@@ -106,27 +109,27 @@ impl<'a, 'b> Ledger<'a, 'b> {
             network.take_posted();
             return Ok(self.progress);
         }
-        while let Some(votes) = self.meet(false, network) {
+        while let Some(votes) = self.meet(false, network)? {
             if votes > 0.0 {
                 self.save(votes, network)?;
             }
         }
-        Ok(network.merge(self.progress, Progress::united))
+        network.merge(self.progress, Progress::united)
     }
 
     /// Collective: the total of the votes, or `None` if no rank is still solving.
-    fn meet(&mut self, is_solving: bool, network: &mut Network) -> Option<f64> {
+    fn meet(&mut self, is_solving: bool, network: &mut Network) -> Result<Option<f64>> {
         let own_share = self.progress.share_done() - self.common_share;
         let [votes, solving, share] =
-            network.sum_scalars([self.control.vote(), f64::from(is_solving), own_share]);
+            network.sum_scalars([self.control.vote(), f64::from(is_solving), own_share])?;
         (self.known_share, self.last_meeting) = (self.common_share + share, Instant::now());
-        (solving > 0.0).then_some(votes)
+        Ok((solving > 0.0).then_some(votes))
     }
 
     /// Collective: saves everyone's work, and stops if the `votes` say so.
     fn save(&mut self, votes: f64, network: &mut Network) -> Result<()> {
         if self.is_divided {
-            self.progress = network.merge(std::mem::take(&mut self.progress), Progress::united);
+            self.progress = network.merge(std::mem::take(&mut self.progress), Progress::united)?;
             self.common_share = self.progress.share_done();
         }
         self.control.obey(votes, &self.progress, network)?;

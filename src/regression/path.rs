@@ -50,7 +50,7 @@ pub struct Solution {
 /// Where a solver's work goes. Both methods are collective.
 pub trait Recorder {
     /// Takes the solution for the next λ.
-    fn record(&mut self, solution: Solution, network: &mut Network);
+    fn record(&mut self, solution: Solution, network: &mut Network) -> Result<()>;
 
     /// A chance to save and to stop. `beta` is the best guess for the next λ.
     fn pause(&mut self, beta: &[f64], network: &mut Network) -> Result<()>;

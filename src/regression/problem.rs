@@ -6,6 +6,7 @@ use super::certificate::{Certificate, FreeColumns, duality_gap, normal_residual}
 use super::loss::{Loss, Value};
 use super::penalty::{Penalty, Subset};
 use super::scaling::Scaling;
+use crate::error::Result;
 use crate::network::Network;
 
 pub struct Problem<'a> {
@@ -57,10 +58,10 @@ impl<'a> Problem<'a> {
         subset: Option<&Subset>,
         beta: &mut [f64],
         network: &mut Network,
-    ) -> Evaluation {
+    ) -> Result<Evaluation> {
         let mut evaluation = Evaluation::default();
-        self.evaluate_into(&mut evaluation, subset, beta, network);
-        evaluation
+        self.evaluate_into(&mut evaluation, subset, beta, network)?;
+        Ok(evaluation)
     }
 
     /// As [`Self::evaluate`], in the room of an earlier `evaluation`.
@@ -70,16 +71,17 @@ impl<'a> Problem<'a> {
         subset: Option<&Subset>,
         beta: &mut [f64],
         network: &mut Network,
-    ) {
+    ) -> Result<()> {
         let (subset, [values, _]) = (subset.unwrap_or(&self.whole), self.scratch.get_mut());
         subset.gather_into(beta, values);
         let local = self.loss.move_to(&subset.columns, values);
-        let local = self.free.settle(self.loss.as_mut(), beta, local, self.null_objective, network);
+        let local = self.free.settle(self.loss.as_mut(), beta, local, self.null_objective, network)?;
         evaluation.descent.resize(subset.columns.len(), 0.0);
         self.loss.descent(&subset.columns, &mut evaluation.descent);
         let mut totals = [local.loss, local.sensitivity];
-        network.sum_together(&mut [&mut evaluation.descent, &mut totals]);
+        network.sum_together(&mut [&mut evaluation.descent, &mut totals])?;
         evaluation.value = Value { loss: totals[0], sensitivity: totals[1] };
+        Ok(())
     }
 
     /// The certificate of the problem restricted to `subset`, from an evaluation on it at `beta`.

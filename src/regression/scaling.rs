@@ -27,21 +27,21 @@ pub struct Scaling {
 }
 
 /// Collective: turns each agent's summary into that of all rows.
-pub fn pool_summaries(local: &ColumnSummary, network: &mut Network) -> ColumnSummary {
-    let (weight, means) = pool_means(local.weight, &local.means, network);
+pub fn pool_summaries(local: &ColumnSummary, network: &mut Network) -> Result<ColumnSummary> {
+    let (weight, means) = pool_means(local.weight, &local.means, network)?;
     let about_common_mean = |j: usize| local.scatters[j] + local.weight * (local.means[j] - means[j]).powi(2);
     let mut scatters: Vec<f64> = (0..means.len()).map(about_common_mean).collect();
-    network.sum(&mut scatters);
-    ColumnSummary { weight, means, scatters }
+    network.sum(&mut scatters)?;
+    Ok(ColumnSummary { weight, means, scatters })
 }
 
 /// Collective: the weight and the means of all agents' rows.
-pub fn pool_means(weight: f64, means: &[f64], network: &mut Network) -> (f64, Vec<f64>) {
-    let [total] = network.sum_scalars([weight]);
+pub fn pool_means(weight: f64, means: &[f64], network: &mut Network) -> Result<(f64, Vec<f64>)> {
+    let [total] = network.sum_scalars([weight])?;
     let share = if total > 0.0 { weight / total } else { 0.0 };
     let mut means: Vec<f64> = means.iter().map(|mean| share * mean).collect();
-    network.sum(&mut means);
-    (total, means)
+    network.sum(&mut means)?;
+    Ok((total, means))
 }
 
 impl Scaling {

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::linalg::allocations::added_by_doubling;
 use crate::linalg::{RowBlock, RowSource, Rows};
 use crate::network::testing::on_agents;
-use crate::network::{Network, Route, Topology, even_share};
+use crate::network::{Collectives, Network, Topology, even_share};
 
 const CONSENSUS: Method = Method::Consensus { penalty: None, relaxation: None, history: false };
 
@@ -99,7 +99,7 @@ impl Table {
     }
 
     fn fit(&self, model: &Model, algorithm: Algorithm, agents: usize) -> Fit {
-        on_agents(agents, Topology::Ring, Route::Tree, |network| self.fit_on(model, algorithm, network))
+        on_agents(agents, Topology::Ring, Collectives::Tree, |network| self.fit_on(model, algorithm, network))
             .swap_remove(0)
     }
 

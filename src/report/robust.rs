@@ -2,8 +2,9 @@
 
 use std::cmp::Reverse;
 
+use crate::control::Ending;
 use crate::network::Graph;
-use crate::robust::{Ending, Noise, Problem, Settings, Share, Solution};
+use crate::robust::{Noise, Problem, Settings, Share, Solution};
 use crate::text::{bytes, counted, listing, number};
 
 pub fn summary(problem: &Problem, settings: &Settings, solution: &Solution) -> String {

@@ -1,6 +1,7 @@
 //! Tunes an ADMM penalty to the ratio of the distances that the dual and the primal iterate move.
 //! That ratio has the penalty's units, whatever those of the data.
 
+use crate::error::Result;
 use crate::network::Network;
 
 /// One change is at most by this factor.
@@ -24,17 +25,17 @@ impl Balance {
         primal: impl Iterator<Item = f64>,
         dual: impl Iterator<Item = f64>,
         network: &mut Network,
-    ) -> Option<f64> {
+    ) -> Result<Option<f64>> {
         let Some([primal_anchor, dual_anchor]) = &mut self.anchors else {
             self.anchors = Some([primal.collect(), dual.collect()]);
-            return None;
+            return Ok(None);
         };
         let [primal, dual] =
-            network.sum_scalars([advance(primal_anchor, primal), advance(dual_anchor, dual)]);
+            network.sum_scalars([advance(primal_anchor, primal), advance(dual_anchor, dual)])?;
         let change = (bias * dual.sqrt() / primal.sqrt() / penalty).sqrt();
         // With both at rest the change is NaN, and fails this test.
-        (change.ln().abs() > SMALLEST_CHANGE.ln())
-            .then(|| penalty * change.clamp(1.0 / LARGEST_CHANGE, LARGEST_CHANGE))
+        Ok((change.ln().abs() > SMALLEST_CHANGE.ln())
+            .then(|| penalty * change.clamp(1.0 / LARGEST_CHANGE, LARGEST_CHANGE)))
     }
 }
 

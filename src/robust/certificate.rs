@@ -6,6 +6,7 @@
 
 use super::rows::{row_squares, scale_rows};
 use super::{Iterate, Problem};
+use crate::error::Result;
 use crate::linalg::dot;
 use crate::network::Network;
 
@@ -59,7 +60,12 @@ impl<'a> Certificate<'a> {
     }
 
     /// Collective: one pass over the matrices and one sum, in which the `passengers` travel too.
-    pub fn evaluate(&mut self, iterate: &Iterate, passengers: [f64; 2], network: &mut Network) -> Verdict {
+    pub fn evaluate(
+        &mut self,
+        iterate: &Iterate,
+        passengers: [f64; 2],
+        network: &mut Network,
+    ) -> Result<Verdict> {
         self.make_points(iterate);
         let (problem, length, Iterate { signals, errors, dual }) =
             (self.problem, self.kept.len(), &self.point);
@@ -76,7 +82,7 @@ impl<'a> Certificate<'a> {
             passengers[0],
             passengers[1],
         ]);
-        network.sum(&mut self.sums);
+        network.sum(&mut self.sums)?;
 
         let (norms, &mut [cost, gain, conjugate, distance, size, first, second]) =
             self.sums.split_last_chunk_mut::<SCALARS>().expect("the sums end with the scalars");
@@ -88,14 +94,14 @@ impl<'a> Certificate<'a> {
         let scale = if gain > feasible * conjugate { feasible } else { 0.0 };
         self.point.dual.iter_mut().chain(dual_norms).for_each(|value| *value *= scale);
         let gap = (objective - scale * (gain - scale * conjugate)) / objective;
-        Verdict {
+        Ok(Verdict {
             objective,
             gap: if objective == 0.0 || gap < 0.0 { 0.0 } else { gap },
             relative_error: self
                 .reference
                 .map(|_| (if size > 0.0 { distance / size } else { distance }).sqrt()),
             passengers: [first, second],
-        }
+        })
     }
 
     /// Collective, after a `verdict` within `tolerance`: clears the rows that are tiny but not yet
@@ -110,7 +116,7 @@ impl<'a> Certificate<'a> {
         verdict: Verdict,
         tolerance: f64,
         network: &mut Network,
-    ) -> Option<Verdict> {
+    ) -> Result<Option<Verdict>> {
         let (norms, dual_norms) = self.sums.split_at(self.kept.len());
         let largest = norms.iter().copied().fold(0.0, f64::max);
         let rows_within = |floor: f64| -> Vec<usize> {
@@ -120,22 +126,22 @@ impl<'a> Certificate<'a> {
         let mut trials = vec![rows_within(10.0 * tolerance * verdict.objective), rows_within(0.0)];
         trials.dedup();
         if trials[0].is_empty() {
-            return Some(verdict);
+            return Ok(Some(verdict));
         }
         for rows in &trials {
             rows.iter().for_each(|&row| self.kept[row] = 0.0);
-            let cleared = self.evaluate(iterate, [0.0; 2], network);
+            let cleared = self.evaluate(iterate, [0.0; 2], network)?;
             self.kept.fill(1.0);
             if cleared.gap <= tolerance {
-                return Some(Verdict { passengers: verdict.passengers, ..cleared });
+                return Ok(Some(Verdict { passengers: verdict.passengers, ..cleared }));
             }
             // A near miss is noise, which a few more iterations remove, and no sign of a true row.
             if cleared.gap <= 10.0 * verdict.gap && verdict.gap > 0.1 * tolerance {
                 break;
             }
         }
-        self.evaluate(iterate, [0.0; 2], network);
-        None
+        self.evaluate(iterate, [0.0; 2], network)?;
+        Ok(None)
     }
 
     fn make_points(&mut self, iterate: &Iterate) {

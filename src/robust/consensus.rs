@@ -9,6 +9,7 @@ use faer::Mat;
 use super::Share;
 use super::rows::row_squares;
 use super::splitting::RELAXATION;
+use crate::error::Result;
 use crate::linalg::Eigen;
 use crate::network::{Graph, Network};
 
@@ -43,7 +44,7 @@ impl Agreement {
         correlations: &[f64],
         penalty: f64,
         network: &mut Network,
-    ) -> Self {
+    ) -> Result<Self> {
         let length = share.shape.length;
         let weight = share.shape.signals as f64 / share.total_signals as f64;
         let degree = network.neighbors().len() as f64;
@@ -52,7 +53,7 @@ impl Agreement {
         row_squares(correlations, &mut own[length..2 * length]);
         own[2 * length] = if network.is_root() { graph_factor(network.graph()) } else { 0.0 };
         let mut total = own.clone();
-        network.sum(&mut total);
+        network.sum(&mut total)?;
         let norms: Vec<f64> = total[..length].iter().map(|square| square.sqrt()).collect();
         let row = |row: usize| Row {
             price: 0.5 * (own[length + row] - weight * total[length + row]),
@@ -68,7 +69,7 @@ impl Agreement {
             rows: (0..length).map(row).collect(),
         };
         agreement.tune(&norms, penalty);
-        agreement
+        Ok(agreement)
     }
 
     /// Matches each row's edge penalty to the curvature ρ/(1 + ρη) of its cost in η, given the
@@ -80,19 +81,20 @@ impl Agreement {
     }
 
     /// Turns the local `squares` of the rows into their shrinkage factors. One exchange.
-    pub fn shrink_factors(&mut self, squares: &mut [f64], penalty: f64, network: &mut Network) {
+    pub fn shrink_factors(&mut self, squares: &mut [f64], penalty: f64, network: &mut Network) -> Result<()> {
         for ((square, norm), row) in squares.iter_mut().zip(&mut self.norms).zip(&self.rows) {
             let offset = 0.5 * self.weight + row.price - 2.0 * row.edge_penalty * row.edge_sum;
             let slope = 2.0 * row.edge_penalty * self.degree / penalty;
             let scaled = root(offset, slope, 0.5 * penalty * penalty * *square, penalty * *norm);
             (*norm, *square) = (scaled / penalty, scaled / (1.0 + scaled));
         }
-        network.sum_neighbors(&self.norms, &mut self.neighbor_sum);
+        network.sum_neighbors(&self.norms, &mut self.neighbor_sum)?;
         for ((row, norm), theirs) in self.rows.iter_mut().zip(&self.norms).zip(&self.neighbor_sum) {
             let ours = self.degree * norm;
             row.price += RELAXATION * row.edge_penalty * (ours - theirs);
             row.edge_sum += RELAXATION * (0.5 * (ours + theirs) - row.edge_sum);
         }
+        Ok(())
     }
 }
 

@@ -7,6 +7,7 @@ use super::balance::Balance;
 use super::rows::{row_squares, scale_rows};
 use super::solve::Recursion;
 use super::{Iterate, Problem, Slots};
+use crate::error::Result;
 use crate::linalg::shrink_factor;
 use crate::network::Network;
 use crate::network::tracker::Tracker;
@@ -41,11 +42,11 @@ impl<'a> Linearized<'a> {
         resumed: bool,
         penalty: Option<f64>,
         network: &mut Network,
-    ) -> Self {
+    ) -> Result<Self> {
         let (shape, scales) = (problem.share.shape, problem.scales);
         let mut largest = [problem.sensing.largest_eigenvalue()];
-        network.max(&mut largest);
-        Self {
+        network.max(&mut largest)?;
+        Ok(Self {
             problem,
             slots,
             tracker: slots.tracking.map(|tracking| Tracker::new(tracking, shape.length, network)),
@@ -57,7 +58,7 @@ impl<'a> Linearized<'a> {
             descended: vec![0.0; shape.signals * shape.length],
             images: vec![0.0; shape.signals * shape.readings],
             rows: vec![0.0; shape.length],
-        }
+        })
     }
 
     /// u ← y − τ·A'(Ay + s − m − z/β).
@@ -82,16 +83,17 @@ impl<'a> Linearized<'a> {
 
     /// Sets `rows` to ‖uⁿ‖², or to its estimate L·h. The safeguards act on the value used, not on
     /// the tracker's state, whose sum must be conserved.
-    fn detect_rows(&mut self, network: &mut Network) {
+    fn detect_rows(&mut self, network: &mut Network) -> Result<()> {
         row_squares(&self.descended, &mut self.rows);
         let Some(tracker) = &mut self.tracker else { return network.sum(&mut self.rows) };
         if std::mem::take(&mut self.resumed) {
-            tracker.settle(&self.rows, network);
+            tracker.settle(&self.rows, network)?;
         }
         let agents = network.size() as f64;
         let [least, most] = self.slots.safeguards.map(|h| h * self.problem.share.total_signals as f64);
-        let means = tracker.update(&self.rows, network);
+        let means = tracker.update(&self.rows, network)?;
         self.rows.iter_mut().zip(means).for_each(|(row, mean)| *row = (agents * mean).clamp(least, most));
+        Ok(())
     }
 
     /// yⁿ ← uⁿ·max(0, 1 − τ/(β‖uⁿ‖)).
@@ -113,13 +115,14 @@ impl<'a> Linearized<'a> {
 
 impl Recursion for Linearized<'_> {
     /// Each slot sends one global sum, or what the tracker needs.
-    fn step(&mut self, iterate: &mut Iterate, network: &mut Network) {
+    fn step(&mut self, iterate: &mut Iterate, network: &mut Network) -> Result<()> {
         for _ in 0..self.slots.count {
             self.descend(iterate);
-            self.detect_rows(network);
+            self.detect_rows(network)?;
             self.shrink_rows(&mut iterate.signals);
         }
         self.update_errors_and_dual(iterate);
+        Ok(())
     }
 
     fn steps_between_checks(&self) -> usize {
@@ -130,10 +133,11 @@ impl Recursion for Linearized<'_> {
         self.penalty
     }
 
-    fn tune_penalty(&mut self, iterate: &Iterate, network: &mut Network) {
+    fn tune_penalty(&mut self, iterate: &Iterate, network: &mut Network) -> Result<()> {
         let signals = iterate.signals.iter().map(|signal| signal * self.problem.scales.column);
         let (primal, dual) = (signals.chain(iterate.errors.iter().copied()), iterate.dual.iter().copied());
         self.penalty =
-            self.balance.propose(self.penalty, DUAL_BIAS, primal, dual, network).unwrap_or(self.penalty);
+            self.balance.propose(self.penalty, DUAL_BIAS, primal, dual, network)?.unwrap_or(self.penalty);
+        Ok(())
     }
 }

@@ -4,7 +4,6 @@
 //! The agents share the signals out, and only the norms of the rows of Y couple them. A *row* is
 //! one entry of all signals, as in the paper; in memory, signal follows signal.
 
-mod anderson;
 mod balance;
 mod certificate;
 mod consensus;
@@ -29,5 +28,5 @@ pub use planted::{Planted, Recipe};
 pub use problem::{Model, Noise, Problem, Shape, Share};
 pub use progress::{Check, Iterate, Progress};
 pub use settings::{Method, Settings, Slots};
-pub use solution::{Ending, Solution};
+pub use solution::Solution;
 pub use solve::solve;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::sensing::Sensing;
+use crate::error::Result;
 use crate::linalg::{dot, soft_threshold};
 use crate::network::Network;
 
@@ -120,11 +121,11 @@ impl Problem {
         matrices: Vec<f64>,
         mut measurements: Vec<f64>,
         network: &mut Network,
-    ) -> Self {
+    ) -> Result<Self> {
         let sensing = Sensing::new(share.shape, matrices, measurements.iter().map(|m| m.is_nan()).collect());
         measurements.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
         let columns = (0..share.shape.signals).map(|signal| sensing.column_norm(signal).powi(2)).sum();
-        let [columns, readings] = network.sum_scalars([columns, dot(&measurements, &measurements)]);
+        let [columns, readings] = network.sum_scalars([columns, dot(&measurements, &measurements)])?;
         let signals = share.total_signals as f64;
         let root_mean = |squares: f64| if squares > 0.0 { (squares / signals).sqrt() } else { 1.0 };
         let (column, reading) = (root_mean(columns), root_mean(readings / share.shape.readings as f64));
@@ -137,7 +138,7 @@ impl Problem {
             stiffness: slope / multiplier,
             balanced_lambda: 1.5 * multiplier,
         };
-        Self { model, share, scales, sensing, measurements }
+        Ok(Self { model, share, scales, sensing, measurements })
     }
 
     /// The part of `values`, which has a value for each local reading, that belongs to a local signal.

@@ -1,7 +1,8 @@
 //! The choice of a method, and what it costs in memory.
 
+use super::Shape;
 use super::shadow::Shadow;
-use super::{Shape, anderson};
+use super::splitting::ANDERSON_MEMORY;
 use crate::control::Stopping;
 use crate::network::tracker::Tracking;
 
@@ -54,7 +55,7 @@ impl Method {
         let [signals, readings, length] =
             [shape.signals, shape.readings, shape.length].map(|size| size as f64);
         let (vectors, squares) = match self {
-            Self::Projection => (14 + 2 * anderson::DEPTH, (0.5 * signals + 2.0) * readings * readings),
+            Self::Projection => (14 + 2 * ANDERSON_MEMORY, (0.5 * signals + 2.0) * readings * readings),
             Self::Consensus => (14, (0.5 * signals + 2.0) * readings * readings),
             Self::Linearized(_) => (8, 5.0 * readings.min(length).powi(2)),
         };

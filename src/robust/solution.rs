@@ -6,14 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::certificate::Certificate;
 use super::{Check, Noise, Problem, Progress};
+use crate::control::Ending;
+use crate::error::Result;
 use crate::network::Network;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ending {
-    Converged,
-    Stalled,
-    OutOfIterations,
-}
 
 /// What one agent found. A place is a signal's index among all, and a reading's within the signal.
 #[derive(Serialize, Deserialize)]
@@ -46,11 +41,11 @@ impl Solution {
         progress: Progress,
         ending: Ending,
         network: &mut Network,
-    ) -> Self {
+    ) -> Result<Self> {
         let norms = certificate.row_norms();
         let support = (0..norms.len()).filter(|&row| norms[row] > 0.0).collect();
         let (share, point, shrunk) = (&problem.share, certificate.point, &progress.iterate.errors);
-        let floor = resolution(problem, &point.errors, shrunk, network);
+        let floor = resolution(problem, &point.errors, shrunk, network)?;
         let places = |holds: &dyn Fn(usize) -> bool| {
             let place = |index| [share.first + index / share.shape.readings, index % share.shape.readings];
             (0..shrunk.len()).filter(|&index| holds(index)).map(place).collect()
@@ -60,9 +55,9 @@ impl Solution {
             bad: places(&|index| problem.model.noise == Noise::Sparse && point.errors[index].abs() > floor),
             missing: places(&|index| problem.sensing.missing()[index]),
         };
-        let agents = network.all_gather(findings);
+        let agents = network.all_gather(findings)?;
         let history = progress.history;
-        Self {
+        Ok(Self {
             signals: point.signals,
             errors: point.errors,
             dual: point.dual,
@@ -70,7 +65,7 @@ impl Solution {
             agents,
             history,
             ending,
-        }
+        })
     }
 
     /// The check of the points reported.
@@ -81,9 +76,9 @@ impl Solution {
 
 /// Collective: the size below which an error cannot be told from zero. The feasible `errors` are
 /// nowhere exactly zero; how far they are from the `shrunk` ones shows their accuracy.
-fn resolution(problem: &Problem, errors: &[f64], shrunk: &[f64], network: &mut Network) -> f64 {
+fn resolution(problem: &Problem, errors: &[f64], shrunk: &[f64], network: &mut Network) -> Result<f64> {
     let rounding = 1e-13 * problem.scales.reading;
     let mut largest = [errors.iter().zip(shrunk).map(|(a, b)| (a - b).abs()).fold(rounding, f64::max)];
-    network.max(&mut largest);
-    5.0 * largest[0]
+    network.max(&mut largest)?;
+    Ok(5.0 * largest[0])
 }

@@ -2,10 +2,9 @@
 
 use super::certificate::{Certificate, Verdict};
 use super::linearized::Linearized;
-use super::progress::Watch;
 use super::splitting::Splitting;
-use super::{Check, Ending, Iterate, Method, Problem, Progress, Reference, Settings, Solution};
-use crate::control::{Control, share_converged};
+use super::{Check, Iterate, Method, Problem, Progress, Reference, Settings, Solution};
+use crate::control::{Control, Ending, StoppingRule, share_converged};
 use crate::error::{Result, require};
 use crate::network::{Network, Traffic};
 
@@ -19,14 +18,14 @@ const EXACT_PATIENCE: usize = 1000;
 /// One of the methods.
 pub trait Recursion {
     /// Collective: one iteration.
-    fn step(&mut self, iterate: &mut Iterate, network: &mut Network);
+    fn step(&mut self, iterate: &mut Iterate, network: &mut Network) -> Result<()>;
 
     fn steps_between_checks(&self) -> usize;
 
     fn penalty(&self) -> f64;
 
     /// Collective: at most one sum.
-    fn tune_penalty(&mut self, iterate: &Iterate, network: &mut Network);
+    fn tune_penalty(&mut self, iterate: &Iterate, network: &mut Network) -> Result<()>;
 
     /// Is told, now and then, the norms of the rows of Y over all agents.
     fn learn_row_norms(&mut self, _norms: &[f64]) {}
@@ -45,20 +44,21 @@ pub fn solve(
     let mut progress = start.unwrap_or_else(fresh);
     let ledger =
         Ledger { earlier: progress.history.last().copied().unwrap_or_default(), start: network.traffic() };
-    let mut recursion = recursion(problem, settings, &progress, network);
+    let mut recursion = recursion(problem, settings, &progress, network)?;
     let mut certificate = Certificate::new(problem, reference);
     let patience = if settings.method.tracking().is_some() { INEXACT_PATIENCE } else { EXACT_PATIENCE };
-    let mut watch = Watch::new(patience, &progress.history);
+    let mut stopping = StoppingRule::new(settings.stopping, patience);
+    progress.history.iter().for_each(|check| _ = stopping.check(check));
     let (tolerance, cap) = (settings.stopping.tolerance, settings.stopping.max_iterations);
     let (mut iteration, mut next_tuning) = (ledger.earlier.iteration, 0);
     let ending = loop {
         for _ in 0..recursion.steps_between_checks().min(cap.saturating_sub(iteration)) {
-            recursion.step(&mut progress.iterate, network);
+            recursion.step(&mut progress.iterate, network)?;
             iteration += 1;
         }
 
         let verdict =
-            certificate.evaluate(&progress.iterate, [control.vote(), ledger.bytes(network)], network);
+            certificate.evaluate(&progress.iterate, [control.vote(), ledger.bytes(network)], network)?;
         require!(
             verdict.gap.is_finite(),
             "the numbers overflowed at iteration {iteration}: model.lambda, solver.penalty or the units of \
@@ -67,15 +67,14 @@ pub fn solve(
         let reached = verdict.gap <= tolerance;
         let settled = reached
             .then(|| certificate.clear_inactive_rows(&progress.iterate, verdict, tolerance, network))
+            .transpose()?
             .flatten();
         let check = ledger.check(iteration, settled.unwrap_or(verdict), recursion.penalty(), network);
         progress.history.push(check);
-        watch.record(&check);
-        match (reached, iteration >= cap, watch.has_stalled()) {
-            (true, capped, stalled) if settled.is_some() || capped || stalled => break Ending::Converged,
-            (_, true, _) => break Ending::OutOfIterations,
-            (_, _, true) => break Ending::Stalled,
-            _ => {}
+        match stopping.check(&check) {
+            Some(Ending::Converged) if settled.is_none() && iteration < cap && !stopping.has_stalled() => {}
+            Some(ending) => break ending,
+            None => {}
         }
 
         let done = share_converged(check.gap, tolerance);
@@ -84,12 +83,12 @@ pub fn solve(
         if iteration >= next_tuning {
             next_tuning = (TUNING_GROWTH * iteration as f64).ceil() as usize;
             if settings.penalty.is_none() {
-                recursion.tune_penalty(&progress.iterate, network);
+                recursion.tune_penalty(&progress.iterate, network)?;
             }
             recursion.learn_row_norms(certificate.row_norms());
         }
     };
-    Ok(Solution::new(problem, certificate, progress, ending, network))
+    Solution::new(problem, certificate, progress, ending, network)
 }
 
 fn recursion<'a>(
@@ -97,16 +96,16 @@ fn recursion<'a>(
     settings: &Settings,
     start: &Progress,
     network: &mut Network,
-) -> Box<dyn Recursion + 'a> {
+) -> Result<Box<dyn Recursion + 'a>> {
     let earlier = start.history.last();
     let penalty = settings.penalty.or(earlier.map(|check| check.penalty));
-    match settings.method {
-        Method::Projection => Box::new(Splitting::projection(problem, &start.iterate, penalty, network)),
-        Method::Consensus => Box::new(Splitting::consensus(problem, &start.iterate, penalty, network)),
+    Ok(match settings.method {
+        Method::Projection => Box::new(Splitting::projection(problem, &start.iterate, penalty, network)?),
+        Method::Consensus => Box::new(Splitting::consensus(problem, &start.iterate, penalty, network)?),
         Method::Linearized(slots) => {
-            Box::new(Linearized::new(problem, slots, earlier.is_some(), penalty, network))
+            Box::new(Linearized::new(problem, slots, earlier.is_some(), penalty, network)?)
         }
-    }
+    })
 }
 
 /// Counts the traffic of the solve alone, that of earlier runs included.

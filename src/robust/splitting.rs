@@ -6,7 +6,6 @@
 
 use std::sync::Arc;
 
-use super::anderson::Anderson;
 use super::balance::Balance;
 use super::consensus::Agreement;
 use super::projector::{Projector, projectors};
@@ -14,10 +13,13 @@ use super::rows::{row_squares, scale_rows};
 use super::shadow::Shadow;
 use super::solve::Recursion;
 use super::{Iterate, Problem};
-use crate::linalg::{axpy, dot, shrink_factor};
+use crate::error::Result;
+use crate::linalg::{Anderson, axpy, dot, shrink_factor};
 use crate::network::Network;
 
 pub const RELAXATION: f64 = 1.7;
+/// How many iterations `projection` extrapolates from.
+pub const ANDERSON_MEMORY: usize = 6;
 /// The penalty ρ aims at this multiple of the ratio of dual to primal distances.
 const DUAL_BIAS: f64 = 2.0;
 
@@ -51,9 +53,9 @@ impl<'a> Splitting<'a> {
         start: &Iterate,
         penalty: Option<f64>,
         network: &mut Network,
-    ) -> Self {
-        let anderson = Anderson::new(start.signals.len() + start.errors.len());
-        Self::new(problem, start, penalty, network, |_, _, _| Coupling::Sums(Box::new(anderson)))
+    ) -> Result<Self> {
+        let anderson = Anderson::with_memory(ANDERSON_MEMORY);
+        Self::new(problem, start, penalty, network, |_, _, _| Ok(Coupling::Sums(Box::new(anderson))))
     }
 
     /// Collective.
@@ -62,15 +64,15 @@ impl<'a> Splitting<'a> {
         start: &Iterate,
         penalty: Option<f64>,
         network: &mut Network,
-    ) -> Self {
+    ) -> Result<Self> {
         Self::new(problem, start, penalty, network, |correlations, penalty, network| {
-            Coupling::Neighbors(Agreement::new(
+            Ok(Coupling::Neighbors(Agreement::new(
                 &problem.share,
                 &start.signals,
                 correlations,
                 penalty,
                 network,
-            ))
+            )?))
         })
     }
 
@@ -79,10 +81,10 @@ impl<'a> Splitting<'a> {
         start: &Iterate,
         penalty: Option<f64>,
         network: &mut Network,
-        couple: impl FnOnce(&[f64], f64, &mut Network) -> Coupling,
-    ) -> Self {
+        couple: impl FnOnce(&[f64], f64, &mut Network) -> Result<Coupling>,
+    ) -> Result<Self> {
         let projectors = projectors(problem);
-        let penalty = penalty.unwrap_or_else(|| first_penalty(problem, &projectors, network));
+        let penalty = penalty.map_or_else(|| first_penalty(problem, &projectors, network), Ok)?;
         let mut correlations = vec![0.0; start.signals.len()];
         if start.dual.iter().any(|&multiplier| multiplier != 0.0) {
             let unused = &mut start.errors.clone();
@@ -93,7 +95,7 @@ impl<'a> Splitting<'a> {
             problem,
             projectors,
             shadow: Shadow::suits(shape).then(|| Shadow::new(&problem.sensing, shape)).flatten(),
-            coupling: couple(&correlations, penalty, network),
+            coupling: couple(&correlations, penalty, network)?,
             penalty,
             balance: Balance::default(),
             point: vec![0.0; size],
@@ -102,7 +104,7 @@ impl<'a> Splitting<'a> {
             rows: vec![0.0; shape.length],
         };
         splitting.restart(start);
-        splitting
+        Ok(splitting)
     }
 
     /// v ← x + (A'z, σz)/ρ, the point that an iterate stands for.
@@ -111,21 +113,24 @@ impl<'a> Splitting<'a> {
         self.find_step(iterate, 1.0);
         std::mem::swap(&mut self.point, &mut self.step);
         if let Coupling::Sums(anderson) = &mut self.coupling {
-            anderson.reset();
+            anderson.forget();
         }
     }
 
-    fn shrink_rows(&mut self, signals: &mut [f64], network: &mut Network) {
+    fn shrink_rows(&mut self, signals: &mut [f64], network: &mut Network) -> Result<()> {
         let point = &self.point[..signals.len()];
         row_squares(point, &mut self.rows);
         match &mut self.coupling {
             Coupling::Sums(_) => {
-                network.sum(&mut self.rows);
+                network.sum(&mut self.rows)?;
                 self.rows.iter_mut().for_each(|row| *row = shrink_factor(row.sqrt(), 1.0 / self.penalty));
             }
-            Coupling::Neighbors(agreement) => agreement.shrink_factors(&mut self.rows, self.penalty, network),
+            Coupling::Neighbors(agreement) => {
+                agreement.shrink_factors(&mut self.rows, self.penalty, network)?
+            }
         }
         scale_rows(point, &self.rows, signals);
+        Ok(())
     }
 
     fn shrink_errors(&self, errors: &mut [f64]) {
@@ -187,15 +192,17 @@ impl<'a> Splitting<'a> {
 
 impl Recursion for Splitting<'_> {
     /// `projection` sends two sums, of N and of a few numbers; `consensus`, one exchange.
-    fn step(&mut self, iterate: &mut Iterate, network: &mut Network) {
-        self.shrink_rows(&mut iterate.signals, network);
+    fn step(&mut self, iterate: &mut Iterate, network: &mut Network) -> Result<()> {
+        self.shrink_rows(&mut iterate.signals, network)?;
         self.shrink_errors(&mut iterate.errors);
         self.project(iterate);
         self.find_step(iterate, RELAXATION);
-        match &mut self.coupling {
-            Coupling::Sums(anderson) => anderson.advance(&mut self.point, &mut self.step, network),
-            Coupling::Neighbors(_) => axpy(1.0, &self.step, &mut self.point),
+        axpy(1.0, &self.step, &mut self.point);
+        if let Coupling::Sums(anderson) = &mut self.coupling {
+            anderson.record(self.step.iter().copied(), &[&self.point], |products| network.sum(products))?;
+            anderson.propose_or_retreat(&mut [&mut self.point]);
         }
+        Ok(())
     }
 
     fn steps_between_checks(&self) -> usize {
@@ -209,7 +216,7 @@ impl Recursion for Splitting<'_> {
         self.penalty
     }
 
-    fn tune_penalty(&mut self, iterate: &Iterate, network: &mut Network) {
+    fn tune_penalty(&mut self, iterate: &Iterate, network: &mut Network) -> Result<()> {
         let readings = self.problem.share.shape.readings;
         let units =
             self.projectors.iter().flat_map(|projector| std::iter::repeat_n(projector.unit, readings));
@@ -217,10 +224,11 @@ impl Recursion for Splitting<'_> {
         let multipliers = iterate.dual.iter().zip(units).map(|(multiplier, unit)| multiplier * unit);
         let primal = iterate.signals.iter().copied().chain(errors);
         let dual = self.correlations.iter().copied().chain(multipliers);
-        if let Some(penalty) = self.balance.propose(self.penalty, DUAL_BIAS, primal, dual, network) {
+        if let Some(penalty) = self.balance.propose(self.penalty, DUAL_BIAS, primal, dual, network)? {
             self.penalty = penalty;
             self.restart(iterate);
         }
+        Ok(())
     }
 
     fn learn_row_norms(&mut self, norms: &[f64]) {
@@ -232,12 +240,12 @@ impl Recursion for Splitting<'_> {
 
 /// Makes the rows' threshold 1/ρ comparable to a row of the solution of least norm, whose squared
 /// norm is Σ m'(AA' + σ²I)⁻¹m. Collective.
-fn first_penalty(problem: &Problem, projectors: &[Arc<Projector>], network: &mut Network) -> f64 {
+fn first_penalty(problem: &Problem, projectors: &[Arc<Projector>], network: &mut Network) -> Result<f64> {
     let mut solved = problem.measurements.clone();
     for (solved, projector) in solved.chunks_exact_mut(problem.share.shape.readings).zip(projectors) {
         projector.solve(solved);
     }
-    let [squares] = network.sum_scalars([dot(&solved, &problem.measurements)]);
+    let [squares] = network.sum_scalars([dot(&solved, &problem.measurements)])?;
     let row_norm = if squares > 0.0 { (squares / problem.share.shape.length as f64).sqrt() } else { 1.0 };
-    DUAL_BIAS * problem.scales.stiffness.min(1.0) / row_norm
+    Ok(DUAL_BIAS * problem.scales.stiffness.min(1.0) / row_norm)
 }

@@ -1,7 +1,7 @@
 //! What all methods must hold to.
 
 use super::*;
-use crate::control::{Control, Silent, Stopping};
+use crate::control::{Control, Ending, Silent, Stopping};
 use crate::linalg::allocations::added_by_doubling;
 use crate::network::Network;
 use crate::network::tracker::Tracking;
@@ -16,7 +16,8 @@ fn iterations_allocate_nothing() {
         Model { lambda: 0.3, noise: Noise::Sparse },
         Share { shape, first: 0, total_signals: shape.signals },
     );
-    let problem = Problem::new(model, share, matrices.concat(), readings.concat(), &mut Network::alone());
+    let problem =
+        Problem::new(model, share, matrices.concat(), readings.concat(), &mut Network::alone()).unwrap();
 
     let slots = |tracking| Method::Linearized(Slots { count: 3, tracking, safeguards: [0.0, f64::MAX] });
     for method in [Method::Projection, Method::Consensus, slots(None), slots(Some(Tracking::SecondOrder))] {

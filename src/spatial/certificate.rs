@@ -12,6 +12,7 @@ use super::codes::Codes;
 use super::coupling::{Coupling, sum_reflected_squares, sum_squares};
 use super::table::Table;
 use super::tile::{Lengths, Products};
+use crate::error::Result;
 use crate::linalg::{LANES, Lanes, clear, vectorized};
 use crate::network::Network;
 
@@ -77,14 +78,19 @@ impl Certifier {
 
     /// Collective: settles the codes to report, and evaluates both objectives. Meanwhile the
     /// coupling's `pulls` hold the sum of each patch's parts, before `patch_scales`.
-    pub fn terms(&mut self, codes: &mut Codes, coupling: &mut Coupling<'_>, network: &mut Network) -> Terms {
-        self.select(coupling, network);
+    pub fn terms(
+        &mut self,
+        codes: &mut Codes,
+        coupling: &mut Coupling<'_>,
+        network: &mut Network,
+    ) -> Result<Terms> {
+        self.select(coupling, network)?;
         for _ in 1..BALANCING_ROUNDS {
-            self.fit_patches(coupling, network);
+            self.fit_patches(coupling, network)?;
             self.fit_neighborhoods(coupling);
         }
-        self.fit_patches(coupling, network);
-        let sum_of_norms = self.find_limits(coupling, network);
+        self.fit_patches(coupling, network)?;
+        let sum_of_norms = self.find_limits(coupling, network)?;
 
         let (lengths, limits, patches) = (&self.lengths, &self.limits, codes.patches());
         codes.visit((&self.products, &mut self.terms), |mut tile, (products, terms)| {
@@ -92,11 +98,11 @@ impl Certifier {
             let limit = Lanes::from_fn(|lane| limits.row((tile.index * LANES + lane).min(patches - 1))[0]);
             *terms = Terms { dual: products.dual_objective(limit), ..tile.primal_terms(0.0) };
         });
-        Terms { penalty: coupling.lambda * sum_of_norms, ..Terms::total(&self.terms) }
+        Ok(Terms { penalty: coupling.lambda * sum_of_norms, ..Terms::total(&self.terms) })
     }
 
     /// Clears each group that some neighbourhood shrinks to zero, and starts the split from the prices.
-    fn select(&mut self, coupling: &mut Coupling<'_>, network: &mut Network) {
+    fn select(&mut self, coupling: &mut Coupling<'_>, network: &mut Network) -> Result<()> {
         self.lengths.values.copy_from_slice(&coupling.bounds.values);
         vectorized(
             #[inline(always)]
@@ -122,13 +128,13 @@ impl Certifier {
                 }
             },
         );
-        coupling.halo.collect(&mut self.lengths, f64::min, network);
-        coupling.halo.spread(&mut self.lengths, network);
+        coupling.halo.collect(&mut self.lengths, f64::min, network)?;
+        coupling.halo.spread(&mut self.lengths, network)
     }
 
     /// Scales each patch's parts to add up to its correlations, which makes the split exact.
-    fn fit_patches(&mut self, coupling: &mut Coupling<'_>, network: &mut Network) {
-        coupling.collect_pulls(network);
+    fn fit_patches(&mut self, coupling: &mut Coupling<'_>, network: &mut Network) -> Result<()> {
+        coupling.collect_pulls(network)?;
         let patches = self.patch_scales.values.iter_mut().zip(&mut coupling.pulls.values);
         vectorized(
             #[inline(always)]
@@ -138,7 +144,7 @@ impl Certifier {
                 }
             },
         );
-        coupling.halo.spread(&mut self.patch_scales, network);
+        coupling.halo.spread(&mut self.patch_scales, network)
     }
 
     /// Scales each neighbourhood's parts to the length λ.
@@ -160,7 +166,7 @@ impl Certifier {
 
     /// Sets `limits` from the split. In the same pass it finds Σᵢ Σ_g ‖lengths in neighbourhood i‖,
     /// over this rank's neighbourhoods.
-    fn find_limits(&mut self, coupling: &mut Coupling<'_>, network: &mut Network) -> f64 {
+    fn find_limits(&mut self, coupling: &mut Coupling<'_>, network: &mut Network) -> Result<f64> {
         self.limits.values.fill(f64::INFINITY.into());
         let norms = vectorized(
             #[inline(always)]
@@ -184,8 +190,8 @@ impl Certifier {
                 norms
             },
         );
-        coupling.halo.collect(&mut self.limits, f64::min, network);
-        norms.total()
+        coupling.halo.collect(&mut self.limits, f64::min, network)?;
+        Ok(norms.total())
     }
 
     /// Adds the parts of one neighbourhood to its members' totals.

@@ -19,6 +19,7 @@ use super::halo::Halo;
 use super::schedule::{Task, schedule};
 use super::table::Table;
 use super::tile::RELAXATION;
+use crate::error::Result;
 use crate::linalg::{Lanes, clear, vectorized};
 use crate::network::Network;
 
@@ -69,29 +70,31 @@ impl<'a> Coupling<'a> {
     }
 
     /// Collective, two exchanges each: `count` sweeps, which renew the bounds.
-    pub fn sweep(&mut self, count: usize, penalty: f64, network: &mut Network) {
+    pub fn sweep(&mut self, count: usize, penalty: f64, network: &mut Network) -> Result<()> {
         let tasks = match std::mem::take(&mut self.schedule) {
             (sweeps, tasks) if sweeps == count => tasks,
             _ => schedule(self.hoods, &self.halo.lent(), count),
         };
         vectorized(
             #[inline(always)]
-            || {
+            || -> Result<()> {
                 for &task in &tasks {
                     match task {
                         Task::Neighborhood(hood) => self.shrink_copies(hood),
                         Task::Patch(patch) => self.average_copies(patch, penalty),
-                        Task::Collect => self.collect_pulls(network),
-                        Task::Spread => self.halo.spread(&mut self.bounds, network),
+                        Task::Collect => self.collect_pulls(network)?,
+                        Task::Spread => self.halo.spread(&mut self.bounds, network)?,
                     }
                 }
+                Ok(())
             },
-        );
+        )?;
         self.schedule = (count, tasks);
+        Ok(())
     }
 
     /// Collective: the bounds that follow from norms, copies and penalties that were set from outside.
-    pub fn settle(&mut self, penalty: f64, network: &mut Network) {
+    pub fn settle(&mut self, penalty: f64, network: &mut Network) -> Result<()> {
         for hood in 0..self.hoods.count() {
             for (place, slot) in self.hoods.members(hood) {
                 let terms = zip(self.penalties.read(hood), self.copies.read(place));
@@ -103,15 +106,15 @@ impl<'a> Coupling<'a> {
                 }
             }
         }
-        self.halo.collect(&mut self.weights, |a, b| a + b, network);
-        self.collect_pulls(network);
+        self.halo.collect(&mut self.weights, |a, b| a + b, network)?;
+        self.collect_pulls(network)?;
         (0..self.hoods.count()).for_each(|patch| self.average_copies(patch, penalty));
-        self.halo.spread(&mut self.bounds, network);
+        self.halo.spread(&mut self.bounds, network)
     }
 
     /// Collective: moves each σ halfway, in logarithm, to its aim within `least..=most`.
     /// The prices σ·(t − c) stay as they are.
-    pub fn retune(&mut self, [least, most]: [f64; 2], network: &mut Network) {
+    pub fn retune(&mut self, [least, most]: [f64; 2], network: &mut Network) -> Result<()> {
         let aim = Lanes::from(SHARE_OF_CURVATURE * self.lambda);
         self.weights.clear_from(0);
         vectorized(
@@ -137,7 +140,7 @@ impl<'a> Coupling<'a> {
                 }
             },
         );
-        self.halo.collect(&mut self.weights, |a, b| a + b, network);
+        self.halo.collect(&mut self.weights, |a, b| a + b, network)
     }
 
     /// The first line of a sweep, for one neighbourhood. It adds the copies to their patches' pulls.
@@ -173,9 +176,10 @@ impl<'a> Coupling<'a> {
     }
 
     /// Collective: moves the ghosts' pulls to their owners.
-    pub fn collect_pulls(&mut self, network: &mut Network) {
-        self.halo.collect(&mut self.pulls, |a, b| a + b, network);
+    pub fn collect_pulls(&mut self, network: &mut Network) -> Result<()> {
+        self.halo.collect(&mut self.pulls, |a, b| a + b, network)?;
         self.pulls.clear_from(self.hoods.count());
+        Ok(())
     }
 }
 

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::table::Table;
 use super::{Neighborhoods, Partition};
+use crate::error::Result;
 use crate::network::Network;
 
 /// What this rank has in common with one other.
@@ -35,12 +36,12 @@ impl Halo {
         partition: &Partition,
         follow_graph: bool,
         network: &mut Network,
-    ) -> Self {
+    ) -> Result<Self> {
         let rank = network.rank();
         let mut owners: Vec<usize> = hoods.ghosts.iter().map(|&ghost| partition.owner(ghost)).collect();
         owners.dedup();
         let mut links = Vec::new();
-        for (holder, owners) in network.all_gather(owners).into_iter().enumerate() {
+        for (holder, owners) in network.all_gather(owners)?.into_iter().enumerate() {
             links.extend(owners.into_iter().flat_map(|owner| [[holder, owner], [owner, holder]]));
         }
         links.sort_unstable();
@@ -65,11 +66,11 @@ impl Halo {
             halo.borders
                 .push(Border { ghosts: hoods.count() + first..hoods.count() + end, lent: Vec::new() });
         }
-        halo.exchange(network);
+        halo.exchange(network)?;
         for (border, request) in halo.borders.iter_mut().zip(&halo.incoming) {
             border.lent = request.iter().map(|&patch| patch as usize).collect();
         }
-        halo
+        Ok(halo)
     }
 
     /// This rank's patches of which other ranks keep ghosts.
@@ -78,24 +79,30 @@ impl Halo {
     }
 
     /// Collective: gives each ghost its owner's values.
-    pub fn spread(&mut self, table: &mut Table, network: &mut Network) {
+    pub fn spread(&mut self, table: &mut Table, network: &mut Network) -> Result<()> {
         for (border, message) in self.borders.iter().zip(&mut self.outgoing) {
             message.clear();
             border.lent.iter().for_each(|&patch| message.extend_from_slice(table.row(patch)));
         }
-        self.exchange(network);
+        self.exchange(network)?;
         for (border, message) in self.borders.iter().zip(&self.incoming) {
             table.set_rows(border.ghosts.clone(), message);
         }
+        Ok(())
     }
 
     /// Collective: combines each ghost's values into its owner's.
-    pub fn collect(&mut self, table: &mut Table, combine: impl Fn(f64, f64) -> f64, network: &mut Network) {
+    pub fn collect(
+        &mut self,
+        table: &mut Table,
+        combine: impl Fn(f64, f64) -> f64,
+        network: &mut Network,
+    ) -> Result<()> {
         for (border, message) in self.borders.iter().zip(&mut self.outgoing) {
             message.clear();
             border.ghosts.clone().for_each(|ghost| message.extend_from_slice(table.row(ghost)));
         }
-        self.exchange(network);
+        self.exchange(network)?;
         for (border, message) in self.borders.iter().zip(&self.incoming) {
             for (&patch, theirs) in border.lent.iter().zip(message.chunks_exact(table.groups)) {
                 for (own, &theirs) in table.row_mut(patch).iter_mut().zip(theirs) {
@@ -103,11 +110,12 @@ impl Halo {
                 }
             }
         }
+        Ok(())
     }
 
-    fn exchange(&mut self, network: &mut Network) {
+    fn exchange(&mut self, network: &mut Network) -> Result<()> {
         let direct = self.direct;
-        network.swap(&self.peers[..direct], &self.outgoing[..direct], &mut self.incoming[..direct]);
+        network.swap(&self.peers[..direct], &self.outgoing[..direct], &mut self.incoming[..direct])?;
         self.incoming[direct..].iter_mut().for_each(Vec::clear);
         let place = |peer: usize| self.peers.iter().position(|&other| other == peer).expect("a peer");
         for &[from, to] in &self.relayed {
@@ -116,7 +124,8 @@ impl Halo {
                 to,
                 |piece| piece.append(&mut self.outgoing[place(to)]),
                 |piece| self.incoming[place(from)].extend_from_slice(piece),
-            );
+            )?;
         }
+        Ok(())
     }
 }

@@ -7,6 +7,7 @@ use super::codes::Codes;
 use super::coupling::Coupling;
 use super::table::into_rows;
 use super::tile::Lengths;
+use crate::error::Result;
 use crate::linalg::{LANES, Lanes};
 use crate::network::Network;
 
@@ -57,13 +58,13 @@ impl<'a> Joint<'a> {
     }
 
     /// Collective: takes up points, copies and penalties that were set from outside.
-    pub fn settle(&mut self, codes: &mut Codes, penalty: f64, network: &mut Network) {
+    pub fn settle(&mut self, codes: &mut Codes, penalty: f64, network: &mut Network) -> Result<()> {
         let (lines, norms) = (self.coupling.norms.lines, &mut self.coupling.norms.values);
         codes.visit(norms.par_chunks_mut(LANES * lines), |mut tile, norms| {
             tile.measure_points();
             into_rows(&tile.work.norms, lines, norms);
         });
-        self.coupling.settle(penalty, network);
+        self.coupling.settle(penalty, network)
     }
 
     /// Collective: `count` steps, with `sweeps` after each.
@@ -73,10 +74,10 @@ impl<'a> Joint<'a> {
         [count, sweeps]: [usize; 2],
         penalty: f64,
         network: &mut Network,
-    ) -> Terms {
+    ) -> Result<Terms> {
         for step in 1..=count {
             self.step(codes, penalty, step == count);
-            self.coupling.sweep(sweeps, penalty, network);
+            self.coupling.sweep(sweeps, penalty, network)?;
         }
         self.certifier.terms(codes, &mut self.coupling, network)
     }

@@ -4,6 +4,7 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::{Band, Dictionary, Grid};
+use crate::error::Result;
 use crate::linalg::dot;
 use crate::network::Network;
 
@@ -20,9 +21,15 @@ const LEAST_NOISE: f64 = 1e-3;
 /// mixed second differences, which smooth shading and straight edges do not move. The differences
 /// are taken within the patches `own`, so the answer does not depend on the number of ranks.
 /// `span` is the image's largest value less its smallest.
-pub fn estimate(grid: &Grid, band: &Band, own: Range<usize>, span: f64, network: &mut Network) -> f64 {
+pub fn estimate(
+    grid: &Grid,
+    band: &Band,
+    own: Range<usize>,
+    span: f64,
+    network: &mut Network,
+) -> Result<f64> {
     if span == 0.0 {
-        return LEAST_NOISE;
+        return Ok(LEAST_NOISE);
     }
     let mut counts = vec![0.0; 1 << (31 - BIN_SHIFT)];
     let mut count =
@@ -32,14 +39,14 @@ pub fn estimate(grid: &Grid, band: &Band, own: Range<usize>, span: f64, network:
     } else {
         for_each_difference([1.0, -1.0], grid, band, own, &mut count)
     };
-    network.sum(&mut counts);
+    network.sum(&mut counts)?;
     let mut remaining = counts.iter().sum::<f64>() / 2.0;
     let bin = counts.iter().position(|count| {
         remaining -= count;
         remaining <= 0.0
     });
     let median = f32::from_bits((bin.unwrap_or(0) as u32) << BIN_SHIFT | 1 << (BIN_SHIFT - 1));
-    span * (f64::from(median) / gain / NORMAL_MEDIAN).max(LEAST_NOISE)
+    Ok(span * (f64::from(median) / gain / NORMAL_MEDIAN).max(LEAST_NOISE))
 }
 
 /// Shows `visit` the differences with these `taps` down and across. Returns their standard

@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use faer::Mat;
 
 use super::{Dictionary, Grid, Problem, Solution};
+use crate::error::Result;
 use crate::linalg::{Cholesky, add_gram, axpy, dot};
 use crate::network::Network;
 
@@ -23,7 +24,7 @@ pub fn reconstruct(
     grid: &Grid,
     refit: bool,
     network: &mut Network,
-) -> Vec<f64> {
+) -> Result<Vec<f64>> {
     let &Problem { dictionary, patches, .. } = problem;
     let window: Vec<f64> =
         (0..grid.patch).map(|at| (PI * (at as f64 + 0.5) / grid.patch as f64).sin()).collect();
@@ -49,7 +50,7 @@ pub fn reconstruct(
     });
 
     let [first, total] = [rows.start, grid.height].map(|rows| rows * grid.row_length());
-    let mut image = assemble(&band, first, total, |total, part| total + part, network);
+    let mut image = assemble(&band, first, total, |total, part| total + part, network)?;
     let [down, across] = [grid.height, grid.width].map(|extent| {
         let mut coverage = vec![0.0; extent];
         grid.starts(extent).for_each(|start| axpy(1.0, &window, &mut coverage[start..][..grid.patch]));
@@ -59,7 +60,7 @@ pub fn reconstruct(
     for (row, down) in image.chunks_exact_mut(grid.row_length()).zip(down) {
         row.iter_mut().zip(&across).for_each(|(value, across)| *value /= down * across);
     }
-    image
+    Ok(image)
 }
 
 /// Collective: lays every rank's `values`, from its place `first` on, over `total` zeros on the
@@ -70,10 +71,10 @@ pub fn assemble(
     total: usize,
     combine: impl Fn(f64, f64) -> f64,
     network: &mut Network,
-) -> Vec<f64> {
+) -> Result<Vec<f64>> {
     let mut whole = vec![0.0; if network.is_root() { total } else { 0 }];
     let mut pieces = values.chunks(PIECE);
-    for (rank, mut place) in network.all_gather(first).into_iter().enumerate() {
+    for (rank, mut place) in network.all_gather(first)?.into_iter().enumerate() {
         network.stream(
             rank,
             0,
@@ -85,9 +86,9 @@ pub fn assemble(
                     .for_each(|(total, &part)| *total = combine(*total, part));
                 place += piece.len();
             },
-        );
+        )?;
     }
-    whole
+    Ok(whole)
 }
 
 fn each_channel(by_pixel: &[f64], channels: usize) -> impl Iterator<Item = f64> {

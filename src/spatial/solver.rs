@@ -85,10 +85,10 @@ pub struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     /// Collective.
-    pub fn new(problem: &Problem<'a>, options: Options, network: &mut Network) -> Self {
+    pub fn new(problem: &Problem<'a>, options: Options, network: &mut Network) -> Result<Self> {
         let &Problem { dictionary, neighborhoods: hoods, partition, lambda, .. } = problem;
         let codes = Codes::new(dictionary, problem.patches);
-        let [energy, memberships] = network.sum_scalars([codes.energy, hoods.memberships() as f64]);
+        let [energy, memberships] = network.sum_scalars([codes.energy, hoods.memberships() as f64])?;
         let (patches, width) = (partition.total() as f64, dictionary.groups.len());
 
         // A first guess at the curvature takes a code to be as long as its patch, in atoms' lengths.
@@ -98,37 +98,37 @@ impl<'a> Solver<'a> {
         let penalty = options.penalty.unwrap_or(guess.min(largest_penalty));
 
         let iteration = if memberships > patches {
-            let halo = Halo::new(hoods, partition, options.follow_graph, network);
+            let halo = Halo::new(hoods, partition, options.follow_graph, network)?;
             Iteration::Joint(Box::new(Joint::new(Coupling::new(hoods, halo, lambda, width, penalty))))
         } else {
             Iteration::Separate(Separate::new(lambda, &codes))
         };
-        Self { codes, iteration, options, penalty, largest_penalty, history: Vec::new() }
+        Ok(Self { codes, iteration, options, penalty, largest_penalty, history: Vec::new() })
     }
 
     /// Collective: iterates until the gap is within the tolerance, or up to the cap.
     pub fn solve(mut self, network: &mut Network, control: &mut Control<'_, Self>) -> Result<Solution> {
         let Stopping { tolerance, max_iterations } = self.options.stopping;
         if let Iteration::Joint(joint) = &mut self.iteration {
-            joint.settle(&mut self.codes, self.penalty, network);
+            joint.settle(&mut self.codes, self.penalty, network)?;
         }
         loop {
             let done = self.history.last().map_or(0, |check| check.iteration);
             let steps = self.steps_to_next_check().min(max_iterations.saturating_sub(done)).max(1);
             let (Terms { misfit, penalty, dual, code_squares }, outside) =
-                (self.iterate(steps, network), self.codes.unreachable);
+                (self.iterate(steps, network)?, self.codes.unreachable);
             let [misfit, penalty_term, dual, code_squares, votes] = network.sum_scalars([
                 outside + misfit,
                 penalty,
                 outside + dual,
                 code_squares,
                 control.vote(),
-            ]);
+            ])?;
             let (iteration, objective) = (done + steps, misfit + penalty_term);
             let gap = if objective == 0.0 { 0.0 } else { (1.0 - dual / objective).abs() };
             let finished = gap <= tolerance || iteration >= max_iterations;
             if !finished && self.is_time_to_tune() {
-                self.tune(penalty_term / code_squares, gap, network);
+                self.tune(penalty_term / code_squares, gap, network)?;
             }
             self.history.push(Check { iteration, objective, gap, penalty: self.penalty });
             if finished {
@@ -176,18 +176,18 @@ impl<'a> Solver<'a> {
     }
 
     /// Collective: `count` iterations, and this rank's terms after them.
-    fn iterate(&mut self, count: usize, network: &mut Network) -> Terms {
-        match &mut self.iteration {
+    fn iterate(&mut self, count: usize, network: &mut Network) -> Result<Terms> {
+        Ok(match &mut self.iteration {
             Iteration::Separate(separate) => separate.iterate(&mut self.codes, count, self.penalty),
             Iteration::Joint(joint) => {
                 let sweeps = if has_stalled(&self.history) { 1 } else { SWEEPS };
-                joint.iterate(&mut self.codes, [count, sweeps], self.penalty, network)
+                joint.iterate(&mut self.codes, [count, sweeps], self.penalty, network)?
             }
-        }
+        })
     }
 
     /// Collective. `curvature` is NaN while all codes are zero.
-    fn tune(&mut self, curvature: f64, gap: f64, network: &mut Network) {
+    fn tune(&mut self, curvature: f64, gap: f64, network: &mut Network) -> Result<()> {
         let aim =
             self.largest_penalty * (AIM_FACTOR * (curvature / self.largest_penalty).powf(AIM_POWER)).min(1.0);
         let ratio = (self.penalty / aim).clamp(1.0 / 3.0, 3.0);
@@ -205,8 +205,9 @@ impl<'a> Solver<'a> {
         if let Iteration::Joint(joint) = &mut self.iteration {
             // Stiff copies hold tiny groups precisely but pass on prices slowly: stiffen as the gap closes.
             let stiffest = (0.5 / gap.sqrt()).clamp(10.0, 1e6);
-            joint.coupling.retune([0.1, stiffest].map(|factor| factor * self.penalty), network);
+            joint.coupling.retune([0.1, stiffest].map(|factor| factor * self.penalty), network)?;
         }
+        Ok(())
     }
 
     /// A check costs about a step. It comes sooner when a quick solve is nearly done.

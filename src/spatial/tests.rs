@@ -8,7 +8,7 @@ use crate::control::{Control, Silent, Status, Stopping};
 use crate::linalg::allocations::added_by_doubling;
 use crate::linalg::{axpy, dot};
 use crate::network::testing::on_agents;
-use crate::network::{Network, Route, Topology};
+use crate::network::{Collectives, Network, Topology};
 
 const PATCHES: usize = 23;
 
@@ -64,7 +64,8 @@ impl Case {
             partition: &partition,
             lambda: self.lambda,
         };
-        let solver = Solver::new(&problem, Options { stopping, penalty: None, follow_graph: true }, network);
+        let solver =
+            Solver::new(&problem, Options { stopping, penalty: None, follow_graph: true }, network).unwrap();
         solver.solve(network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) }).unwrap()
     }
 
@@ -111,7 +112,8 @@ fn halos_relayed_along_a_line_change_nothing() {
     for seed in 0..4 {
         let case = Case::draw(seed);
         let alone = case.objective(&case.solve(&mut Network::alone()).0);
-        let shared = on_agents(4, Topology::Line, Route::Tree, |network| case.solve(network).0).concat();
+        let shared =
+            on_agents(4, Topology::Line, Collectives::Tree, |network| case.solve(network).0).concat();
         assert!((case.objective(&shared) / alone - 1.0).abs() < 1e-8, "seed {seed}");
     }
 }

@@ -16,7 +16,7 @@ use super::{Keys, Range, RunSettings, stopping};
 use crate::control::Stopping;
 use crate::error::{Result, require};
 use crate::io::spatial::{Layout, Source};
-use crate::network::Route;
+use crate::network::Collectives;
 use crate::spatial::{Grid, Options, Partition, memory_needed};
 
 pub const KEYS: &[&str] = &[
@@ -98,7 +98,7 @@ impl Plan {
             options: Options {
                 stopping: stopping(keys, DEFAULT_STOPPING)?,
                 penalty: keys.number_or_auto("solver.penalty", Range::POSITIVE)?,
-                follow_graph: run.network.route == Route::Tree,
+                follow_graph: run.network.collectives == Collectives::Tree,
             },
             image_output: png_output(keys, "output.image", &[Some(&run.output)])?,
             labels_output: None,

@@ -54,7 +54,7 @@ pub fn reach(
         Missing::Drop | Missing::Mean => Wanted::All,
     };
     let (rows, census) = take_census(settings, wanted, &common, &mut sources, &mut labels, network)?;
-    let [rows_read] = network.sum_scalars([sources.iter().map(|source| source.rows() as f64).sum()]);
+    let [rows_read] = network.sum_scalars([sources.iter().map(|source| source.rows() as f64).sum()])?;
     let mut notes = common.notes.clone();
     notes.extend(account_for_missing(&common, &census, rows_read as usize)?);
 
@@ -117,7 +117,7 @@ fn unite_outlines(
     let (_, common) = network.merge((network.rank(), own), |a, b| {
         let (first, second) = if a.0 < b.0 { (a, b) } else { (b, a) };
         (first.0, first.1.and_then(|outline| unite(outline, &second.1?)))
-    });
+    })?;
     let mut common = common?;
     common.file = if per_agent { settings.path.0.display().to_string() } else { common.file };
     if let (Some(_), Some(Groups::Labels(labels))) = (common.first_index(), &settings.groups) {
@@ -159,7 +159,7 @@ fn take_census(
         Ok(census.rows - before)
     };
     let rows = network.agree(sources.iter_mut().map(&mut count).collect())?;
-    Ok((rows, network.merge(census, Census::merge)))
+    Ok((rows, network.merge(census, Census::merge)?))
 }
 
 /// Stops a pass as soon as it has seen more labels than any outcome allows.
@@ -260,7 +260,7 @@ fn fit_polynomials(
     let bases = network.merge(bases, |mut bases, others| {
         bases.iter_mut().zip(&others).for_each(|((_, basis), (_, other))| basis.merge(other));
         bases
-    });
+    })?;
     for (column, mut basis) in bases {
         let term = &mut encoding.terms[column];
         basis.finish().map_err(|supported| {

@@ -69,8 +69,8 @@ impl Input {
     pub fn open(settings: &InputSettings, network: &mut Network) -> Result<Self> {
         let share = Share::new(settings, network.rank(), network.size());
         let mut input = Self::from(agreement::reach(settings, share.map(|share| vec![share]), network)?);
-        input.first_row = network.all_gather(input.rows)[..network.rank()].iter().sum();
-        input.notes.extend(network.share(settings.path.note_on_unread(network.size())));
+        input.first_row = network.all_gather(input.rows)?[..network.rank()].iter().sum();
+        input.notes.extend(network.share(settings.path.note_on_unread(network.size()))?);
         Ok(input)
     }
 

@@ -7,13 +7,19 @@ use crate::network::Network;
 use crate::robust::{Iterate, Progress, Share};
 
 /// Collective.
-pub fn save_progress(progress: &Progress, share: &Share, writer: &mut Writer, network: &mut Network) {
+pub fn save_progress(
+    progress: &Progress,
+    share: &Share,
+    writer: &mut Writer,
+    network: &mut Network,
+) -> Result<()> {
     let Progress { iterate, history } = progress;
     let by_reading = [share.total_signals, share.shape.readings];
-    writer.gather_array("Y", &[share.total_signals, share.shape.length], network, &iterate.signals);
-    writer.gather_array("S", &by_reading, network, &iterate.errors);
-    writer.gather_array("dual", &by_reading, network, &iterate.dual);
+    writer.gather_array("Y", &[share.total_signals, share.shape.length], network, &iterate.signals)?;
+    writer.gather_array("S", &by_reading, network, &iterate.errors)?;
+    writer.gather_array("dual", &by_reading, network, &iterate.dual)?;
     write_history(history, writer);
+    Ok(())
 }
 
 /// Collective.

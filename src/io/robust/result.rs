@@ -1,17 +1,23 @@
 //! The datasets of a result.
 
 use super::history::write_history;
+use crate::error::Result;
 use crate::io::Writer;
 use crate::network::Network;
 use crate::robust::{Problem, Solution};
 
 /// Collective.
-pub fn write_result(problem: &Problem, solution: &Solution, writer: &mut Writer, network: &mut Network) {
+pub fn write_result(
+    problem: &Problem,
+    solution: &Solution,
+    writer: &mut Writer,
+    network: &mut Network,
+) -> Result<()> {
     let (share, last) = (&problem.share, solution.last_check());
     let by_reading = [share.total_signals, share.shape.readings];
-    writer.gather_array("Y", &[share.total_signals, share.shape.length], network, &solution.signals);
-    writer.gather_array("S", &by_reading, network, &solution.errors);
-    writer.gather_array("dual", &by_reading, network, &solution.dual);
+    writer.gather_array("Y", &[share.total_signals, share.shape.length], network, &solution.signals)?;
+    writer.gather_array("S", &by_reading, network, &solution.errors)?;
+    writer.gather_array("dual", &by_reading, network, &solution.dual)?;
     writer.integers("support", solution.support.iter().copied());
     writer.scalar("lambda", problem.model.lambda);
     writer.scalar("objective", last.objective);
@@ -25,6 +31,7 @@ pub fn write_result(problem: &Problem, solution: &Solution, writer: &mut Writer,
     writer.integers("owner", owners);
     write_places("bad_readings", agents.clone().flat_map(|agent| &agent.bad), writer);
     write_places("missing_readings", agents.flat_map(|agent| &agent.missing), writer);
+    Ok(())
 }
 
 fn write_places<'a>(name: &str, places: impl Iterator<Item = &'a [usize; 2]>, writer: &mut Writer) {

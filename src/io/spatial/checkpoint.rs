@@ -12,7 +12,7 @@ use crate::spatial::{Check, Dictionary, Partition, Problem, Progress, Solver};
 
 /// Of the patches, the neighbourhoods and the dictionary, unless that is `built_in`: its last bits
 /// depend on the system's cosine, and the settings pin it down anyway.
-pub fn fingerprint(problem: &Problem<'_>, built_in: bool, network: &mut Network) -> Fingerprint {
+pub fn fingerprint(problem: &Problem<'_>, built_in: bool, network: &mut Network) -> Result<Fingerprint> {
     let patches = problem.patches;
     let is_first = network.is_root() && !built_in;
     let mut fingerprint = if is_first { fingerprint_of(problem.dictionary) } else { Fingerprint::default() };
@@ -35,20 +35,27 @@ pub fn fingerprint_of(dictionary: &Dictionary) -> Fingerprint {
     fingerprint
 }
 
-pub fn save_solver(problem: &Problem<'_>, solver: &Solver<'_>, writer: &mut Writer, network: &mut Network) {
+pub fn save_solver(
+    problem: &Problem<'_>,
+    solver: &Solver<'_>,
+    writer: &mut Writer,
+    network: &mut Network,
+) -> Result<()> {
     let (patches, groups) = (problem.partition.total(), problem.dictionary.groups.len());
     write_history(writer, solver.history());
     let mut points = writer.begin::<f64>("points", &[patches, problem.dictionary.count()], false);
-    writer.gather(&mut points, network, problem.patches.own.len(), |patch, point| solver.point(patch, point));
+    writer
+        .gather(&mut points, network, problem.patches.own.len(), |patch, point| solver.point(patch, point))?;
     if let Some([copies, penalties]) = solver.copies_and_penalties() {
-        let memberships = memberships(problem, network).total();
+        let memberships = memberships(problem, network)?.total();
         for (name, rows, table) in [("copies", memberships, copies), ("penalties", patches, penalties)] {
             let mut dataset = writer.begin::<f64>(name, &[rows, groups], false);
             writer.gather(&mut dataset, network, table.rows(), |row, values| {
                 values.copy_from_slice(table.row(row))
-            });
+            })?;
         }
     }
+    Ok(())
 }
 
 pub fn load_progress(
@@ -67,7 +74,7 @@ pub fn load_progress(
         };
         Ok(series("iteration")?.into_iter().zip(values).map(check).collect())
     })?;
-    let (own, memberships) = (&problem.patches.own, memberships(problem, network));
+    let (own, memberships) = (&problem.patches.own, memberships(problem, network)?);
     let own_memberships = memberships.share(network.rank());
     let mut read = |name: &str, rows: Range<usize>, width: usize| {
         let mut values = vec![0.0; rows.len() * width];
@@ -84,14 +91,15 @@ pub fn load_progress(
 }
 
 /// How the rows of `copies` are shared among the ranks.
-fn memberships(problem: &Problem<'_>, network: &mut Network) -> Partition {
-    Partition::of_sizes(network.all_gather(problem.neighborhoods.memberships()))
+fn memberships(problem: &Problem<'_>, network: &mut Network) -> Result<Partition> {
+    Ok(Partition::of_sizes(network.all_gather(problem.neighborhoods.memberships())?))
 }
 
-pub fn save_learned(learned: &Learned, writer: &mut Writer, _: &mut Network) {
+pub fn save_learned(learned: &Learned, writer: &mut Writer, _: &mut Network) -> Result<()> {
     writer.vector("atoms", &learned.atoms);
     writer.vector("scatters", &learned.scatters);
     writer.vector("errors", &learned.errors);
+    Ok(())
 }
 
 /// `start` is the state that learning would otherwise start from.

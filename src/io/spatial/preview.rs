@@ -1,5 +1,6 @@
 //! A small copy of the first training image and its mask, which a dictionary keeps for its report.
 
+use crate::error::Result;
 use crate::io::Writer;
 use crate::network::Network;
 use crate::spatial::assemble;
@@ -17,7 +18,7 @@ pub struct Preview {
 
 impl Preview {
     /// Collective, for an example that the ranks share.
-    pub fn collect(example: &Example, network: &mut Network) -> Self {
+    pub fn collect(example: &Example, network: &mut Network) -> Result<Self> {
         let (grid, first_row) = (&example.grid, example.image.first_row);
         let step = grid.height.max(grid.width).div_ceil(LARGEST_SIDE);
         let [rows, columns, top] = [grid.height, grid.width, first_row].map(|count| count.div_ceil(step));
@@ -27,11 +28,11 @@ impl Preview {
                 lines.flat_map(|line| line.chunks(channels).step_by(step)).flatten().copied().collect();
             assemble(&own, top * columns * channels, rows * columns * channels, |_, new| new, network)
         };
-        Self {
+        Ok(Self {
             shape: [rows, columns, grid.channels],
-            image: sample(&example.image.values, grid.channels),
-            mask: sample(&example.mask.values, 1),
-        }
+            image: sample(&example.image.values, grid.channels)?,
+            mask: sample(&example.mask.values, 1)?,
+        })
     }
 
     pub fn write(&self, writer: &mut Writer) {

@@ -2,6 +2,7 @@
 //! the labels, the atoms and the convergence.
 
 use super::write_dictionary;
+use crate::error::Result;
 use crate::io::Writer;
 use crate::network::Network;
 use crate::spatial::{Check, Grid, Problem, Solution};
@@ -29,15 +30,15 @@ pub struct Coded<'a> {
 
 impl Coded<'_> {
     /// Collective. The codes reach the root a piece at a time.
-    pub fn write(&self, writer: &mut Writer, network: &mut Network) {
+    pub fn write(&self, writer: &mut Writer, network: &mut Network) -> Result<()> {
         let (solution, dictionary) = (self.solution, self.problem.dictionary);
         let (own, atoms) = (self.problem.patches.own.len(), dictionary.count());
         let mut codes = writer.begin::<f64>("coef", &[self.extents, &[atoms]].concat(), false);
-        writer.gather_runs(&mut codes, network, own, atoms, |patch, code| solution.code(patch, code));
+        writer.gather_runs(&mut codes, network, own, atoms, |patch, code| solution.code(patch, code))?;
         let mut strength = writer.begin::<f64>("strength", self.extents, false);
         writer.gather_runs(&mut strength, network, own, 1, |patch, length| {
             length[0] = solution.strength(patch)
-        });
+        })?;
         let labels: Vec<i64> = self.strongest.iter().map(|&group| dictionary.labels[group]).collect();
         writer.array("labels", self.extents, &labels);
 
@@ -54,6 +55,7 @@ impl Coded<'_> {
         if let Some(images) = &self.images {
             images.write(writer);
         }
+        Ok(())
     }
 }
 

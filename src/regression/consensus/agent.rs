@@ -5,6 +5,7 @@
 //! have one penalty c, no relaxation and the identity for the metric D.
 
 use super::local_step::LocalStep;
+use crate::error::Result;
 use crate::network::Network;
 use crate::regression::loss::Loss;
 use crate::regression::penalty::Subset;
@@ -90,12 +91,19 @@ impl Agent {
     }
 
     /// One round. Collective: one exchange with each neighbour.
-    pub fn step(&mut self, loss: &mut dyn Loss, lambda: f64, parameters: Parameters, network: &mut Network) {
+    pub fn step(
+        &mut self,
+        loss: &mut dyn Loss,
+        lambda: f64,
+        parameters: Parameters,
+        network: &mut Network,
+    ) -> Result<()> {
         let degree = network.neighbors().len() as f64;
         self.shrink_groups(lambda / network.size() as f64, parameters, degree);
-        network.sum_neighbors(&self.estimate, &mut self.neighbor_sum);
+        network.sum_neighbors(&self.estimate, &mut self.neighbor_sum)?;
         self.update_prices(parameters, degree);
         self.fit_own_rows(loss, parameters);
+        Ok(())
     }
 
     /// (11): β ← T_{λ/J}(cγ − p − v + es) / (c + 2ed).

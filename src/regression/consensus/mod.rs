@@ -52,7 +52,7 @@ pub fn solve_path(
     network: &mut Network,
     recorder: &mut dyn Recorder,
 ) -> Result<()> {
-    let mut solver = Solver::new(problem, settings, history, network);
+    let mut solver = Solver::new(problem, settings, history, network)?;
     let mut coefficients = Trend::new(nonzero(&start, 0..start.len()));
     for &lambda in lambdas {
         let guess = match solver.steering {
@@ -67,7 +67,7 @@ pub fn solve_path(
             }
         }
         coefficients.push(lambda, solution.beta.clone());
-        recorder.record(solution, network);
+        recorder.record(solution, network)?;
     }
     Ok(())
 }
@@ -93,14 +93,14 @@ impl<'a, 'b> Solver<'a, 'b> {
         settings: Settings,
         history: Option<&'b mut History>,
         network: &mut Network,
-    ) -> Self {
+    ) -> Result<Self> {
         let relaxation = settings.relaxation.unwrap_or(DEFAULT_RELAXATION);
         let steering = match settings.penalty {
             Some(c) => Steering::Fixed(Parameters { local: c, edge: c, relaxation }),
-            None => Steering::Tuned(Box::new(Tuner::new(relaxation, network))),
+            None => Steering::Tuned(Box::new(Tuner::new(relaxation, network)?)),
         };
         let agent = Agent::new(problem.loss.as_mut(), Subset::default(), Vec::new());
-        Self { problem, agent, steering, settings, history, common: Vec::new() }
+        Ok(Self { problem, agent, steering, settings, history, common: Vec::new() })
     }
 
     /// Collective.
@@ -113,7 +113,7 @@ impl<'a, 'b> Solver<'a, 'b> {
     ) -> Result<Solution> {
         let Stopping { tolerance, max_iterations } = self.settings.stopping;
         let (mut iterations, mut stall, mut is_stalled) = (0, Stall::after(2000), false);
-        let mut evaluation = self.problem.evaluate(None, &mut beta, network);
+        let mut evaluation = self.problem.evaluate(None, &mut beta, network)?;
         loop {
             let certificate = self.problem.certify(&self.problem.whole, lambda, &beta, &evaluation);
             if certificate.gap <= tolerance || iterations >= max_iterations || is_stalled {
@@ -125,9 +125,9 @@ impl<'a, 'b> Solver<'a, 'b> {
             loop {
                 recorder.pause(&beta, network)?;
                 let rounds = CYCLE.min(max_iterations - iterations);
-                self.cycle(lambda, rounds, &mut beta, network);
+                self.cycle(lambda, rounds, &mut beta, network)?;
                 iterations += rounds;
-                self.problem.evaluate_into(&mut evaluation, Some(&self.agent.subset), &mut beta, network);
+                self.problem.evaluate_into(&mut evaluation, Some(&self.agent.subset), &mut beta, network)?;
                 let restricted = self.problem.certify(&self.agent.subset, lambda, &beta, &evaluation);
                 is_stalled = stall.is_stalled(restricted) || !restricted.objective.is_finite();
                 if restricted.gap <= target || iterations >= max_iterations || is_stalled {
@@ -135,7 +135,7 @@ impl<'a, 'b> Solver<'a, 'b> {
                 }
             }
             if self.agent.subset.columns.len() < beta.len() {
-                self.problem.evaluate_into(&mut evaluation, None, &mut beta, network);
+                self.problem.evaluate_into(&mut evaluation, None, &mut beta, network)?;
             }
         }
     }
@@ -226,13 +226,13 @@ impl<'a, 'b> Solver<'a, 'b> {
     }
 
     /// Collective: makes `rounds` rounds, and puts the point to certify in `beta`.
-    fn cycle(&mut self, lambda: f64, rounds: usize, beta: &mut [f64], network: &mut Network) {
+    fn cycle(&mut self, lambda: f64, rounds: usize, beta: &mut [f64], network: &mut Network) -> Result<()> {
         let parameters = match &self.steering {
             Steering::Fixed(parameters) => *parameters,
             Steering::Tuned(tuner) => tuner.parameters,
         };
         for _ in 0..rounds {
-            self.agent.step(self.problem.loss.as_mut(), lambda, parameters, network);
+            self.agent.step(self.problem.loss.as_mut(), lambda, parameters, network)?;
             if let Some(history) = &mut self.history {
                 history.note_round(&self.agent.subset.columns, &self.agent.estimate);
             }
@@ -240,14 +240,15 @@ impl<'a, 'b> Solver<'a, 'b> {
         let common = &mut self.common;
         common.clone_from(&self.agent.estimate);
         match &mut self.steering {
-            Steering::Fixed(_) => network.broadcast(common),
+            Steering::Fixed(_) => network.broadcast(common)?,
             Steering::Tuned(tuner) => {
                 common.extend(self.agent.estimate.iter().map(|&value| f64::from(value != 0.0)));
-                tuner.end_cycle(&mut self.agent, common, network);
+                tuner.end_cycle(&mut self.agent, common, network)?;
                 take_mean_by_vote(common, network.size() as f64);
             }
         }
         self.agent.subset.scatter(common, beta);
+        Ok(())
     }
 }
 

@@ -9,6 +9,7 @@
 use faer::Mat;
 
 use super::agent::{Agent, Parameters, State};
+use crate::error::Result;
 use crate::linalg::{Anderson, Eigen, axpy};
 use crate::network::{Graph, Network};
 
@@ -38,11 +39,11 @@ pub struct Tuner {
 
 impl Tuner {
     /// Collective. With the metric scaled to the columns, an agent's Hessian has a diagonal near 1/J.
-    pub fn new(relaxation: f64, network: &mut Network) -> Self {
+    pub fn new(relaxation: f64, network: &mut Network) -> Result<Self> {
         let mut edge_ratio = [if network.is_root() { edge_ratio(network.graph()) } else { 0.0 }];
-        network.broadcast(&mut edge_ratio);
+        network.broadcast(&mut edge_ratio)?;
         let local = 1.0 / network.size() as f64;
-        Self {
+        Ok(Self {
             parameters: Parameters { local, edge: local * edge_ratio[0], relaxation },
             edge_ratio: edge_ratio[0],
             anderson: Anderson::default(),
@@ -53,7 +54,7 @@ impl Tuner {
             price_totals: Vec::new(),
             cycles: 0,
             next_review: 0,
-        }
+        })
     }
 
     /// The agent has been put at a new point, or given a new problem. This comes before any cycle.
@@ -66,7 +67,7 @@ impl Tuner {
 
     /// Collective: ends a cycle, with one sum, which also totals `others`. It may change the
     /// parameters and the agent's state.
-    pub fn end_cycle(&mut self, agent: &mut Agent, others: &mut [f64], network: &mut Network) {
+    pub fn end_cycle(&mut self, agent: &mut Agent, others: &mut [f64], network: &mut Network) -> Result<()> {
         let (start, anchor) = (&self.cycle_start, &self.anchor);
         let State { copy, multiplier, price, edge_sum } = &agent.state;
         let (metric, Parameters { local, edge, .. }) = (&agent.metric, self.parameters);
@@ -85,8 +86,8 @@ impl Tuner {
         let (mut movement, price_totals) = ([primal, dual], &mut self.price_totals);
         price_totals.clone_from(price);
         let squared_step = self.anderson.record(step, &[price, copy, multiplier, edge_sum], |products| {
-            network.sum_together(&mut [products, &mut movement, price_totals, others]);
-        });
+            network.sum_together(&mut [products, &mut movement, price_totals, others])
+        })?;
         // The prices must add up to zero, and extrapolation would amplify their rounding.
         for price in [&mut agent.state.price[..], &mut self.anderson.last_output()[..price_totals.len()]] {
             axpy(-1.0 / network.size() as f64, price_totals, price);
@@ -104,6 +105,7 @@ impl Tuner {
             _ => self.extrapolate(agent, squared_step),
         }
         self.cycle_start.copy_from(&agent.state);
+        Ok(())
     }
 
     /// Reviews come ever more rarely, so that the penalty settles. Returns whether it has changed.

@@ -7,6 +7,7 @@ use faer::MatRef;
 
 use super::group_step::GroupStep;
 use super::polish::polish;
+use crate::error::Result;
 use crate::linalg::{Anderson, LANES, Term, add_terms, axpy};
 use crate::network::Network;
 
@@ -52,10 +53,10 @@ impl Block {
     }
 
     /// Collective: extends the Gram matrix to the groups that have joined the subset.
-    pub fn complete(&mut self, loss: &dyn Loss, network: &mut Network) {
+    pub fn complete(&mut self, loss: &dyn Loss, network: &mut Network) -> Result<()> {
         let (known, size) = (self.known, self.size());
         if known == size {
-            return;
+            return Ok(());
         }
         let mut added = vec![0.0; size * (size - known)];
         loss.hessian(
@@ -63,7 +64,7 @@ impl Block {
             known,
             faer::MatMut::from_column_major_slice_mut(&mut added, size, size - known),
         );
-        network.sum(&mut added);
+        network.sum(&mut added)?;
         if size > self.stride {
             self.rebuild(&Vec::from_iter(0..known), size + size / 4);
         }
@@ -73,6 +74,7 @@ impl Block {
         }
         self.known = size;
         self.steps.resize_with(self.subset.groups.len(), GroupStep::default);
+        Ok(())
     }
 
     /// Keeps only the groups of the `whole` penalty that are marked in `is_kept`.
@@ -180,7 +182,7 @@ impl Block {
                 .zip(&other_beta)
                 .zip(&lengths)
                 .map(|((after, before), length)| (after - before) * length);
-            anderson.record(step, &[beta, descent], |_| {});
+            anderson.record_local(step, &[beta, descent]);
             if anderson.propose(&mut [&mut other_beta, &mut other_descent]) {
                 self.take_if_no_worse(lambda, (beta, descent), (&other_beta, &other_descent));
             }

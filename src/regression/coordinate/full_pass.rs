@@ -9,6 +9,7 @@
 
 use std::iter::zip;
 
+use crate::error::Result;
 use crate::linalg::{LANES, Lanes, matrix_storage, vectorized};
 use crate::network::Network;
 use crate::regression::penalty::{Group, Subset};
@@ -49,7 +50,7 @@ impl FullPass {
         candidates: &Subset,
         points: impl Iterator<Item = (f64, &'a [f64])>,
         network: &mut Network,
-    ) {
+    ) -> Result<()> {
         let (all, groups) = (&problem.whole.columns, problem.penalty().groups());
         let residuals: Vec<&[f64]>;
         (self.lambdas, residuals) = points.unzip();
@@ -58,7 +59,7 @@ impl FullPass {
         }
         self.own.resize(all.len() * residuals.len(), 0.0);
         problem.loss.rows().expect("the caller's promise").products(all, &residuals, &mut self.own);
-        let strays = self.sum_latest(groups, network);
+        let strays = self.sum_latest(groups, network)?;
         self.find_suspects(groups, candidates, &strays);
 
         let count = self.lambdas.len();
@@ -67,8 +68,9 @@ impl FullPass {
             self.exact.extend_from_slice(&self.own[columns.start * count..columns.end * count]);
         }
         if !self.exact.is_empty() {
-            network.sum(&mut self.exact);
+            network.sum(&mut self.exact)?;
         }
+        Ok(())
     }
 
     /// On all columns, at the last λ.
@@ -104,7 +106,7 @@ impl FullPass {
 
     /// Collective: moves the line on to the last λ. Returns how far each group's total descents may
     /// lie from it.
-    fn sum_latest(&mut self, groups: &[Group], network: &mut Network) -> Vec<f64> {
+    fn sum_latest(&mut self, groups: &[Group], network: &mut Network) -> Result<Vec<f64>> {
         std::mem::swap(&mut self.earlier, &mut self.latest);
         let (earlier, latest, count) = (&mut self.earlier, &mut self.latest, self.lambdas.len());
         latest.lambda = self.lambdas[count - 1];
@@ -124,13 +126,13 @@ impl FullPass {
 
         let mut strays = if count > 1 { self.own_strays(groups) } else { Vec::new() };
         let latest = &mut self.latest;
-        network.sum_together(&mut [&mut latest.total, &mut strays]);
+        network.sum_together(&mut [&mut latest.total, &mut strays])?;
         strays.resize(groups.len(), 0.0);
         latest.dual_norms.clear();
         latest
             .dual_norms
             .extend(groups.iter().map(|group| group.weights.dual_norm(&latest.total[group.columns.clone()])));
-        strays
+        Ok(strays)
     }
 
     /// For each group, the largest distance of this agent's descents from its own line.

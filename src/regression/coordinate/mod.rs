@@ -43,7 +43,7 @@ pub fn solve_path(
     network: &mut Network,
     recorder: &mut dyn Recorder,
 ) -> Result<()> {
-    let descent = problem.evaluate(None, &mut start, network).descent;
+    let descent = problem.evaluate(None, &mut start, network)?.descent;
     let mut path = Path {
         solver: Restricted::new(problem, stopping, plan),
         lambdas,
@@ -59,7 +59,7 @@ pub fn solve_path(
     while recorded < lambdas.len() {
         path.solve_batch(network, recorder)?;
         while let Some(solution) = path.finished.remove(&recorded) {
-            recorder.record(solution, network);
+            recorder.record(solution, network)?;
             recorded += 1;
         }
     }
@@ -137,7 +137,7 @@ impl Path<'_> {
             attempts.push((index, attempt));
         }
         self.next = fresh.end;
-        self.certify(attempts, &candidates, network);
+        self.certify(attempts, &candidates, network)?;
         Ok(())
     }
 
@@ -176,14 +176,19 @@ impl Path<'_> {
     }
 
     /// Collective: certifies the attempts on all columns, and finishes or reopens each.
-    fn certify(&mut self, attempts: Vec<(usize, Attempt)>, candidates: &Subset, network: &mut Network) {
+    fn certify(
+        &mut self,
+        attempts: Vec<(usize, Attempt)>,
+        candidates: &Subset,
+        network: &mut Network,
+    ) -> Result<()> {
         let (problem, pass) = (&self.solver.problem, &mut self.pass);
         let groups = problem.penalty().groups();
         let needs_pass = candidates.groups.len() < groups.len();
         if needs_pass {
             let points =
                 attempts.iter().map(|(index, attempt)| (self.lambdas[*index], &attempt.residual[..]));
-            pass.run(problem, candidates, points, network);
+            pass.run(problem, candidates, points, network)?;
         }
         for (place, (index, Attempt { mut solution, mut evaluation, gave_up, .. })) in
             attempts.into_iter().enumerate()
@@ -212,5 +217,6 @@ impl Path<'_> {
                 self.reopened.push(Reopened { index, solution, descent: evaluation.descent });
             }
         }
+        Ok(())
     }
 }

@@ -74,7 +74,7 @@ impl<'a> Restricted<'a> {
         let first_iteration = iterations;
         let mut stall = Stall::after(20);
         let mut evaluation = Evaluation::default();
-        let mut certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network);
+        let mut certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network)?;
         let mut from = Vec::new();
         let mut is_stale = false;
         let gave_up = loop {
@@ -97,7 +97,7 @@ impl<'a> Restricted<'a> {
             }
             let groups: Vec<usize> = wanted.groups.iter().map(|&place| candidates.groups[place]).collect();
             let has_grown =
-                self.working.update(&self.problem, &groups, iterations - first_iteration, network);
+                self.working.update(&self.problem, &groups, iterations - first_iteration, network)?;
 
             // The gap falls a little faster than the steps. There is no use in solving a model more
             // exactly than it fits, or a working set that is about to grow.
@@ -116,8 +116,8 @@ impl<'a> Restricted<'a> {
                 &self.descent,
                 (reduction, budget),
                 network,
-            );
-            certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network);
+            )?;
+            certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network)?;
 
             if !self.problem.loss.is_quadratic() {
                 is_stale = !has_grown && certificate.gap > target.max(STALE_CONTRACTION * before.gap);
@@ -129,7 +129,7 @@ impl<'a> Restricted<'a> {
                     for (&column, from) in candidates.columns.iter().zip(&from) {
                         beta[column] = 0.5 * (beta[column] + from);
                     }
-                    certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network);
+                    certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network)?;
                 }
             }
         };
@@ -148,8 +148,8 @@ impl<'a> Restricted<'a> {
         beta: &mut [f64],
         evaluation: &mut Evaluation,
         network: &mut Network,
-    ) -> Certificate {
-        self.problem.evaluate_into(evaluation, Some(candidates), beta, network);
-        self.problem.certify(candidates, lambda, beta, evaluation)
+    ) -> Result<Certificate> {
+        self.problem.evaluate_into(evaluation, Some(candidates), beta, network)?;
+        Ok(self.problem.certify(candidates, lambda, beta, evaluation))
     }
 }

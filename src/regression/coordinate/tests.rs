@@ -8,7 +8,7 @@ use super::working_set::WorkingSet;
 use crate::linalg::DenseColumns;
 use crate::linalg::allocations::added_by_doubling;
 use crate::network::testing::on_agents;
-use crate::network::{Network, Route, Topology};
+use crate::network::{Collectives, Network, Topology};
 use crate::regression::loss::RowLoss;
 use crate::regression::penalty::{Penalty, Subset, Weights};
 use crate::regression::plan::Plan;
@@ -66,11 +66,11 @@ fn check_passes(network: &mut Network) -> [usize; 2] {
         };
         let residuals: Vec<Vec<f64>> = lambdas.iter().map(residual).collect();
         let points = lambdas.iter().copied().zip(residuals.iter().map(Vec::as_slice));
-        pass.run(&problem, &candidates, points.clone(), network);
+        pass.run(&problem, &candidates, points.clone(), network).unwrap();
         for (place, (lambda, residual)) in points.enumerate() {
             let (mut exact, shown) = (vec![0.0; COLUMNS], pass.descent(groups, place));
             problem.loss.rows().unwrap().products(&problem.whole.columns, &[residual], &mut exact);
-            network.sum(&mut exact);
+            network.sum(&mut exact).unwrap();
             let mut is_violated = false;
             for group in &groups[candidates.groups.len()..] {
                 let wants_to_move =
@@ -90,7 +90,7 @@ fn check_passes(network: &mut Network) -> [usize; 2] {
 
 #[test]
 fn a_pass_misses_no_group_that_wants_to_move_though_it_sums_few_exactly() {
-    for [moving, cleared] in on_agents(3, Topology::Ring, Route::Tree, check_passes) {
+    for [moving, cleared] in on_agents(3, Topology::Ring, Collectives::Tree, check_passes) {
         assert!(moving > 50 && cleared > 1000, "{moving} and {cleared}");
     }
 }
@@ -103,11 +103,11 @@ fn sweeps_over_the_rows_allocate_nothing() {
         let (mut problem, mut beta) = (problem(&matrix, &mut random), vec![0.0; COLUMNS]);
         let size = Size::of(&[ROWS], None, 0);
         let plan = Plan { size, storage: Storage::Residual, bytes: 0, merge_limit: 0, column_length: ROWS };
-        let descent = problem.evaluate(None, &mut beta, network).descent;
+        let descent = problem.evaluate(None, &mut beta, network).unwrap().descent;
         let mut working = WorkingSet::new(&problem, &plan);
-        working.update(&problem, &problem.whole.groups, 0, network);
+        working.update(&problem, &problem.whole.groups, 0, network).unwrap();
         // A group is decomposed when it first moves, which at this λ is in the first sweep.
-        assert_eq!(working.descend(&problem, 1e-7, &mut beta, &descent, (0.0, sweeps), network), sweeps);
+        assert_eq!(working.descend(&problem, 1e-7, &mut beta, &descent, (0.0, sweeps), network), Ok(sweeps));
     };
     assert_eq!(added_by_doubling(20, sweep), 0);
 }

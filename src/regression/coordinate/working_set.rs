@@ -9,6 +9,7 @@
 //! that ranks on different processors cannot drift apart.
 
 use super::block::{Block, is_no_worse};
+use crate::error::Result;
 use crate::linalg::Anderson;
 use crate::network::Network;
 
@@ -61,7 +62,7 @@ impl WorkingSet {
         wanted: &[usize],
         sweeps: usize,
         network: &mut Network,
-    ) -> bool {
+    ) -> Result<bool> {
         let size = |group: &usize| problem.penalty().groups()[*group].columns.len();
         let columns: usize = wanted.iter().map(size).sum();
         let has_grown = wanted.iter().any(|&group| !self.is_member[group]);
@@ -96,8 +97,8 @@ impl WorkingSet {
             }
             self.blocks[open].subset.push(problem.penalty(), group);
         }
-        self.blocks.iter_mut().for_each(|block| block.complete(problem.loss.as_ref(), network));
-        has_grown
+        self.blocks.iter_mut().try_for_each(|block| block.complete(problem.loss.as_ref(), network))?;
+        Ok(has_grown)
     }
 
     fn drop_idle(&mut self, problem: &Problem<'_>, wanted: &[usize]) {
@@ -123,7 +124,7 @@ impl WorkingSet {
         descent: &[f64],
         (reduction, budget): (f64, usize),
         network: &mut Network,
-    ) -> usize {
+    ) -> Result<usize> {
         let mut own: Vec<f64> = self.blocks.iter().flat_map(|block| block.subset.gather(beta)).collect();
         let sweeps = match (&mut self.blocks[..], problem.loss.rows()) {
             ([block], _) => {
@@ -135,14 +136,14 @@ impl WorkingSet {
                     budget,
                     &mut self.anderson,
                 );
-                take_from_root(&mut own, sweeps as f64, network) as usize
+                take_from_root(&mut own, sweeps as f64, network)? as usize
             }
-            (_, Some(rows)) => self.sweep_blocks(rows, lambda, &mut own, (reduction, budget), network),
+            (_, Some(rows)) => self.sweep_blocks(rows, lambda, &mut own, (reduction, budget), network)?,
             (_, None) => 1,
         };
         let columns = self.blocks.iter().flat_map(|block| &block.subset.columns);
         columns.zip(own).for_each(|(&column, value)| beta[column] = value);
-        sweeps
+        Ok(sweeps)
     }
 
     /// `beta` has the blocks' coefficients, one block after the other.
@@ -153,7 +154,7 @@ impl WorkingSet {
         beta: &mut Vec<f64>,
         (reduction, budget): (f64, usize),
         network: &mut Network,
-    ) -> usize {
+    ) -> Result<usize> {
         let lengths: Vec<f64> = self.blocks.iter().flat_map(Block::column_lengths).collect();
         let mut residual = rows.residual().to_vec();
         let (mut steps, mut other_beta, mut other_residual) = (beta.clone(), beta.clone(), residual.clone());
@@ -161,14 +162,13 @@ impl WorkingSet {
         self.anderson.forget();
         for sweep in 1..budget {
             let step =
-                self.sweep(rows, lambda, beta, &mut residual, (&mut steps, &mut other_residual), network);
+                self.sweep(rows, lambda, beta, &mut residual, (&mut steps, &mut other_residual), network)?;
             if step <= reduction * *first_step.get_or_insert(step) {
-                return sweep;
+                return Ok(sweep);
             }
-            self.anderson.record(
+            self.anderson.record_local(
                 steps.iter().zip(&lengths).map(|(step, length)| step * length),
                 &[beta, &residual],
-                |_| {},
             );
             let proposed = self.anderson.propose(&mut [&mut other_beta, &mut other_residual]);
 
@@ -185,14 +185,14 @@ impl WorkingSet {
             if network.is_root() {
                 verdict[1..3].copy_from_slice(&[&*beta, &other_beta].map(|beta| lambda * self.penalty(beta)));
             }
-            let [change, penalty_now, penalty_then, failures] = network.sum_scalars(verdict);
+            let [change, penalty_now, penalty_then, failures] = network.sum_scalars(verdict)?;
             if failures == 0.0 && is_no_worse(change, penalty_now, penalty_then) {
                 std::mem::swap(beta, &mut other_beta);
                 std::mem::swap(&mut residual, &mut other_residual);
             }
         }
-        self.sweep(rows, lambda, beta, &mut residual, (&mut steps, &mut other_residual), network);
-        budget
+        self.sweep(rows, lambda, beta, &mut residual, (&mut steps, &mut other_residual), network)?;
+        Ok(budget)
     }
 
     /// Collective: updates every group once. Leaves the change of `beta` in `steps`, and returns
@@ -205,7 +205,7 @@ impl WorkingSet {
         residual: &mut [f64],
         (steps, scratch): (&mut [f64], &mut [f64]),
         network: &mut Network,
-    ) -> f64 {
+    ) -> Result<f64> {
         let (mut start, mut longest) = (0, 0.0f64);
         for block in &mut self.blocks {
             let own = start..start + block.size();
@@ -214,7 +214,7 @@ impl WorkingSet {
             let mut descent = std::mem::take(&mut block.descent);
             descent.resize(beta.len(), 0.0);
             rows.products(&block.subset.columns, &[residual], &mut descent);
-            network.sum(&mut descent);
+            network.sum(&mut descent)?;
 
             steps.copy_from_slice(beta);
             longest = longest.max(block.sweep(lambda, beta, &mut descent, false));
@@ -241,8 +241,8 @@ impl WorkingSet {
 }
 
 /// Collective: replaces `beta` by the root's, and returns the root's `number`.
-fn take_from_root(beta: &mut Vec<f64>, number: f64, network: &mut Network) -> f64 {
+fn take_from_root(beta: &mut Vec<f64>, number: f64, network: &mut Network) -> Result<f64> {
     beta.push(number);
-    network.broadcast(beta);
-    beta.pop().unwrap_or(number)
+    network.broadcast(beta)?;
+    Ok(beta.pop().unwrap_or(number))
 }

@@ -78,13 +78,13 @@ impl<'a> Task<'a> {
         let (data, tallies) = read(source, model, &layout, network, observer)?;
         let mut sums: Vec<f64> =
             tallies.iter().flat_map(|tally| [tally.rows[0], tally.rows[1], tally.weight]).collect();
-        network.sum(&mut sums);
+        network.sum(&mut sums)?;
         let tallies: Vec<Tally> =
             sums.chunks(3).map(|sums| Tally { rows: [sums[0], sums[1]], weight: sums[2] }).collect();
         check_folds(model, &tallies)?;
         let mut task = Self { model, algorithm, features, plan, layout, data, tallies };
         if task.is_divided() {
-            task.data.pool_moments(network);
+            task.data.pool_moments(network)?;
         }
         Ok(task)
     }
@@ -109,9 +109,9 @@ impl<'a> Task<'a> {
             Some(progress) => progress,
             None => {
                 let lambdas =
-                    self.lambdas(&mut whole, if self.is_divided() { &mut alone } else { &mut *network });
+                    self.lambdas(&mut whole, if self.is_divided() { &mut alone } else { &mut *network })?;
                 Progress {
-                    lambdas: network.share(lambdas),
+                    lambdas: network.share(lambdas)?,
                     paths: vec![Vec::new(); problems],
                     ..Progress::default()
                 }
@@ -152,27 +152,29 @@ impl<'a> Task<'a> {
     /// Collective: the problem of the rows outside a fold, centred, scaled and weighted on those rows.
     fn problem(&self, held_out: Option<usize>, network: &mut Network) -> Result<(Problem<'_>, Scaling)> {
         let training = self.data.training(held_out);
-        let summary = pool_summaries(&training.summary(self.layout.order.len()), network);
+        let summary = pool_summaries(&training.summary(self.layout.order.len()), network)?;
         let scaling = Scaling::new(&summary, self.model, &self.layout, self.features.names)?;
-        let first_fit = matches!(self.model.group_weights, GroupWeights::Adaptive).then(|| {
-            let mut squared = self.data.training(held_out).into_loss(LossKind::Squared, &scaling);
-            adaptive::first_fit(squared.as_mut(), &scaling.diagonal, self.is_wide(held_out), network)
-        });
+        let first_fit = matches!(self.model.group_weights, GroupWeights::Adaptive)
+            .then(|| {
+                let mut squared = self.data.training(held_out).into_loss(LossKind::Squared, &scaling);
+                adaptive::first_fit(squared.as_mut(), &scaling.diagonal, self.is_wide(held_out), network)
+            })
+            .transpose()?;
         let penalty = self.layout.penalty(self.model, first_fit.as_deref());
         Ok((Problem::new(training.into_loss(self.model.loss, &scaling), penalty, &scaling), scaling))
     }
 
     /// Collective.
-    fn lambdas(&self, problem: &mut Problem<'_>, network: &mut Network) -> Vec<f64> {
+    fn lambdas(&self, problem: &mut Problem<'_>, network: &mut Network) -> Result<Vec<f64>> {
         // Ridge regression has no λ_max; as in glmnet, the grid starts at that of a tiny α.
         const LEAST_ALPHA: f64 = 1e-3;
         let (count, ratio) = match &self.model.lambdas {
-            Lambdas::Given(lambdas) => return lambdas.clone(),
+            Lambdas::Given(lambdas) => return Ok(lambdas.clone()),
             &Lambdas::Path { count, ratio } => {
                 (count, ratio.unwrap_or(if self.is_wide(None) { 1e-2 } else { 1e-4 }))
             }
         };
-        let descent = problem.evaluate(None, &mut vec![0.0; self.layout.columns()], network).descent;
+        let descent = problem.evaluate(None, &mut vec![0.0; self.layout.columns()], network)?.descent;
         let largest = if self.model.alpha > 0.0 {
             problem.penalty().dual_norm(&descent)
         } else {
@@ -181,7 +183,7 @@ impl<'a> Task<'a> {
             };
             problem.penalty().penalized().map(of_group).fold(0.0, f64::max)
         };
-        if largest > 0.0 { geometric_grid(largest, ratio, count) } else { vec![0.0] }
+        Ok(if largest > 0.0 { geometric_grid(largest, ratio, count) } else { vec![0.0] })
     }
 
     fn conclude(&self, progress: Progress, scaling: &Scaling, history: Option<History>) -> Fit {

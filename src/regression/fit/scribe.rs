@@ -55,7 +55,7 @@ impl Scribe<'_, '_, '_> {
 }
 
 impl Recorder for Scribe<'_, '_, '_> {
-    fn record(&mut self, solution: Solution, network: &mut Network) {
+    fn record(&mut self, solution: Solution, network: &mut Network) -> Result<()> {
         let Task { data, model, layout, .. } = self.task;
         let (intercept, coefficients) = self.scaling.restore(&solution.beta, layout);
         let Solution { certificate, iterations, .. } = solution;
@@ -68,9 +68,10 @@ impl Recorder for Scribe<'_, '_, '_> {
             test_error: 0.0,
         };
         if let Some(fold) = self.index.checked_sub(1) {
-            [point.test_error] = network.sum_scalars([data.test_error(fold, &point, model.loss, layout)]);
+            [point.test_error] = network.sum_scalars([data.test_error(fold, &point, model.loss, layout)])?;
         }
         self.ledger.progress.paths[self.index].push(point);
+        Ok(())
     }
 
     fn pause(&mut self, beta: &[f64], network: &mut Network) -> Result<()> {

@@ -92,7 +92,7 @@ impl Learned {
                 }
             }
             sums[regions.len() * sums_size] = control.vote();
-            network.sum(&mut sums);
+            network.sum(&mut sums)?;
 
             let mut moved = 0.0;
             for (index, sums) in sums.chunks_exact(sums_size).enumerate() {

@@ -7,6 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::Options;
+use crate::error::Result;
 use crate::network::Network;
 use crate::spatial::patches::remove_means;
 use crate::spatial::{Band, Grid};
@@ -42,7 +43,7 @@ pub struct Region {
 }
 
 /// Collective: for every label in the masks, the patches that lie wholly in its region.
-pub fn count_regions(examples: &[Example], network: &mut Network) -> BTreeMap<i64, usize> {
+pub fn count_regions(examples: &[Example], network: &mut Network) -> Result<BTreeMap<i64, usize>> {
     let mut counts = BTreeMap::new();
     for example in examples {
         for run in example.mask.values.chunk_by(|a, b| a == b) {
