@@ -1,6 +1,7 @@
 //! The files of `dlasso spatial` and `dlasso dictionary`.
 
 pub mod checkpoint;
+mod decode;
 mod dictionary;
 mod picture;
 mod preview;

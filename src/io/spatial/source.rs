@@ -5,7 +5,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::raster::{Raster, encoding};
+use super::decode::encoding;
+use super::raster::Raster;
 use super::{first_unusable, whole_number};
 use crate::error::{Result, bad_input, require};
 use crate::io::{H5Array, H5File};

@@ -3,6 +3,7 @@
 mod agents;
 mod damaged;
 mod formats;
+mod images;
 mod matrices;
 mod predict;
 mod saved_tables;
