@@ -3,6 +3,7 @@
 //! Clocks and signals are local to a rank, so no solver acts on them directly. Each rank casts a
 //! vote, the votes are summed, and every rank obeys the same total.
 
+use crate::bounds::{Range, Validity, at_least};
 use crate::error::{Error, ErrorKind, Result};
 use crate::network::Network;
 
@@ -12,6 +13,13 @@ pub struct Stopping {
     /// The relative duality gap to reach.
     pub tolerance: f64,
     pub max_iterations: usize,
+}
+
+impl Stopping {
+    pub fn validate(&self) -> Validity {
+        Range::POSITIVE.check("solver.tol", self.tolerance)?;
+        at_least(1, "solver.max_iterations", self.max_iterations)
+    }
 }
 
 /// Where a solve stands at one check of its certificate. It must be the same on all ranks.
@@ -26,7 +34,6 @@ pub struct Standing {
 
 /// Why a solver stopped iterating.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Ending {
     /// The gap is within the tolerance.
     Converged,
@@ -52,18 +59,15 @@ impl StoppingRule {
     pub fn check(&mut self, standing: impl Into<Standing>) -> Option<Ending> {
         let Standing { iterations, objective, gap } = standing.into();
         self.stall.record(objective, gap);
-        if gap <= self.stopping.tolerance {
-            Some(Ending::Converged)
-        } else if iterations >= self.stopping.max_iterations {
-            Some(Ending::OutOfIterations)
-        } else {
-            self.stall.has_stalled().then_some(Ending::Stalled)
-        }
+        if gap <= self.stopping.tolerance { Some(Ending::Converged) } else { self.exhaustion(iterations) }
     }
 
-    /// Whether the last check, whatever its gap, left no reason to hope for more.
-    pub fn has_stalled(&self) -> bool {
-        self.stall.has_stalled()
+    /// Why there is no going on after the last check, whatever its gap.
+    pub fn exhaustion(&self, iterations: usize) -> Option<Ending> {
+        if iterations >= self.stopping.max_iterations {
+            return Some(Ending::OutOfIterations);
+        }
+        self.stall.has_stalled().then_some(Ending::Stalled)
     }
 }
 

@@ -45,6 +45,8 @@ mod network;
 
 mod linalg;
 
+mod bounds;
+
 mod error;
 mod text;
 

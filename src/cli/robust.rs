@@ -95,7 +95,10 @@ fn keep_to_neighbors(session: &mut Session<'_>) -> Result<()> {
     session.network.configure(&session.run.network)
 }
 
-fn read_problem(session: &mut Session<'_>, settings: &RobustSettings) -> Result<(Problem, Fingerprint)> {
+fn read_problem(
+    session: &mut Session<'_>,
+    settings: &RobustSettings,
+) -> Result<(Problem<'static>, Fingerprint)> {
     let (data, rank, ranks) = (session.run.data.clone(), session.network.rank(), session.network.size());
     let source = session.network.agree(Source::open(&data.of_rank(rank)))?;
     let share = shares(&session.network.all_gather(source.shape)?, &data)?[rank];
@@ -104,6 +107,6 @@ fn read_problem(session: &mut Session<'_>, settings: &RobustSettings) -> Result<
         settings.solver.method.memory(Shape { signals, ..share.shape })
     })?;
     let (matrices, measurements, fingerprint) = session.network.agree(source.read(&share, &data))?;
-    let problem = Problem::new(settings.model, share, matrices, measurements, session.network)?;
+    let problem = Problem::new(settings.model, share, matrices.into(), measurements, session.network)?;
     Ok((problem, fingerprint.total(session.network)?))
 }

@@ -81,10 +81,12 @@ impl RunSettings {
 
 /// `solver.tol` and `solver.max_iterations`, whose defaults differ between solvers.
 pub fn stopping(keys: &mut Keys, defaults: Stopping) -> Result<Stopping> {
-    Ok(Stopping {
-        tolerance: keys.number("solver.tol", Range::POSITIVE, defaults.tolerance)?,
+    let stopping = Stopping {
+        tolerance: keys.number("solver.tol", Range::FINITE, defaults.tolerance)?,
         max_iterations: keys.count("solver.max_iterations", 1, defaults.max_iterations)?,
-    })
+    };
+    keys.accept(stopping.validate())?;
+    Ok(stopping)
 }
 
 fn network(keys: &mut Keys) -> Result<NetworkSettings> {

@@ -2,15 +2,15 @@
 
 use std::path::PathBuf;
 
-use super::image::{DEFAULT_PATCH, grid, max_pixels, png_output};
+use super::image::{grid, max_pixels, png_output};
 use super::{Keys, RunSettings, stopping};
 use crate::control::Stopping;
 use crate::error::{Result, bad_input, require};
 use crate::io::DataPath;
 use crate::io::spatial::Raster;
 use crate::network::even_share;
-use crate::spatial::Grid;
 use crate::spatial::learning::Options;
+use crate::spatial::{Grid, defaults};
 
 pub const KEYS: &[&str] = &[
     "data.mask",
@@ -57,7 +57,7 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(keys: &mut Keys, run: &RunSettings, rank: usize) -> Result<Self> {
-        let (limit, patch) = (max_pixels(keys)?, keys.count("model.patch", 2, DEFAULT_PATCH)?);
+        let (limit, patch) = (max_pixels(keys)?, keys.count("model.patch", 2, defaults::PATCH)?);
         let mut rasters = Vec::new();
         for [image, mask] in paths(keys, run)? {
             let image = Raster::open(&image.of_rank(rank), "image", limit)?;

@@ -8,7 +8,6 @@ use crate::io::is_same_file;
 use crate::io::spatial::Raster;
 use crate::spatial::Grid;
 
-pub(super) const DEFAULT_PATCH: usize = 8;
 const DEFAULT_MAX_PIXELS: usize = 100_000_000;
 
 pub fn max_pixels(keys: &mut Keys) -> Result<usize> {
@@ -24,21 +23,16 @@ pub(super) fn grid(
     color: bool,
 ) -> Result<Grid> {
     let &Raster { height, width, .. } = raster;
-    if patch > height.min(width) {
-        let problem = format!(
-            "is {patch}, larger than the image: {} has {height} × {width} pixels",
-            raster.path.display()
-        );
-        return Err(keys.refuse("model.patch", &problem));
-    }
     let stride = keys.count("model.stride", 1, default_stride.min(patch))?;
-    if stride > patch {
-        return Err(keys.invalid(
-            "model.stride",
-            &format!("at most model.patch, {patch}, so that every pixel is covered"),
-        ));
+    let grid = Grid { height, width, channels: if color { 3 } else { 1 }, patch, stride };
+    match grid.validate() {
+        Err(invalid) if invalid.key == "model.patch" => {
+            let path = raster.path.display();
+            let problem = format!("is {patch}, larger than the image: {path} has {height} × {width} pixels");
+            Err(keys.refuse(invalid.key, &problem))
+        }
+        validity => keys.accept(validity).map(|()| grid),
     }
-    Ok(Grid { height, width, channels: if color { 3 } else { 1 }, patch, stride })
 }
 
 /// The path of a picture to write, which must be none of the `other_outputs`.

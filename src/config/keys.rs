@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 use toml::Value;
 
 use super::source::Given;
+use crate::bounds::{Range, Validity};
 use crate::error::{Error, Result, bad_input};
 use crate::text::{listing, nearest};
 
@@ -22,25 +23,6 @@ const FREE_ON_RESUME: [&str; 8] = [
     "solver.memory",
     "solver.max_iterations",
 ];
-
-/// The finite numbers that a key accepts.
-#[derive(Clone, Copy)]
-pub struct Range {
-    /// Completes "must be …".
-    pub description: &'static str,
-    pub contains: fn(f64) -> bool,
-}
-
-impl Range {
-    pub const POSITIVE: Self = Self { description: "positive", contains: |value| value > 0.0 };
-    pub const NOT_NEGATIVE: Self = Self { description: "zero or positive", contains: |value| value >= 0.0 };
-    pub const UNIT: Self =
-        Self { description: "between 0 and 1", contains: |value| (0.0..=1.0).contains(&value) };
-    pub const SHARE: Self =
-        Self { description: "above 0 and at most 1", contains: |value| value > 0.0 && value <= 1.0 };
-    pub const RELAXATION: Self =
-        Self { description: "above 0 and below 2", contains: |value| value > 0.0 && value < 2.0 };
-}
 
 pub struct Keys {
     given: Given,
@@ -90,6 +72,11 @@ impl Keys {
         }
     }
 
+    /// Adds to a solver's refusal of a setting where the user gave it.
+    pub fn accept(&self, validity: Validity) -> Result<()> {
+        validity.map_err(|invalid| self.invalid(invalid.key, &invalid.expected))
+    }
+
     /// An error that starts with the key, goes on with `problem`, and ends with the key's origin.
     pub fn refuse(&self, key: &str, problem: &str) -> Error {
         let origin = self.given.entries.get(key).map(|entry| format!(" ({})", entry.origin));
@@ -115,11 +102,9 @@ impl Keys {
     }
 
     pub fn optional_number(&mut self, key: &'static str, range: Range) -> Result<Option<f64>> {
-        match self.optional::<f64>(key, "a number")? {
-            Some(value) if !value.is_finite() => Err(self.invalid(key, "finite")),
-            Some(value) if !(range.contains)(value) => Err(self.invalid(key, range.description)),
-            value => Ok(value),
-        }
+        let value = self.optional(key, "a number")?;
+        self.accept(value.map_or(Ok(()), |value| range.check(key, value)))?;
+        Ok(value)
     }
 
     pub fn number(&mut self, key: &'static str, range: Range, default: f64) -> Result<f64> {

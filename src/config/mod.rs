@@ -11,7 +11,10 @@ mod source;
 pub mod spatial;
 
 pub use common::{COMMON_KEYS, RunSettings, stopping};
-pub use keys::{Keys, Range};
+pub use keys::Keys;
+
+pub use crate::bounds::Range;
+
 pub use source::{Assignment, Given};
 
 #[cfg(test)]

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use super::{Keys, Range, RunSettings, stopping};
-use crate::control::Stopping;
 use crate::error::Result;
 use crate::network::tracker::Tracking;
 use crate::robust::{Method, Model, Noise, Settings, Slots};
@@ -32,18 +31,17 @@ pub struct RobustSettings {
 impl RobustSettings {
     pub fn read(keys: &mut Keys, run: &RunSettings) -> Result<Self> {
         let noises = [("sparse", Noise::Sparse), ("gaussian", Noise::Gaussian)];
-        Ok(Self {
-            model: Model {
-                lambda: keys.number("model.lambda", Range::POSITIVE, 1.0)?,
-                noise: keys.choice("model.noise", &noises, "sparse")?,
-            },
-            solver: Settings {
-                method: method(keys, run)?,
-                penalty: keys.number_or_auto("solver.penalty", Range::POSITIVE)?,
-                stopping: stopping(keys, Stopping { tolerance: 1e-6, max_iterations: 100_000 })?,
-            },
-            reference: keys.path("output.reference")?,
-        })
+        let model = Model {
+            lambda: keys.number("model.lambda", Range::FINITE, Model::default().lambda)?,
+            noise: keys.choice("model.noise", &noises, "sparse")?,
+        };
+        let solver = Settings {
+            method: method(keys, run)?,
+            penalty: keys.number_or_auto("solver.penalty", Range::FINITE)?,
+            stopping: stopping(keys, Settings::default().stopping)?,
+        };
+        keys.accept(model.validate().and_then(|()| solver.validate()))?;
+        Ok(Self { model, solver, reference: keys.path("output.reference")? })
     }
 }
 
@@ -68,14 +66,14 @@ fn slots(keys: &mut Keys) -> Result<Slots> {
         ("dynamic1", Some(Tracking::FirstOrder)),
         ("dynamic2", Some(Tracking::SecondOrder)),
     ];
-    let h_min = keys.number("solver.h_min", Range::NOT_NEGATIVE, 0.0)?;
-    let h_max = keys.optional::<f64>("solver.h_max", "a number")?.unwrap_or(f64::INFINITY);
-    if h_max.is_nan() || h_max <= h_min {
-        return Err(keys.invalid("solver.h_max", &format!("above solver.h_min, which is {h_min}")));
-    }
-    Ok(Slots {
+    let slots = Slots {
         count: keys.count("solver.inner_steps", 1, 50)?,
         tracking: keys.choice("solver.averaging", &averagings, "exact")?,
-        safeguards: [h_min, h_max],
-    })
+        safeguards: [
+            keys.number("solver.h_min", Range::FINITE, 0.0)?,
+            keys.optional("solver.h_max", "a number")?.unwrap_or(f64::INFINITY),
+        ],
+    };
+    keys.accept(slots.validate())?;
+    Ok(slots)
 }

@@ -7,8 +7,11 @@ use crate::network::Graph;
 use crate::robust::{Noise, Problem, Settings, Share, Solution};
 use crate::text::{bytes, counted, listing, number};
 
+/// How far above its natural size λ must be to take the blame for a missed tolerance.
+const STIFF: f64 = 1e3;
+
 pub fn summary(problem: &Problem, settings: &Settings, solution: &Solution) -> String {
-    let (share, last) = (&problem.share, solution.last_check());
+    let share = &problem.share;
     let ending = match solution.ending {
         Ending::Converged => "converged",
         Ending::Stalled => "stalled",
@@ -20,9 +23,9 @@ pub fn summary(problem: &Problem, settings: &Settings, solution: &Solution) -> S
         format!(
             "solver   {}, {ending} after {}",
             settings.method.name(),
-            counted(last.iteration, "iteration")
+            counted(solution.iterations, "iteration")
         ),
-        format!("value    objective {}, relative gap {:.1e}", number(last.objective), last.gap),
+        format!("value    objective {}, relative gap {:.1e}", number(solution.objective), solution.gap),
         format!("support  {}", with_list(support, listing(&solution.support, 20))),
     ];
     let (bad, present) = bad_and_present(problem, solution);
@@ -46,18 +49,24 @@ pub fn summary(problem: &Problem, settings: &Settings, solution: &Solution) -> S
 /// Why the answer may not be the one the user is after.
 pub fn warning(problem: &Problem, settings: &Settings, solution: &Solution) -> Option<String> {
     let (bad, present) = bad_and_present(problem, solution);
-    let last = solution.last_check();
-    let missed = format!("the gap is {:.1e}, above solver.tol = {:e}", last.gap, settings.stopping.tolerance);
+    let missed =
+        format!("the gap is {:.1e}, above solver.tol = {:e}", solution.gap, settings.stopping.tolerance);
     let advice = format!("for these matrices, try λ near {}", number(problem.scales.balanced_lambda));
     let is_sparse = problem.model.noise == Noise::Sparse;
+    let is_stiff = is_sparse && problem.scales.stiffness > STIFF;
+    let hint =
+        if is_stiff { format!(". So large a λ magnifies every misfit; {advice}") } else { String::new() };
     Some(match solution.ending {
-        Ending::OutOfIterations => format!("{missed}, at the end of solver.max_iterations"),
+        Ending::OutOfIterations | Ending::Stalled if solution.is_at_rounding => format!(
+            "the run stalled: {missed}; rounding errors in double precision allow no smaller gap on this data{hint}"
+        ),
+        Ending::OutOfIterations => format!("{missed}, at the end of solver.max_iterations{hint}"),
         Ending::Stalled if settings.method.tracking().is_some() => format!(
             "the run stalled: {missed}; inexact averaging stops short of the minimiser, which \
              solver.method = \"consensus\" reaches with neighbour messages too"
         ),
-        Ending::Stalled => format!("the run stalled: {missed}, and has stopped falling"),
-        _ if !is_sparse || last.objective == 0.0 => return None,
+        Ending::Stalled => format!("the run stalled: {missed}, and has stopped falling{hint}"),
+        _ if !is_sparse || solution.objective == 0.0 => return None,
         _ if solution.support.is_empty() || 2 * bad > present => {
             format!("S takes {bad} of the {present} readings as errors, so λ may be too small; {advice}")
         }

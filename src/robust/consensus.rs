@@ -7,14 +7,14 @@
 use faer::Mat;
 
 use super::Share;
+use super::admm::RELAXATION;
 use super::rows::row_squares;
-use super::splitting::RELAXATION;
 use crate::error::Result;
 use crate::linalg::Eigen;
 use crate::network::{Graph, Network};
 
 /// One agent's view of every row.
-pub struct Agreement {
+pub struct NormConsensus {
     /// This agent's share of all signals.
     weight: f64,
     degree: f64,
@@ -35,7 +35,7 @@ struct Row {
     edge_penalty: f64,
 }
 
-impl Agreement {
+impl NormConsensus {
     /// Collective: the state that would go with `signals` and the `correlations` A_l'z_l if they
     /// were optimal. It depends on no earlier graph, so a run can resume on any.
     pub fn new(
@@ -60,7 +60,7 @@ impl Agreement {
             edge_sum: degree * norms[row],
             edge_penalty: 0.0,
         };
-        let mut agreement = Self {
+        let mut consensus = Self {
             weight,
             degree,
             graph_factor: total[2 * length],
@@ -68,8 +68,8 @@ impl Agreement {
             neighbor_sum: vec![0.0; length],
             rows: (0..length).map(row).collect(),
         };
-        agreement.tune(&norms, penalty);
-        Ok(agreement)
+        consensus.tune(&norms, penalty);
+        Ok(consensus)
     }
 
     /// Matches each row's edge penalty to the curvature ρ/(1 + ρη) of its cost in η, given the

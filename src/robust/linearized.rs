@@ -3,9 +3,10 @@
 //! It departs from the printed algorithm where that diverges or stands still: the step τ is one over
 //! the largest eigenvalue of any A_l'A_l, it is u that is shrunk, and W = M − AY + Z/β.
 
-use super::balance::Balance;
+use super::admm::Admm;
+use super::pacing::{Pause, in_stretches};
 use super::rows::{row_squares, scale_rows};
-use super::solve::Recursion;
+use super::tuning::PenaltyTuner;
 use super::{Iterate, Problem, Slots};
 use crate::error::Result;
 use crate::linalg::shrink_factor;
@@ -14,17 +15,18 @@ use crate::network::tracker::Tracker;
 
 /// The penalty β aims at this multiple of the ratio of dual to primal distances.
 const DUAL_BIAS: f64 = 3.0;
-const SLOTS_BETWEEN_CHECKS: usize = 50;
 
 pub struct Linearized<'a> {
-    problem: &'a Problem,
+    problem: &'a Problem<'a>,
     slots: Slots,
+    /// Those done of the current iteration.
+    slots_done: usize,
     tracker: Option<Tracker>,
     /// Whether the tracker has yet to catch up with a resumed run.
     resumed: bool,
     /// β.
     penalty: f64,
-    balance: Balance,
+    tuner: PenaltyTuner,
     /// τ.
     step: f64,
     /// U.
@@ -42,18 +44,26 @@ impl<'a> Linearized<'a> {
         resumed: bool,
         penalty: Option<f64>,
         network: &mut Network,
+        pause: &mut Pause<'_>,
     ) -> Result<Self> {
         let (shape, scales) = (problem.share.shape, problem.scales);
-        let mut largest = [problem.sensing.largest_eigenvalue()];
+        // An eigendecomposition takes the time of about ten products of its size.
+        let side = shape.readings.min(shape.length) as f64;
+        let multiplications = side * side * (shape.readings.max(shape.length) as f64 + 10.0 * side);
+        let eigenvalue = |signal| problem.sensing.largest_eigenvalue(signal);
+        let eigenvalues =
+            in_stretches(&problem.share, shape.matrices(), multiplications, eigenvalue, network, pause)?;
+        let mut largest = [eigenvalues.into_iter().fold(0.0, f64::max)];
         network.max(&mut largest)?;
         Ok(Self {
             problem,
             slots,
+            slots_done: 0,
             tracker: slots.tracking.map(|tracking| Tracker::new(tracking, shape.length, network)),
             resumed,
             penalty: penalty
                 .unwrap_or(DUAL_BIAS * scales.stiffness.min(1.0) * scales.multiplier / scales.reading),
-            balance: Balance::default(),
+            tuner: PenaltyTuner::default(),
             step: if largest[0] > 0.0 { 1.0 / largest[0] } else { 1.0 },
             descended: vec![0.0; shape.signals * shape.length],
             images: vec![0.0; shape.signals * shape.readings],
@@ -113,20 +123,17 @@ impl<'a> Linearized<'a> {
     }
 }
 
-impl Recursion for Linearized<'_> {
-    /// Each slot sends one global sum, or what the tracker needs.
+impl Admm for Linearized<'_> {
+    /// One slot, which sends one global sum, or what the tracker needs.
     fn step(&mut self, iterate: &mut Iterate, network: &mut Network) -> Result<()> {
-        for _ in 0..self.slots.count {
-            self.descend(iterate);
-            self.detect_rows(network)?;
-            self.shrink_rows(&mut iterate.signals);
+        self.descend(iterate);
+        self.detect_rows(network)?;
+        self.shrink_rows(&mut iterate.signals);
+        self.slots_done = (self.slots_done + 1) % self.slots.count;
+        if self.slots_done == 0 {
+            self.update_errors_and_dual(iterate);
         }
-        self.update_errors_and_dual(iterate);
         Ok(())
-    }
-
-    fn steps_between_checks(&self) -> usize {
-        SLOTS_BETWEEN_CHECKS.div_ceil(self.slots.count)
     }
 
     fn penalty(&self) -> f64 {
@@ -137,7 +144,7 @@ impl Recursion for Linearized<'_> {
         let signals = iterate.signals.iter().map(|signal| signal * self.problem.scales.column);
         let (primal, dual) = (signals.chain(iterate.errors.iter().copied()), iterate.dual.iter().copied());
         self.penalty =
-            self.balance.propose(self.penalty, DUAL_BIAS, primal, dual, network)?.unwrap_or(self.penalty);
+            self.tuner.propose(self.penalty, DUAL_BIAS, primal, dual, network)?.unwrap_or(self.penalty);
         Ok(())
     }
 }

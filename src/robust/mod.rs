@@ -4,10 +4,12 @@
 //! The agents share the signals out, and only the norms of the rows of Y couple them. A *row* is
 //! one entry of all signals, as in the paper; in memory, signal follows signal.
 
-mod balance;
+mod admm;
 mod certificate;
+mod compensated;
 mod consensus;
 mod linearized;
+mod pacing;
 mod planted;
 mod problem;
 mod products;
@@ -16,17 +18,21 @@ mod projector;
 mod rows;
 mod sensing;
 mod settings;
-mod shadow;
+mod shape;
+mod single_precision;
 mod solution;
 mod solve;
 mod splitting;
 #[cfg(test)]
 mod tests;
+mod tuning;
 
+pub use admm::Iterate;
 pub use certificate::Reference;
 pub use planted::{Planted, Recipe};
-pub use problem::{Model, Noise, Problem, Shape, Share};
-pub use progress::{Check, Iterate, Progress};
+pub use problem::{LARGEST_VALUE, Model, Noise, Problem, unusable_entry, unusable_reading};
+pub use progress::{Check, Progress};
 pub use settings::{Method, Settings, Slots};
+pub use shape::{Shape, Share};
 pub use solution::Solution;
 pub use solve::solve;

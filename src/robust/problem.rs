@@ -1,13 +1,29 @@
 //! The model, and one agent's part of the data.
 
-use std::ops::Range;
+use std::borrow::Cow;
 
-use serde::{Deserialize, Serialize};
-
+use super::Share;
+use super::compensated::sum_of_products;
 use super::sensing::Sensing;
+use crate::bounds::{Range, Validity};
 use crate::error::Result;
 use crate::linalg::{dot, soft_threshold};
 use crate::network::Network;
+
+/// Sums of squares of larger values could overflow.
+pub const LARGEST_VALUE: f64 = 1e100;
+
+/// The place of a value that makes its row of `length` values too long, or NaN.
+pub fn unusable_entry(matrices: &[f64], length: usize) -> Option<usize> {
+    let is_usable = |row: &[f64]| dot(row, row).sqrt() <= LARGEST_VALUE;
+    let first = length * matrices.chunks_exact(length).position(|row| !is_usable(row))?;
+    (first..first + length).max_by(|&a, &b| matrices[a].abs().total_cmp(&matrices[b].abs()))
+}
+
+/// The place of a reading that is too large. NaN is a missing one.
+pub fn unusable_reading(readings: &[f64]) -> Option<usize> {
+    readings.iter().position(|value| value.abs() > LARGEST_VALUE)
+}
 
 /// What the errors S cost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,11 +40,29 @@ pub struct Model {
     pub noise: Noise,
 }
 
+impl Default for Model {
+    fn default() -> Self {
+        Self { lambda: 1.0, noise: Noise::Sparse }
+    }
+}
+
 impl Model {
+    pub fn validate(&self) -> Validity {
+        Range::POSITIVE.check("model.lambda", self.lambda)
+    }
+
     pub(super) fn cost(&self, errors: &[f64]) -> f64 {
         match self.noise {
-            Noise::Sparse => self.lambda * errors.iter().map(|error| error.abs()).sum::<f64>(),
-            Noise::Gaussian => self.lambda * dot(errors, errors),
+            Noise::Sparse => sum_of_products(errors.iter().map(|error| (self.lambda, error.abs()))),
+            Noise::Gaussian => sum_of_products(errors.iter().map(|&error| (self.lambda * error, error))),
+        }
+    }
+
+    /// The longest gradient of the cost of so many `readings` whose errors have at most this `norm`.
+    pub(super) fn steepest_slope(&self, norm: f64, readings: usize) -> f64 {
+        match self.noise {
+            Noise::Sparse => self.lambda * (readings as f64).sqrt(),
+            Noise::Gaussian => 2.0 * self.lambda * norm,
         }
     }
 
@@ -52,40 +86,8 @@ impl Model {
     pub(super) fn conjugate(&self, multipliers: &[f64]) -> f64 {
         match self.noise {
             Noise::Sparse => 0.0,
-            Noise::Gaussian => dot(multipliers, multipliers) / (4.0 * self.lambda),
+            Noise::Gaussian => sum_of_products(multipliers.iter().map(|&z| (z / (4.0 * self.lambda), z))),
         }
-    }
-}
-
-/// The sizes of a set of signals.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Shape {
-    pub signals: usize,
-    /// M, for each signal.
-    pub readings: usize,
-    /// N, the entries of each signal.
-    pub length: usize,
-    /// Whether one sensing matrix serves all these signals.
-    pub common: bool,
-}
-
-impl Shape {
-    pub fn matrices(&self) -> usize {
-        if self.common { self.signals.min(1) } else { self.signals }
-    }
-}
-
-/// One agent's consecutive signals. There may be none.
-#[derive(Clone, Copy, Debug)]
-pub struct Share {
-    pub shape: Shape,
-    pub first: usize,
-    pub total_signals: usize,
-}
-
-impl Share {
-    pub fn owned(&self) -> Range<usize> {
-        self.first..self.first + self.shape.signals
     }
 }
 
@@ -99,26 +101,26 @@ pub struct Scales {
     /// The size of multipliers that give the rows of [A_l'z_l] norms of about 1.
     pub(super) multiplier: f64,
     /// The slope of the errors' cost, over `multiplier`. Far above 1, S is empty; far below, Y is.
-    pub(super) stiffness: f64,
+    pub stiffness: f64,
     /// A λ at which, for sparse errors, neither Y nor S is much the cheaper explanation of a reading.
     pub balanced_lambda: f64,
 }
 
-pub struct Problem {
+pub struct Problem<'a> {
     pub model: Model,
     pub share: Share,
     pub scales: Scales,
-    pub(super) sensing: Sensing,
+    pub(super) sensing: Sensing<'a>,
     /// Zero where a reading is missing, as is the row of A, so that its s and z stay at zero.
     pub(super) measurements: Vec<f64>,
 }
 
-impl Problem {
+impl<'a> Problem<'a> {
     /// Collective. `matrices` are row-major, and NaN among the `measurements` is a missing reading.
     pub fn new(
         model: Model,
         share: Share,
-        matrices: Vec<f64>,
+        matrices: Cow<'a, [f64]>,
         mut measurements: Vec<f64>,
         network: &mut Network,
     ) -> Result<Self> {
@@ -142,7 +144,7 @@ impl Problem {
     }
 
     /// The part of `values`, which has a value for each local reading, that belongs to a local signal.
-    pub(super) fn of_signal<'a>(&self, values: &'a [f64], signal: usize) -> &'a [f64] {
+    pub(super) fn of_signal<'v>(&self, values: &'v [f64], signal: usize) -> &'v [f64] {
         &values[signal * self.share.shape.readings..][..self.share.shape.readings]
     }
 }

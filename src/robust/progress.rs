@@ -2,25 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Shape;
+use super::Iterate;
 use crate::control::Standing;
-
-/// One agent's part of an ADMM iterate. It meets the measurements only in the limit.
-pub struct Iterate {
-    /// Y.
-    pub signals: Vec<f64>,
-    /// S, as its shrinkage left it.
-    pub errors: Vec<f64>,
-    /// Z, the multipliers of the measurements.
-    pub dual: Vec<f64>,
-}
-
-impl Iterate {
-    pub fn zero(shape: Shape) -> Self {
-        let zeros = |each: usize| vec![0.0; shape.signals * each];
-        Self { signals: zeros(shape.length), errors: zeros(shape.readings), dual: zeros(shape.readings) }
-    }
-}
 
 /// One evaluation of the certificate. The counts are totals since the solve began.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -41,6 +24,7 @@ pub struct Check {
 
 pub struct Progress {
     pub iterate: Iterate,
+    /// Empty if the run was stopped while it was factorising.
     pub history: Vec<Check>,
 }
 

@@ -3,10 +3,15 @@
 use std::sync::Arc;
 
 use faer::Side;
-use rayon::prelude::*;
 
 use super::Problem;
+use super::pacing::{Pause, in_stretches};
+use crate::error::Result;
 use crate::linalg::{axpy, dot};
+use crate::network::Network;
+
+/// The square of a smaller σ would underflow.
+const LEAST_UNIT: f64 = 1e-150;
 
 /// The factor of A_l·A_l' + σ_l²·I for one signal, which exists whatever the rank of A_l.
 pub struct Projector {
@@ -17,14 +22,21 @@ pub struct Projector {
     packed: Vec<f64>,
 }
 
-/// One for each local signal. Signals with the same matrix and no missing reading share theirs.
-pub fn projectors(problem: &Problem) -> Vec<Arc<Projector>> {
+/// Collective: one for each local signal. Signals with the same matrix and no missing reading share theirs.
+pub fn projectors(
+    problem: &Problem,
+    network: &mut Network,
+    pause: &mut Pause<'_>,
+) -> Result<Vec<Arc<Projector>>> {
     let (sensing, signals) = (&problem.sensing, 0..problem.share.shape.signals);
     let build = |signal| Arc::new(Projector::new(problem, signal));
     let shared = signals.clone().find(|&signal| sensing.is_plain_copy(signal)).map(build);
     let own_or_shared =
         |signal| shared.clone().filter(|_| sensing.is_plain_copy(signal)).unwrap_or_else(|| build(signal));
-    signals.into_par_iter().map(own_or_shared).collect()
+    let [readings, length] =
+        [problem.share.shape.readings, problem.share.shape.length].map(|size| size as f64);
+    let multiplications = readings * readings * (length + readings);
+    in_stretches(&problem.share, signals.len(), multiplications, own_or_shared, network, pause)
 }
 
 impl Projector {
@@ -32,7 +44,7 @@ impl Projector {
         let own_column = problem.sensing.column_norm(signal);
         let column = if own_column > 0.0 { own_column } else { problem.scales.column };
         // The dearer errors are, the less of a misfit the projection should put down to them.
-        let unit = 1.5 * column / problem.scales.stiffness.clamp(1.0, 1e4).sqrt();
+        let unit = (1.5 * column / problem.scales.stiffness.clamp(1.0, 1e4).sqrt()).max(LEAST_UNIT);
         let mut gram = problem.sensing.gram(signal);
         (0..gram.nrows()).for_each(|reading| gram[(reading, reading)] += unit * unit);
         let factor = gram.llt(Side::Lower).expect("σ² is far above the Gram matrix's rounding errors");

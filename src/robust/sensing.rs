@@ -1,24 +1,27 @@
 //! One agent's sensing matrices, with the rows of missing readings taken as zero.
 
+use std::borrow::Cow;
+
 use faer::{Mat, MatMut, MatRef};
 use rayon::prelude::*;
 
 use super::Shape;
+use super::compensated::{combine_rows, residual};
 use super::products::Real;
 use crate::linalg::{Eigen, add_gram, multiply, norm, threads};
 
 /// Below this many matrix entries, waking threads costs more than it saves.
 const WORTH_SHARING: usize = 1 << 19;
 
-pub struct Sensing {
+pub struct Sensing<'a> {
     shape: Shape,
-    matrices: Vec<f64>,
+    matrices: Cow<'a, [f64]>,
     missing: Vec<bool>,
     column_norms: Vec<f64>,
 }
 
-impl Sensing {
-    pub fn new(shape: Shape, matrices: Vec<f64>, missing: Vec<bool>) -> Self {
+impl<'a> Sensing<'a> {
+    pub fn new(shape: Shape, matrices: Cow<'a, [f64]>, missing: Vec<bool>) -> Self {
         let column_norm = |matrix: &[f64]| norm(matrix) / (shape.length as f64).sqrt();
         let column_norms = matrices.chunks_exact(shape.readings * shape.length).map(column_norm).collect();
         Self { shape, matrices, missing, column_norms }
@@ -54,14 +57,11 @@ impl Sensing {
         gram
     }
 
-    /// The largest eigenvalue of any local A_l'A_l, with the rows of missing readings included.
-    pub fn largest_eigenvalue(&self) -> f64 {
-        let of_matrix = |index| {
-            let matrix = self.matrix(index);
-            let tall = if matrix.nrows() < matrix.ncols() { matrix.transpose() } else { matrix };
-            Eigen::new(gram_of_columns(tall).as_ref()).largest()
-        };
-        (0..self.shape.matrices()).into_par_iter().map(of_matrix).reduce(|| 0.0, f64::max)
+    /// The largest eigenvalue of A_l'A_l, with the rows of missing readings included.
+    pub fn largest_eigenvalue(&self, signal: usize) -> f64 {
+        let matrix = self.matrix(signal);
+        let tall = if matrix.nrows() < matrix.ncols() { matrix.transpose() } else { matrix };
+        Eigen::new(gram_of_columns(tall).as_ref()).largest()
     }
 
     /// images_l ← A_l·signals_l.
@@ -75,6 +75,31 @@ impl Sensing {
         self.for_each_batch(images, returns, |first, images, returns| {
             self.forward(first, signals, images);
             self.backward(first, &weights[first * self.shape.readings..][..images.len()], returns);
+        });
+    }
+
+    /// errors_l ← measured_l − A_l·signals_l and returns_l ← A_l'·weights_l, by compensated sums.
+    pub fn compensated_products(
+        &self,
+        measured: &[f64],
+        signals: &[f64],
+        errors: &mut [f64],
+        weights: &[f64],
+        returns: &mut [f64],
+    ) {
+        let Shape { readings, length, .. } = self.shape;
+        self.for_each_batch(errors, returns, |first, errors, returns| {
+            let parts = errors.chunks_exact_mut(readings).zip(returns.chunks_exact_mut(length));
+            for (signal, (errors, total)) in (first..).zip(parts) {
+                let (matrix, start) = (self.values(signal).0, signal * readings);
+                for ((error, row), &measured) in
+                    errors.iter_mut().zip(matrix.chunks_exact(length)).zip(&measured[start..])
+                {
+                    *error = residual(measured, row, &signals[signal * length..][..length]);
+                }
+                combine_rows(matrix, &weights[start..], total);
+            }
+            self.clear_missing(first, errors);
         });
     }
 

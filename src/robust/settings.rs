@@ -1,8 +1,9 @@
-//! The choice of a method, and what it costs in memory.
+//! The choice of a method, its rhythm, and what it costs in memory.
 
 use super::Shape;
-use super::shadow::Shadow;
+use super::single_precision::SinglePrecision;
 use super::splitting::ANDERSON_MEMORY;
+use crate::bounds::{Range, Validity, must_be};
 use crate::control::Stopping;
 use crate::network::tracker::Tracking;
 
@@ -32,6 +33,31 @@ pub struct Slots {
     pub safeguards: [f64; 2],
 }
 
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            method: Method::Projection,
+            penalty: None,
+            stopping: Stopping { tolerance: 1e-6, max_iterations: 100_000 },
+        }
+    }
+}
+
+impl Settings {
+    pub fn validate(&self) -> Validity {
+        self.penalty.map_or(Ok(()), |penalty| Range::POSITIVE.check("solver.penalty", penalty))?;
+        self.stopping.validate()
+    }
+}
+
+impl Slots {
+    pub fn validate(&self) -> Validity {
+        let [least, most] = self.safeguards;
+        Range::NOT_NEGATIVE.check("solver.h_min", least)?;
+        must_be(most > least, "solver.h_max", format_args!("above solver.h_min, which is {least}"), most)
+    }
+}
+
 impl Method {
     pub fn name(&self) -> &'static str {
         match self {
@@ -49,17 +75,43 @@ impl Method {
         }
     }
 
+    /// A check costs about one step, and one global sum.
+    pub(super) fn iterations_between_checks(&self) -> usize {
+        const SLOTS_BETWEEN_CHECKS: usize = 50;
+        match self {
+            Self::Projection => 10,
+            Self::Consensus => 20,
+            Self::Linearized(slots) => SLOTS_BETWEEN_CHECKS.div_ceil(slots.count),
+        }
+    }
+
+    pub(super) fn steps_in_iteration(&self) -> usize {
+        if let Self::Linearized(slots) = self { slots.count } else { 1 }
+    }
+
+    /// About how many rounds of messages one step takes.
+    pub(super) fn rounds_in_step(&self) -> usize {
+        if let Some(Tracking::Static { rounds }) = self.tracking() { rounds } else { 1 }
+    }
+
+    /// The checks without a gain that make a stall. Exact methods stall only on rounding errors,
+    /// but can rest on long plateaus.
+    pub(super) fn patience(&self) -> usize {
+        if self.tracking().is_some() { 40 } else { 1000 }
+    }
+
     /// An agent's peak in bytes. A common matrix needs fewer factors if few signals miss readings.
     pub fn memory(&self, shape: Shape) -> u64 {
         const PROGRAM_BYTES: f64 = 40e6;
         let [signals, readings, length] =
             [shape.signals, shape.readings, shape.length].map(|size| size as f64);
         let (vectors, squares) = match self {
-            Self::Projection => (14 + 2 * ANDERSON_MEMORY, (0.5 * signals + 2.0) * readings * readings),
-            Self::Consensus => (14, (0.5 * signals + 2.0) * readings * readings),
-            Self::Linearized(_) => (8, 5.0 * readings.min(length).powi(2)),
+            Self::Projection => (15 + 2 * ANDERSON_MEMORY, (0.5 * signals + 2.0) * readings * readings),
+            Self::Consensus => (15, (0.5 * signals + 2.0) * readings * readings),
+            Self::Linearized(_) => (9, 5.0 * readings.min(length).powi(2)),
         };
-        let copies = if Shadow::suits(shape) && !matches!(self, Self::Linearized(_)) { 1.5 } else { 1.0 };
+        let copies =
+            if SinglePrecision::suits(shape) && !matches!(self, Self::Linearized(_)) { 1.5 } else { 1.0 };
         let matrices = copies * shape.matrices() as f64 * readings * length;
         (PROGRAM_BYTES + 8.0 * (matrices + squares + vectors as f64 * (signals + 1.0) * (length + readings)))
             as u64

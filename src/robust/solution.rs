@@ -4,11 +4,14 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::certificate::Certificate;
+use super::certificate::{Certificate, Certifier};
 use super::{Check, Noise, Problem, Progress};
 use crate::control::Ending;
 use crate::error::Result;
 use crate::network::Network;
+
+/// An iteration's own rounding errors keep it about this far from the last digit.
+const ROUNDING_MARGIN: f64 = 100.0;
 
 /// What one agent found. A place is a signal's index among all, and a reading's within the signal.
 #[derive(Serialize, Deserialize)]
@@ -28,6 +31,12 @@ pub struct Solution {
     pub support: Vec<usize>,
     /// By rank.
     pub agents: Vec<Findings>,
+    pub objective: f64,
+    /// A bound, relative to the objective.
+    pub gap: f64,
+    /// Whether the gap is near the least that double precision allows on this data.
+    pub is_at_rounding: bool,
+    pub iterations: usize,
     /// Never empty.
     pub history: Vec<Check>,
     pub ending: Ending,
@@ -37,14 +46,15 @@ impl Solution {
     /// Collective.
     pub(super) fn new(
         problem: &Problem,
-        certificate: Certificate<'_>,
+        certifier: Certifier<'_>,
+        certificate: Certificate,
         progress: Progress,
         ending: Ending,
         network: &mut Network,
     ) -> Result<Self> {
-        let norms = certificate.row_norms();
+        let norms = certifier.row_norms();
         let support = (0..norms.len()).filter(|&row| norms[row] > 0.0).collect();
-        let (share, point, shrunk) = (&problem.share, certificate.point, &progress.iterate.errors);
+        let (share, point, shrunk) = (&problem.share, certifier.point, &progress.iterate.errors);
         let floor = resolution(problem, &point.errors, shrunk, network)?;
         let places = |holds: &dyn Fn(usize) -> bool| {
             let place = |index| [share.first + index / share.shape.readings, index % share.shape.readings];
@@ -63,14 +73,13 @@ impl Solution {
             dual: point.dual,
             support,
             agents,
+            objective: certificate.objective,
+            gap: certificate.gap,
+            is_at_rounding: certificate.gap <= ROUNDING_MARGIN * certificate.rounding,
+            iterations: history.last().map_or(0, |check| check.iteration),
             history,
             ending,
         })
-    }
-
-    /// The check of the points reported.
-    pub fn last_check(&self) -> &Check {
-        self.history.last().expect("a solve ends with a check")
     }
 }
 

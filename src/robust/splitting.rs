@@ -6,18 +6,17 @@
 
 use std::sync::Arc;
 
-use super::balance::Balance;
-use super::consensus::Agreement;
-use super::projector::{Projector, projectors};
+use super::admm::{Admm, RELAXATION};
+use super::consensus::NormConsensus;
+use super::projector::Projector;
 use super::rows::{row_squares, scale_rows};
-use super::shadow::Shadow;
-use super::solve::Recursion;
+use super::single_precision::SinglePrecision;
+use super::tuning::PenaltyTuner;
 use super::{Iterate, Problem};
 use crate::error::Result;
 use crate::linalg::{Anderson, axpy, dot, shrink_factor};
 use crate::network::Network;
 
-pub const RELAXATION: f64 = 1.7;
 /// How many iterations `projection` extrapolates from.
 pub const ANDERSON_MEMORY: usize = 6;
 /// The penalty ρ aims at this multiple of the ratio of dual to primal distances.
@@ -27,16 +26,16 @@ const DUAL_BIAS: f64 = 2.0;
 enum Coupling {
     /// From global sums, which also allow acceleration.
     Sums(Box<Anderson>),
-    Neighbors(Agreement),
+    Neighbors(NormConsensus),
 }
 
 pub struct Splitting<'a> {
-    problem: &'a Problem,
+    problem: &'a Problem<'a>,
     projectors: Vec<Arc<Projector>>,
-    shadow: Option<Shadow<'a>>,
+    single_precision: Option<SinglePrecision<'a>>,
     coupling: Coupling,
     penalty: f64,
-    balance: Balance,
+    tuner: PenaltyTuner,
     /// v: the part of all signals, then the part of all errors.
     point: Vec<f64>,
     step: Vec<f64>,
@@ -47,57 +46,42 @@ pub struct Splitting<'a> {
 }
 
 impl<'a> Splitting<'a> {
-    /// Collective.
-    pub fn projection(
+    /// Collective: `consensus` if the agents are to talk `by_neighbors` only, and else `projection`.
+    pub fn new(
         problem: &'a Problem,
+        projectors: Vec<Arc<Projector>>,
         start: &Iterate,
         penalty: Option<f64>,
+        by_neighbors: bool,
         network: &mut Network,
     ) -> Result<Self> {
-        let anderson = Anderson::with_memory(ANDERSON_MEMORY);
-        Self::new(problem, start, penalty, network, |_, _, _| Ok(Coupling::Sums(Box::new(anderson))))
-    }
-
-    /// Collective.
-    pub fn consensus(
-        problem: &'a Problem,
-        start: &Iterate,
-        penalty: Option<f64>,
-        network: &mut Network,
-    ) -> Result<Self> {
-        Self::new(problem, start, penalty, network, |correlations, penalty, network| {
-            Ok(Coupling::Neighbors(Agreement::new(
-                &problem.share,
-                &start.signals,
-                correlations,
-                penalty,
-                network,
-            )?))
-        })
-    }
-
-    fn new(
-        problem: &'a Problem,
-        start: &Iterate,
-        penalty: Option<f64>,
-        network: &mut Network,
-        couple: impl FnOnce(&[f64], f64, &mut Network) -> Result<Coupling>,
-    ) -> Result<Self> {
-        let projectors = projectors(problem);
         let penalty = penalty.map_or_else(|| first_penalty(problem, &projectors, network), Ok)?;
         let mut correlations = vec![0.0; start.signals.len()];
         if start.dual.iter().any(|&multiplier| multiplier != 0.0) {
             let unused = &mut start.errors.clone();
             problem.sensing.apply_both_ways(&start.signals, unused, &start.dual, &mut correlations);
         }
+        let coupling = if by_neighbors {
+            Coupling::Neighbors(NormConsensus::new(
+                &problem.share,
+                &start.signals,
+                &correlations,
+                penalty,
+                network,
+            )?)
+        } else {
+            Coupling::Sums(Box::new(Anderson::with_memory(ANDERSON_MEMORY)))
+        };
         let (shape, size) = (problem.share.shape, start.signals.len() + start.errors.len());
         let mut splitting = Self {
             problem,
             projectors,
-            shadow: Shadow::suits(shape).then(|| Shadow::new(&problem.sensing, shape)).flatten(),
-            coupling: couple(&correlations, penalty, network)?,
+            single_precision: SinglePrecision::suits(shape)
+                .then(|| SinglePrecision::new(&problem.sensing, shape))
+                .flatten(),
+            coupling,
             penalty,
-            balance: Balance::default(),
+            tuner: PenaltyTuner::default(),
             point: vec![0.0; size],
             step: vec![0.0; size],
             correlations,
@@ -125,8 +109,8 @@ impl<'a> Splitting<'a> {
                 network.sum(&mut self.rows)?;
                 self.rows.iter_mut().for_each(|row| *row = shrink_factor(row.sqrt(), 1.0 / self.penalty));
             }
-            Coupling::Neighbors(agreement) => {
-                agreement.shrink_factors(&mut self.rows, self.penalty, network)?
+            Coupling::Neighbors(consensus) => {
+                consensus.shrink_factors(&mut self.rows, self.penalty, network)?
             }
         }
         scale_rows(point, &self.rows, signals);
@@ -164,8 +148,10 @@ impl<'a> Splitting<'a> {
             }
             projectors[signal].solve(image);
         };
-        match &mut self.shadow {
-            Some(shadow) => shadow.round_trip(reflection, dual, &mut self.correlations, respond),
+        match &mut self.single_precision {
+            Some(single_precision) => {
+                single_precision.round_trip(reflection, dual, &mut self.correlations, respond)
+            }
             None => problem.sensing.round_trip(reflection, dual, &mut self.correlations, respond),
         }
     }
@@ -190,7 +176,7 @@ impl<'a> Splitting<'a> {
     }
 }
 
-impl Recursion for Splitting<'_> {
+impl Admm for Splitting<'_> {
     /// `projection` sends two sums, of N and of a few numbers; `consensus`, one exchange.
     fn step(&mut self, iterate: &mut Iterate, network: &mut Network) -> Result<()> {
         self.shrink_rows(&mut iterate.signals, network)?;
@@ -205,13 +191,6 @@ impl Recursion for Splitting<'_> {
         Ok(())
     }
 
-    fn steps_between_checks(&self) -> usize {
-        match self.coupling {
-            Coupling::Sums(_) => 10,
-            Coupling::Neighbors(_) => 20,
-        }
-    }
-
     fn penalty(&self) -> f64 {
         self.penalty
     }
@@ -224,7 +203,7 @@ impl Recursion for Splitting<'_> {
         let multipliers = iterate.dual.iter().zip(units).map(|(multiplier, unit)| multiplier * unit);
         let primal = iterate.signals.iter().copied().chain(errors);
         let dual = self.correlations.iter().copied().chain(multipliers);
-        if let Some(penalty) = self.balance.propose(self.penalty, DUAL_BIAS, primal, dual, network)? {
+        if let Some(penalty) = self.tuner.propose(self.penalty, DUAL_BIAS, primal, dual, network)? {
             self.penalty = penalty;
             self.restart(iterate);
         }
@@ -232,8 +211,8 @@ impl Recursion for Splitting<'_> {
     }
 
     fn learn_row_norms(&mut self, norms: &[f64]) {
-        if let Coupling::Neighbors(agreement) = &mut self.coupling {
-            agreement.tune(norms, self.penalty);
+        if let Coupling::Neighbors(consensus) = &mut self.coupling {
+            consensus.tune(norms, self.penalty);
         }
     }
 }

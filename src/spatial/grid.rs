@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::bounds::{Validity, at_least, must_be};
+
 /// Square patches, numbered row by row. They start every `stride` pixels, and the last of a row or
 /// column is moved back to end at the border, so that every pixel is covered.
 #[derive(Clone, Copy, Debug)]
@@ -16,6 +18,16 @@ pub struct Grid {
 }
 
 impl Grid {
+    pub fn validate(&self) -> Validity {
+        let Self { height, width, patch, stride, .. } = *self;
+        at_least(2, "model.patch", patch)?;
+        let within_image = format!("at most the image's height and width, {height} × {width}");
+        must_be(patch <= height.min(width), "model.patch", within_image, patch)?;
+        at_least(1, "model.stride", stride)?;
+        let covering = format!("at most model.patch, {patch}, so that every pixel is covered");
+        must_be(stride <= patch, "model.stride", covering, stride)
+    }
+
     /// Patches down and across.
     pub fn shape(&self) -> [usize; 2] {
         [self.height, self.width].map(|extent| (extent - self.patch).div_ceil(self.stride) + 1)

@@ -9,6 +9,7 @@
 mod certificate;
 mod codes;
 mod coupling;
+pub mod defaults;
 mod dictionary;
 mod grid;
 mod halo;

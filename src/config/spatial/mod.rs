@@ -11,13 +11,12 @@ use atoms::{atoms, dictionary_file};
 pub use neighbors::Neighbors;
 use neighbors::neighbors;
 
-use super::image::{DEFAULT_PATCH, grid, png_output};
+use super::image::{grid, png_output};
 use super::{Keys, Range, RunSettings, stopping};
-use crate::control::Stopping;
 use crate::error::{Result, require};
 use crate::io::spatial::{Layout, Source};
 use crate::network::Collectives;
-use crate::spatial::{Grid, Options, Partition, memory_needed};
+use crate::spatial::{Grid, Options, Partition, defaults, memory_needed};
 
 pub const KEYS: &[&str] = &[
     "data.dictionary",
@@ -34,9 +33,6 @@ pub const KEYS: &[&str] = &[
     "output.image",
     "output.labels",
 ];
-
-const DEFAULT_STRIDE: usize = 4;
-const DEFAULT_STOPPING: Stopping = Stopping { tolerance: 1e-4, max_iterations: 10_000 };
 
 /// A whole job, with nothing read but shapes.
 pub struct Plan {
@@ -80,11 +76,11 @@ impl Plan {
         let (grid, layout) = match &source {
             Source::Image(raster) => {
                 let made_for = file.as_ref().and_then(|file| file.patch);
-                let patch = keys.count("model.patch", 2, made_for.unwrap_or(DEFAULT_PATCH))?;
+                let patch = keys.count("model.patch", 2, made_for.unwrap_or(defaults::PATCH))?;
                 let has_grey_atoms =
                     file.as_ref().is_some_and(|file| file.shape[1] == patch.saturating_mul(patch));
                 let color = keys.flag("model.color", raster.is_color() && !has_grey_atoms)?;
-                let grid = grid(keys, raster, patch, DEFAULT_STRIDE, color)?;
+                let grid = grid(keys, raster, patch, defaults::STRIDE, color)?;
                 (Some(grid), Layout { extents: grid.shape().to_vec(), length: grid.length(), pairs: None })
             }
             Source::Patches { .. } => (None, join(layouts.iter().flatten(), run)?),
@@ -96,7 +92,7 @@ impl Plan {
             remove_mean: keys.flag("model.remove_mean", grid.is_some())?,
             refit: keys.flag("model.refit", false)?,
             options: Options {
-                stopping: stopping(keys, DEFAULT_STOPPING)?,
+                stopping: stopping(keys, defaults::STOPPING)?,
                 penalty: keys.number_or_auto("solver.penalty", Range::POSITIVE)?,
                 follow_graph: run.network.collectives == Collectives::Tree,
             },

@@ -5,11 +5,11 @@ use toml::Value;
 use crate::config::Keys;
 use crate::error::{Result, bad_input};
 use crate::io::spatial::Layout;
-use crate::spatial::Offset;
+use crate::spatial::{Offset, defaults};
 
 const NAMED_NEIGHBORS: [(&str, &[Offset]); 4] = [
     ("none", &[]),
-    ("right-down", &[[0, 1], [1, 0]]),
+    ("right-down", defaults::NEIGHBORS),
     ("four", &[[-1, 0], [0, -1], [0, 1], [1, 0]]),
     ("eight", &[[-1, -1], [-1, 0], [-1, 1], [0, -1], [0, 1], [1, -1], [1, 0], [1, 1]]),
 ];

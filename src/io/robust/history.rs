@@ -27,7 +27,7 @@ pub fn read_history(file: &H5File) -> Result<Vec<Check>> {
     let columns = [iteration?, rounds?, exchanges?, bytes?, objective?, gap?, penalty?];
     let checks = columns[0].len();
     require!(
-        checks > 0 && columns.iter().all(|column| column.len() == checks),
+        columns.iter().all(|column| column.len() == checks),
         "the history in {} is damaged",
         file.path().display()
     );

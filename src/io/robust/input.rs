@@ -5,12 +5,9 @@ use std::path::Path;
 
 use crate::error::{Result, bad_input, require};
 use crate::io::{DataPath, Fingerprint, H5Array, H5File};
-use crate::linalg::{dot, matrix_storage};
+use crate::linalg::matrix_storage;
 use crate::network::even_share;
-use crate::robust::{Reference, Shape, Share};
-
-/// Sums of squares of larger values could overflow.
-const LARGEST_VALUE: f64 = 1e100;
+use crate::robust::{LARGEST_VALUE, Reference, Shape, Share, unusable_entry, unusable_reading};
 
 /// An input file whose two datasets fit each other.
 pub struct Source {
@@ -60,17 +57,12 @@ impl Source {
             let signal = first + index;
             self.sensing.read((!common).then_some(signal..signal + 1).as_slice(), matrix)?;
             digests.push(Fingerprint::digest(matrix));
-            for (row, values) in matrix.chunks_exact(length).enumerate() {
-                if dot(values, values).sqrt() <= LARGEST_VALUE {
-                    continue;
-                }
-                let by_size = |&a: &usize, &b: &usize| values[a].abs().total_cmp(&values[b].abs());
-                let column = (0..length).max_by(by_size).unwrap_or(0);
-                let place = [signal, row, column];
+            if let Some(entry) = unusable_entry(matrix, length) {
+                let place = [signal, entry / length, entry % length];
                 return Err(bad_input!(
                     "{} has {:e} at {:?}; its values must be finite and far below {LARGEST_VALUE:e}",
                     self.sensing.label,
-                    values[column],
+                    matrix[entry],
                     &place[usize::from(common)..]
                 ));
             }
@@ -91,7 +83,7 @@ impl Source {
             let block = (self.measurements.shape.len() == 2).then_some(signals);
             self.measurements.read(block.as_slice(), &mut values)?;
         }
-        match values.iter().position(|value: &f64| value.abs() > LARGEST_VALUE) {
+        match unusable_reading(&values) {
             Some(index) => Err(bad_input!(
                 "{} has {:e} at {:?}; a reading must be finite and below {LARGEST_VALUE:e}, or NaN if it is missing",
                 self.measurements.label,
@@ -123,15 +115,10 @@ pub fn shares(files: &[Shape], data: &DataPath) -> Result<Vec<Share>> {
         true => files[rank].signals,
         false => even_share(files[0].signals, rank, files.len()).len(),
     };
-    let total_signals = (0..files.len()).map(count).sum();
-    require!(total_signals > 0, "{} holds no signals", data.0.display());
-    let mut next = 0;
-    let share = |(rank, file): (usize, &Shape)| {
-        let first = next;
-        next += count(rank);
-        Share { shape: Shape { signals: count(rank), ..*file }, first, total_signals }
-    };
-    Ok(files.iter().enumerate().map(share).collect())
+    let shapes: Vec<Shape> =
+        (0..files.len()).map(|rank| Shape { signals: count(rank), ..files[rank] }).collect();
+    require!(shapes.iter().any(|shape| shape.signals > 0), "{} holds no signals", data.0.display());
+    Ok(Share::of_each(&shapes))
 }
 
 /// This agent's part of `/Y` and `/S` of an earlier result.

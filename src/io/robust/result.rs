@@ -13,16 +13,16 @@ pub fn write_result(
     writer: &mut Writer,
     network: &mut Network,
 ) -> Result<()> {
-    let (share, last) = (&problem.share, solution.last_check());
+    let share = &problem.share;
     let by_reading = [share.total_signals, share.shape.readings];
     writer.gather_array("Y", &[share.total_signals, share.shape.length], network, &solution.signals)?;
     writer.gather_array("S", &by_reading, network, &solution.errors)?;
     writer.gather_array("dual", &by_reading, network, &solution.dual)?;
     writer.integers("support", solution.support.iter().copied());
     writer.scalar("lambda", problem.model.lambda);
-    writer.scalar("objective", last.objective);
-    writer.scalar("gap", last.gap);
-    writer.scalar("iterations", last.iteration as i64);
+    writer.scalar("objective", solution.objective);
+    writer.scalar("gap", solution.gap);
+    writer.scalar("iterations", solution.iterations as i64);
     write_history(&solution.history, writer);
 
     let agents = solution.agents.iter();

@@ -36,6 +36,19 @@ fn a_resumed_run_keeps_its_progress() {
 }
 
 #[test]
+fn a_run_that_missed_its_tolerance_is_tried_again() {
+    let folder = with_small_problem();
+    for method in METHODS {
+        let arguments = format!("{SMALL} --method {method} --resume");
+        folder.dlasso(1, &format!("{arguments} --time-limit 0")).exits(4, &[]);
+        folder.dlasso(1, &format!("{arguments} --set solver.max_iterations=1")).exits(3, &["max_iterations"]);
+        assert!(Data::small().certify(&folder.open("robust.h5"))[1] > 1e-6);
+        folder.dlasso(1, &arguments).exits(0, &[]);
+        Data::small().optimum(&folder);
+    }
+}
+
+#[test]
 fn a_checkpoint_of_other_data_or_settings_is_refused() {
     let folder = with_small_problem();
     folder.dlasso(1, &format!("{SMALL} --time-limit 0")).exits(4, &[]);

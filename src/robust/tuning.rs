@@ -11,11 +11,11 @@ const SMALLEST_CHANGE: f64 = 1.35;
 
 /// The primal and the dual iterate when they were last seen.
 #[derive(Default)]
-pub struct Balance {
+pub struct PenaltyTuner {
     anchors: Option<[Vec<f64>; 2]>,
 }
 
-impl Balance {
+impl PenaltyTuner {
     /// Collective: a new penalty, halfway on a logarithmic scale from `penalty` to `bias` times the
     /// ratio, if that is worth the change.
     pub fn propose(

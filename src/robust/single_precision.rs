@@ -15,8 +15,8 @@ const WORTH_COPYING: usize = 1 << 21;
 /// Passes between renewals of y₀ and z₀.
 const RENEWAL: usize = 25;
 
-pub struct Shadow<'a> {
-    sensing: &'a Sensing,
+pub struct SinglePrecision<'a> {
+    sensing: &'a Sensing<'a>,
     shape: Shape,
     matrices: Vec<f32>,
     /// y₀ and A·y₀.
@@ -34,7 +34,7 @@ struct Anchor {
     outputs: Vec<f64>,
 }
 
-impl<'a> Shadow<'a> {
+impl<'a> SinglePrecision<'a> {
     /// Products with a common matrix are bound by arithmetic, not by memory.
     pub fn suits(shape: Shape) -> bool {
         !shape.common
@@ -125,12 +125,13 @@ mod tests {
     fn on_a_steady_input_the_copy_becomes_exact() {
         let shape = Shape { signals: 2, readings: 9, length: 11, common: false };
         let waves = |count: usize| (0..count).map(|index| (index as f64).sin()).collect::<Vec<_>>();
-        let sensing = Sensing::new(shape, waves(2 * 9 * 11), (0..18).map(|reading| reading == 4).collect());
+        let sensing =
+            Sensing::new(shape, waves(2 * 9 * 11).into(), (0..18).map(|reading| reading == 4).collect());
         let (signals, mut images, mut exact, mut returns) = (waves(22), [0.0; 18], [0.0; 22], [0.0; 22]);
         sensing.round_trip(&signals, &mut images, &mut exact, |_, _| {});
-        let mut shadow = Shadow::new(&sensing, shape).unwrap();
+        let mut single_precision = SinglePrecision::new(&sensing, shape).unwrap();
         let errors: [f64; 2 * RENEWAL] = std::array::from_fn(|_| {
-            shadow.round_trip(&signals, &mut images, &mut returns, |_, _| {});
+            single_precision.round_trip(&signals, &mut images, &mut returns, |_, _| {});
             returns.iter().zip(exact).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
         });
         assert!((1e-9..1e-5).contains(&errors[0]) && errors[2 * RENEWAL - 1] < 1e-13, "{errors:?}");
