@@ -1,13 +1,14 @@
 //! Sparse estimation on data spread over MPI ranks, with a duality gap behind every answer.
 //!
-//! The `dlasso` program offers every model and file format. The library fits the Lasso and the
-//! group Lasso to rows held in memory. This example runs alone, or under `mpirun` with each rank
-//! holding rows of its own:
+//! The `dlasso` program offers every model and file format. The library solves problems held in
+//! memory: [`Lasso`] fits the Lasso and the group Lasso, [`Robust`] recovers signals from corrupted
+//! readings, and [`Spatial`] codes an image. [`Agents`] says who takes part.
 //!
 //! ```
 //! use dlasso::{Agents, Lasso, Shard};
 //!
-//! let mut agents = Agents::join();
+//! // With `Agents::join()`, the same code runs under `mpirun`, each rank holding rows of its own.
+//! let mut agents = Agents::alone();
 //!
 //! // 100 rows of 4 columns. The response depends on the first two, which form a group.
 //! let rows = (100 * agents.rank()..).take(100);
@@ -22,17 +23,30 @@
 //! assert_eq!(path[0].coefficients[2..], [0.0, 0.0]);
 //! # Ok::<(), dlasso::Error>(())
 //! ```
+//!
+//! | feature | adds |
+//! |---|---|
+//! | none | the three solvers in pure Rust, alone or over your own [`Transport`] |
+//! | `mpi` | `Agents::join` and `Agents::from_communicator` |
+//! | `program`, the default | `mpi`, and the `dlasso` program with its file formats |
 
 #![warn(missing_docs)]
+// Only the program calls some parts of the solvers, such as their checkpoints. The build that has
+// it is the one that finds dead code.
+#![cfg_attr(not(feature = "program"), allow(dead_code, unused_imports))]
 
 // Imports point down this list only.
+#[cfg(feature = "program")]
 mod cli;
 mod library;
 
+#[cfg(feature = "program")]
 mod report;
 
+#[cfg(feature = "program")]
 mod config;
 
+#[cfg(feature = "program")]
 mod io;
 
 mod regression;
@@ -50,8 +64,12 @@ mod bounds;
 mod error;
 mod text;
 
+#[cfg(feature = "program")]
 #[doc(hidden)]
 pub use cli::main as run_program;
 pub use error::{Error, ErrorKind};
-pub use library::{Agents, Estimate, Lasso, Shard};
+pub use library::{Agents, Coding, Estimate, Image, Lasso, Recovery, Robust, Sensors, Shard, Spatial};
+/// The version of the MPI bindings whose communicators [`Agents::from_communicator`] takes.
+#[cfg(feature = "mpi")]
+pub use mpi;
 pub use network::{Reduction, Transport};

@@ -124,6 +124,9 @@ pub unsafe fn main() -> ExitCode {
     signals::survive_file_size_limit();
     let parsed = definition().try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
     let job = join(parsed.as_ref().is_ok_and(|cli| cli.command.saves_checkpoints()));
+    if job.is_some() {
+        crate::network::sockets::hasten_local_messages();
+    }
     let mut network = job.as_ref().map_or_else(Network::alone, Job::network);
     if let Some(mismatch) = LauncherMismatch::detect(&network) {
         return refuse_launch(&mismatch).into();

@@ -20,7 +20,9 @@ fn advise_huge_pages<T>(values: &mut Vec<T>) {
     let length = size.saturating_sub(start) / HUGE_PAGE * HUGE_PAGE;
     if length > 0 {
         // SAFETY: the range lies within the allocation, and the advice changes no contents. A refusal is harmless.
-        unsafe { libc::madvise(bytes.add(start).cast(), length, libc::MADV_HUGEPAGE) };
+        let _ = unsafe {
+            rustix::mm::madvise(bytes.add(start).cast(), length, rustix::mm::Advice::LinuxHugepage)
+        };
     }
 }
 

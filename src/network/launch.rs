@@ -65,7 +65,6 @@ impl Job {
         let universe = mpi::initialize_with_threading(Threading::Funneled).map(|(universe, _)| universe);
         let job = Self { exit: SimpleCommunicator::world().duplicate(), _universe: universe };
         job.connect_to_root();
-        super::sockets::hasten_local_messages();
         Some(job)
     }
 

@@ -5,22 +5,27 @@
 
 mod collective;
 mod graph;
+#[cfg(feature = "mpi")]
 pub mod launch;
+#[cfg(feature = "mpi")]
 mod mpi_transport;
+#[cfg(feature = "program")]
 mod node;
+#[cfg(feature = "program")]
 pub mod shortcut;
-#[cfg(target_os = "linux")]
-mod sockets;
+#[cfg(all(feature = "program", target_os = "linux"))]
+pub mod sockets;
 #[cfg(test)]
 pub mod testing;
 pub mod tracker;
 mod transport;
+#[cfg(feature = "program")]
 pub mod watchdog;
 mod wire;
 
 /// Other systems do not show a process its connections.
-#[cfg(not(target_os = "linux"))]
-mod sockets {
+#[cfg(all(feature = "program", not(target_os = "linux")))]
+pub mod sockets {
     use std::time::Duration;
 
     pub fn hasten_local_messages() {}
@@ -36,10 +41,12 @@ use serde::{Deserialize, Serialize};
 
 use collective::Piggyback;
 pub use graph::{Graph, Topology};
-pub use mpi_transport::DEFAULT_PIECE_SIZE;
+#[cfg(feature = "mpi")]
+pub use mpi_transport::MpiTransport;
+#[cfg(feature = "program")]
 pub use node::NodeShare;
 use transport::Alone;
-pub use transport::{Reduction, Transport};
+pub use transport::{DEFAULT_PIECE_SIZE, Reduction, Transport};
 
 use crate::error::{Error, Result, failure};
 

@@ -7,13 +7,10 @@ use mpi::request::{LocalScope, Request, Scope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
-use super::transport::{Reduction, Transport};
-
-/// 8 MB: large enough to hide latency, small enough that MPI's own buffers stay small.
-pub const DEFAULT_PIECE_SIZE: usize = 1 << 20;
+use super::transport::{DEFAULT_PIECE_SIZE, Reduction, Transport};
 
 pub struct MpiTransport {
-    world: SimpleCommunicator,
+    communicator: SimpleCommunicator,
     /// Whether a rank that waits gives up its core. It is the same on all ranks.
     yields: bool,
     piece_size: usize,
@@ -23,15 +20,15 @@ pub struct MpiTransport {
 }
 
 impl MpiTransport {
-    pub fn new(world: SimpleCommunicator, yields: bool) -> Self {
-        Self { world, yields, piece_size: DEFAULT_PIECE_SIZE, scratch: Vec::new(), sends: Vec::new() }
+    pub fn new(communicator: SimpleCommunicator, yields: bool) -> Self {
+        Self { communicator, yields, piece_size: DEFAULT_PIECE_SIZE, scratch: Vec::new(), sends: Vec::new() }
     }
 
     /// A message ends with its first piece that is not full, which may be empty.
     fn receive(&self, source: usize, message: &mut Vec<f64>) {
         let mut length = 0;
         loop {
-            let source = self.world.process_at_rank(source as i32);
+            let source = self.communicator.process_at_rank(source as i32);
             let (piece, status) =
                 if self.yields { poll(|| source.immediate_matched_probe()) } else { source.matched_probe() };
             let count = status.count(f64::equivalent_datatype()) as usize;
@@ -48,11 +45,11 @@ impl MpiTransport {
 /// No call returns an error: MPI ends the job itself when one fails.
 impl Transport for MpiTransport {
     fn rank(&self) -> usize {
-        self.world.rank() as usize
+        self.communicator.rank() as usize
     }
 
     fn size(&self) -> usize {
-        self.world.size() as usize
+        self.communicator.size() as usize
     }
 
     fn exchange<'a>(
@@ -68,7 +65,7 @@ impl Transport for MpiTransport {
                 let full_pieces = message(slot).chunks_exact(self.piece_size);
                 let last_piece = full_pieces.remainder();
                 for piece in full_pieces.chain([last_piece]) {
-                    sends.push(self.world.process_at_rank(target as i32).immediate_send(scope, piece));
+                    sends.push(self.communicator.process_at_rank(target as i32).immediate_send(scope, piece));
                 }
             }
             for (&source, message) in sources.iter().zip(inbox) {
@@ -93,10 +90,10 @@ impl Transport for MpiTransport {
             let own = &self.scratch[..];
             if self.yields {
                 mpi::request::scope(|scope| {
-                    finish(self.world.immediate_all_reduce_into(scope, own, piece, operation))
+                    finish(self.communicator.immediate_all_reduce_into(scope, own, piece, operation))
                 });
             } else {
-                self.world.all_reduce_into(own, piece, operation);
+                self.communicator.all_reduce_into(own, piece, operation);
             }
         }
         Ok(())
@@ -104,7 +101,7 @@ impl Transport for MpiTransport {
 
     fn broadcast(&mut self, values: &mut [f64]) -> io::Result<()> {
         for piece in values.chunks_mut(self.piece_size) {
-            let root = self.world.process_at_rank(0);
+            let root = self.communicator.process_at_rank(0);
             if self.yields {
                 mpi::request::scope(|scope| finish(root.immediate_broadcast_into(scope, piece)));
             } else {

@@ -15,7 +15,8 @@ pub struct NodeShare {
 impl NodeShare {
     /// Collective. Ranks compete for cores when they have the same host and overlapping affinity.
     pub fn survey(network: &mut Network) -> Result<Self> {
-        let all = network.all_gather((host_name(), allowed_cores()))?;
+        let all =
+            network.all_gather((rustix::system::uname().nodename().to_bytes().to_vec(), allowed_cores()))?;
         let (host, cores) = &all[network.rank()];
         let on_node = || all.iter().filter(|(other, _)| other == host).map(|(_, cores)| cores);
         let overlaps =
@@ -25,21 +26,15 @@ impl NodeShare {
     }
 }
 
-fn host_name() -> Vec<u8> {
-    let mut name = [0u8; 256];
-    // SAFETY: the length passed is that of the buffer.
-    unsafe { libc::gethostname(name.as_mut_ptr().cast(), name.len()) };
-    name.into_iter().take_while(|&byte| byte != 0).collect()
-}
-
-/// The affinity mask without its trailing zeros; empty where the system does not tell.
+/// The affinity mask, in words of 64 cores; empty where the system does not tell.
 fn allowed_cores() -> Vec<u64> {
-    let mut mask = vec![0u64; 64];
+    let mut mask = Vec::new();
     #[cfg(target_os = "linux")]
-    // SAFETY: the size passed is that of the buffer, which is aligned as a `cpu_set_t` is.
-    unsafe {
-        libc::sched_getaffinity(0, size_of_val(&mask[..]), mask.as_mut_ptr().cast());
+    if let Ok(allowed) = rustix::thread::sched_getaffinity(None) {
+        for core in (0..rustix::thread::CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core)) {
+            mask.resize(core / 64 + 1, 0);
+            mask[core / 64] |= 1 << (core % 64);
+        }
     }
-    while mask.pop_if(|word| *word == 0).is_some() {}
     mask
 }

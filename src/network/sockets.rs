@@ -1,23 +1,21 @@
 //! The TCP connections that MPI has opened in this process, as Linux shows them.
 
-use std::mem::ManuallyDrop;
-use std::net::{IpAddr, TcpStream};
-use std::os::fd::{FromRawFd, RawFd};
+use std::net::{IpAddr, SocketAddr};
+use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
 use std::time::Duration;
 
-use libc::{
-    IPPROTO_TCP, SO_KEEPALIVE, SOL_SOCKET, TCP_INFO, TCP_KEEPCNT, TCP_KEEPIDLE, TCP_KEEPINTVL, TCP_NODELAY,
-};
+use rustix::net::{getpeername, sockopt};
 
 /// Linux's largest values. With so many probes the kernel does not give up before we do.
-const MOST_PROBES: i32 = 127;
+const MOST_PROBES: u32 = 127;
 const LONGEST_INTERVAL: u64 = 32_767;
 
 /// Sends small messages within this host at once. Open MPI's last words to its launcher would
 /// otherwise wait 40 ms for an acknowledgement.
 pub fn hasten_local_messages() {
     for (socket, _) in connections().filter(|(_, host)| host.is_loopback()) {
-        set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
+        // A refusal only costs those milliseconds.
+        let _ = sockopt::set_tcp_nodelay(socket, true);
     }
 }
 
@@ -26,7 +24,7 @@ pub fn hasten_local_messages() {
 pub fn silent_host(timeout: Duration, interval: Duration) -> Option<IpAddr> {
     connections().filter(|(_, host)| !host.is_loopback()).find_map(|(socket, host)| {
         let state = tcp_state(socket)?;
-        keep_probing(socket, interval);
+        keep_probing(socket, interval).ok()?;
         // A peer that is not reading is probed ever more rarely, so a long silence alone, or
         // with the one probe that is on its way, proves nothing.
         let unanswered = state.tcpi_probes.max(state.tcpi_retransmits);
@@ -36,48 +34,39 @@ pub fn silent_host(timeout: Duration, interval: Duration) -> Option<IpAddr> {
 }
 
 /// Each with the host at its other end.
-fn connections() -> impl Iterator<Item = (RawFd, IpAddr)> {
+fn connections() -> impl Iterator<Item = (BorrowedFd<'static>, IpAddr)> {
     let entries = std::fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
-    let descriptors = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-    descriptors
-        .filter(|&socket| socket > libc::STDERR_FILENO)
-        .filter_map(|socket| Some((socket, peer(socket)?)))
+    let descriptors = entries.filter_map(|entry| entry.file_name().to_str()?.parse::<RawFd>().ok());
+    descriptors.filter(|&descriptor| descriptor > std::io::stderr().as_raw_fd()).filter_map(|descriptor| {
+        // SAFETY: the calls on it fail harmlessly if it is no socket or has been closed meanwhile.
+        let socket = unsafe { BorrowedFd::borrow_raw(descriptor) };
+        let peer = SocketAddr::try_from(getpeername(socket).ok()??).ok()?;
+        Some((socket, peer.ip().to_canonical()))
+    })
 }
 
-fn peer(socket: RawFd) -> Option<IpAddr> {
-    // SAFETY: the stream is never dropped, and the one call on it fails harmlessly if the
-    // descriptor is no socket or has been closed meanwhile.
-    let stream = ManuallyDrop::new(unsafe { TcpStream::from_raw_fd(socket) });
-    Some(stream.peer_addr().ok()?.ip().to_canonical())
-}
-
-fn tcp_state(socket: RawFd) -> Option<libc::tcp_info> {
-    let mut length = size_of::<libc::tcp_info>() as libc::socklen_t;
+/// `rustix` has no wrapper for this option.
+fn tcp_state(socket: BorrowedFd<'_>) -> Option<libc::tcp_info> {
+    let (socket, mut length) = (socket.as_raw_fd(), size_of::<libc::tcp_info>() as libc::socklen_t);
     // SAFETY: the structure holds only integers, and `length` is its size.
     unsafe {
         let mut state: libc::tcp_info = std::mem::zeroed();
-        let outcome = libc::getsockopt(socket, IPPROTO_TCP, TCP_INFO, (&raw mut state).cast(), &mut length);
+        let outcome =
+            libc::getsockopt(socket, libc::IPPROTO_TCP, libc::TCP_INFO, (&raw mut state).cast(), &mut length);
         (outcome == 0).then_some(state)
     }
 }
 
-fn keep_probing(socket: RawFd, interval: Duration) {
-    let seconds = interval.as_secs().clamp(1, LONGEST_INTERVAL) as i32;
-    set_option(socket, IPPROTO_TCP, TCP_KEEPCNT, MOST_PROBES);
-    set_option(socket, IPPROTO_TCP, TCP_KEEPINTVL, seconds);
-    set_option(socket, IPPROTO_TCP, TCP_KEEPIDLE, seconds);
-    set_option(socket, SOL_SOCKET, SO_KEEPALIVE, 1);
-}
-
-/// For options that are one `int`.
-fn set_option(socket: RawFd, level: i32, option: i32, value: i32) {
-    let (mut current, mut length) = (0, size_of::<i32>() as libc::socklen_t);
-    // SAFETY: `length` is the size of both values.
-    unsafe {
-        // Setting an option again would restart the kernel's timer.
-        libc::getsockopt(socket, level, option, (&raw mut current).cast(), &mut length);
-        if current != value {
-            libc::setsockopt(socket, level, option, (&raw const value).cast(), length);
-        }
+fn keep_probing(socket: BorrowedFd<'_>, interval: Duration) -> rustix::io::Result<()> {
+    let interval = Duration::from_secs(interval.as_secs().clamp(1, LONGEST_INTERVAL));
+    sockopt::set_tcp_keepcnt(socket, MOST_PROBES)?;
+    sockopt::set_tcp_keepintvl(socket, interval)?;
+    // Setting either of these again would restart the kernel's timer.
+    if sockopt::tcp_keepidle(socket)? != interval {
+        sockopt::set_tcp_keepidle(socket, interval)?;
     }
+    if !sockopt::socket_keepalive(socket)? {
+        sockopt::set_socket_keepalive(socket, true)?;
+    }
+    Ok(())
 }

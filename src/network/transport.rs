@@ -2,6 +2,9 @@
 
 use std::io;
 
+/// 8 MB: large enough to hide latency, small enough that MPI's own buffers stay small.
+pub const DEFAULT_PIECE_SIZE: usize = 1 << 20;
+
 /// How two contributions to a global reduction combine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reduction {

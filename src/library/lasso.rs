@@ -1,40 +1,10 @@
-//! The public interface for programs whose rows are already in memory.
+//! The Lasso and the group Lasso on rows in memory.
 
+use super::agents::Agents;
 use crate::control::{Control, Silent};
 use crate::error::{Error, Result, require};
 use crate::linalg::{RowBlock, RowSource, Rows};
-use crate::network::Network;
-use crate::network::launch::{Job, LauncherMismatch};
 use crate::regression::{Algorithm, Features, Lambdas, Model, Plan, Size, Task};
-
-/// The processes that fit a model together.
-pub struct Agents {
-    network: Network,
-    /// Last, so that MPI is finalised after the network has gone.
-    _job: Option<Job>,
-}
-
-impl Agents {
-    /// Joins all ranks of the MPI job that a launcher started, or stands alone if there is none.
-    /// Unless your program has initialised MPI, this does, and dropping the value finalises it.
-    ///
-    /// # Panics
-    /// Under a launcher, if MPI has been finalised.
-    pub fn join() -> Self {
-        let job = Job::join();
-        Self { network: job.as_ref().map_or_else(Network::alone, Job::network), _job: job }
-    }
-
-    /// This agent's number, from 0.
-    pub fn rank(&self) -> usize {
-        self.network.rank()
-    }
-
-    /// The number of agents.
-    pub fn count(&self) -> usize {
-        self.network.size()
-    }
-}
 
 /// One agent's rows. They never leave it.
 #[derive(Clone, Copy, Debug)]
@@ -143,8 +113,7 @@ impl Lasso {
         mut shard: Shard<'_>,
         agents: &mut Agents,
     ) -> std::result::Result<Vec<Estimate>, Error> {
-        let network = &mut agents.network;
-        LauncherMismatch::detect(network).map_or(Ok(()), |mismatch| Err(mismatch.error))?;
+        let network = agents.network()?;
         let columns = shard.columns;
         let (model, algorithm, groups) =
             network.agree(shard.validate().and_then(|()| self.settings(columns)))?;
@@ -213,7 +182,7 @@ mod tests {
     #[test]
     fn bad_input_is_an_error() {
         let (x, y) = ([1.0, 2.0, 3.0, 5.0], [1.0, 2.0]);
-        let refusal = |lasso: Lasso, shard| lasso.fit(shard, &mut Agents::join()).unwrap_err().kind();
+        let refusal = |lasso: Lasso, shard| lasso.fit(shard, &mut Agents::alone()).unwrap_err().kind();
         assert_eq!(refusal(Lasso::default(), Shard::new(&x, 3, &y)), ErrorKind::Input);
         assert_eq!(refusal(Lasso::default(), Shard::new(&x, 2, &[1.0, f64::NAN])), ErrorKind::Input);
         assert_eq!(refusal(Lasso::default().lambdas(&[-1.0]), Shard::new(&x, 2, &y)), ErrorKind::Input);

@@ -1,0 +1,11 @@
+//! The public interface, for programs whose data is already in memory.
+
+mod agents;
+mod lasso;
+mod robust;
+mod spatial;
+
+pub use agents::Agents;
+pub use lasso::{Estimate, Lasso, Shard};
+pub use robust::{Recovery, Robust, Sensors};
+pub use spatial::{Coding, Image, Spatial};
