@@ -54,18 +54,20 @@ pub fn warning(problem: &Problem, settings: &Settings, solution: &Solution) -> O
     let advice = format!("for these matrices, try λ near {}", number(problem.scales.balanced_lambda));
     let is_sparse = problem.model.noise == Noise::Sparse;
     let is_stiff = is_sparse && problem.scales.stiffness > STIFF;
-    let hint =
-        if is_stiff { format!(". So large a λ magnifies every misfit; {advice}") } else { String::new() };
+    let mut causes = String::new();
+    if solution.is_at_rounding {
+        causes += "; on this data, rounding to double precision can leave a gap that large";
+    }
+    if is_stiff {
+        causes += &format!("; so large a λ magnifies every misfit: {advice}");
+    }
     Some(match solution.ending {
-        Ending::OutOfIterations | Ending::Stalled if solution.is_at_rounding => format!(
-            "the run stalled: {missed}; rounding errors in double precision allow no smaller gap on this data{hint}"
-        ),
-        Ending::OutOfIterations => format!("{missed}, at the end of solver.max_iterations{hint}"),
+        Ending::OutOfIterations => format!("{missed}, at the end of solver.max_iterations{causes}"),
         Ending::Stalled if settings.method.tracking().is_some() => format!(
             "the run stalled: {missed}; inexact averaging stops short of the minimiser, which \
              solver.method = \"consensus\" reaches with neighbour messages too"
         ),
-        Ending::Stalled => format!("the run stalled: {missed}, and has stopped falling{hint}"),
+        Ending::Stalled => format!("the run stalled: {missed}, and has stopped falling{causes}"),
         _ if !is_sparse || solution.objective == 0.0 => return None,
         _ if solution.support.is_empty() || 2 * bad > present => {
             format!("S takes {bad} of the {present} readings as errors, so λ may be too small; {advice}")

@@ -7,15 +7,12 @@
 //! M − AY and A'Z can cancel to nothing but rounding errors. So a gap from plain products is only
 //! an estimate. A gap that is reported comes from compensated ones, plus a bound on their errors.
 
-use super::compensated::{ROUNDOFF, column_squares, residue, sum_of_products};
+use super::compensated::{column_squares, sum_of_products};
+use super::rounding::Magnitudes;
 use super::rows::scale_rows;
 use super::{Iterate, Problem};
 use crate::error::Result;
-use crate::linalg::norm;
 use crate::network::Network;
-
-/// The square of a smaller number underflows.
-const TINY: f64 = 1.5e-154;
 
 /// Gaps below this differ by chance.
 const LAST_DIGITS: f64 = 100.0 * f64::EPSILON;
@@ -179,7 +176,7 @@ impl<'a> Certifier<'a> {
         extras: &mut [f64],
         network: &mut Network,
     ) -> Result<Certificate> {
-        let (Problem { model, sensing, measurements, .. }, Iterate { signals, errors, dual }) =
+        let (Problem { model, share, sensing, measurements, .. }, Iterate { signals, errors, dual }) =
             (self.problem, &mut self.point);
         if products == Products::Compensated {
             sensing.compensated_products(measurements, signals, errors, dual, &mut self.correlations);
@@ -192,7 +189,7 @@ impl<'a> Certifier<'a> {
         let gain = sum_of_products(dual.iter().copied().zip(measurements.iter().copied()));
         let mut terms = [model.cost(errors), gain, gain.abs(), model.conjugate(dual)];
         let mut distances = self.reference.map_or([0.0; 2], |reference| reference.squares(signals, errors));
-        let mut magnitudes = self.magnitudes();
+        let mut magnitudes = Magnitudes::at(&self.point, self.problem).to_message();
         network.sum_together(&mut [
             &mut self.primal_norms,
             &mut self.dual_norms,
@@ -213,11 +210,14 @@ impl<'a> Certifier<'a> {
         }
         let dual_objective = scale * (gain - scale * conjugate);
 
-        // An error in a row of A'Z hides an infeasibility, which costs that share of the dual value.
-        let [residuals, gains, correlation_squares, underflow] = magnitudes;
-        let cancelling = residuals + scale * (gains + dual_objective * correlation_squares.sqrt());
-        let summed = objective + scale * (gross_gain + scale * conjugate);
-        let allowance = self.allowance(cancelling, summed, network.size()) + underflow;
+        let gross = objective + scale * (gross_gain + scale * conjugate);
+        let error = Magnitudes::from_message(magnitudes).rounding(
+            scale,
+            dual_objective,
+            gross,
+            share,
+            network.size(),
+        );
         let relative = |value: f64| if value == 0.0 { 0.0 } else { value / objective };
         let estimate = relative(objective - dual_objective).clamp(0.0, 1.0);
         let [distance, size] = distances;
@@ -226,44 +226,14 @@ impl<'a> Certifier<'a> {
             gap: match products {
                 Products::Plain => estimate,
                 // The optimum is not negative, so 1 is always a bound.
-                Products::Compensated => estimate + relative(allowance).min(1.0 - estimate),
+                Products::Compensated => estimate + relative(error.compensated).min(1.0 - estimate),
             },
-            rounding: relative(ROUNDOFF * cancelling + allowance),
+            rounding: relative(error.last_digits + error.compensated),
             relative_error: self
                 .reference
                 .map(|_| (if size > 0.0 { distance / size } else { distance }).sqrt()),
             is_settled: false,
         })
-    }
-
-    /// Bounds the error of the two objectives. The terms of compensated sums come to `cancelling`,
-    /// and their results, which are rounded a few times and added up over the agents, to `summed`.
-    fn allowance(&self, cancelling: f64, summed: f64, agents: usize) -> f64 {
-        const ROUNDINGS: usize = 8;
-        let (share, shape) = (self.problem.share, self.problem.share.shape);
-        let residue = residue(shape.length + share.total_signals * shape.readings);
-        residue * cancelling + (residue + 2.0 * (ROUNDINGS + agents) as f64 * ROUNDOFF) * summed
-    }
-
-    /// This agent's parts of four bounds, by Cauchy and Schwarz: on the terms of M − AY weighted
-    /// by their cost, on those of ⟨Z, M⟩, on the squares of those of A'Z, and on what underflows.
-    fn magnitudes(&self) -> [f64; 4] {
-        let size =
-            |values: &[f64]| if values.iter().all(|&value| value == 0.0) { 0.0 } else { norm(values) + TINY };
-        let (problem, shape) = (self.problem, self.problem.share.shape);
-        let mut totals = [0.0; 4];
-        for (index, signal) in self.point.signals.chunks_exact(shape.length).enumerate() {
-            let [measured, errors, dual] = [&problem.measurements, &self.point.errors, &self.point.dual]
-                .map(|all| size(problem.of_signal(all, index)));
-            let matrix = (problem.sensing.column_norm(index) + TINY) * (shape.length as f64).sqrt();
-            let signal = size(signal);
-            let terms = matrix * signal + measured;
-            totals[0] += terms * problem.model.steepest_slope(errors + ROUNDOFF * terms, shape.readings);
-            totals[1] += dual * measured;
-            totals[2] += (matrix * dual).powi(2);
-            totals[3] += signal.min(TINY) * shape.length as f64 + measured.min(TINY) * TINY;
-        }
-        totals
     }
 }
 

@@ -15,6 +15,7 @@ mod problem;
 mod products;
 mod progress;
 mod projector;
+mod rounding;
 mod rows;
 mod sensing;
 mod settings;

@@ -126,3 +126,11 @@ fn the_example_configs_run() {
         Data::small().optimum(&folder);
     }
 }
+
+#[test]
+fn a_tolerance_that_rounding_forbids_is_missed_with_that_cause() {
+    let folder = with_small_problem();
+    folder.dlasso(2, &format!("{SMALL} --tol 1e-16")).exits(3, &["stalled", "rounding"]);
+    assert!(Data::small().certify(&folder.open("robust.h5"))[1] < 1e-13);
+    folder.dlasso(1, "robust --data robust-small.h5 --lambda 1e12").exits(3, &["rounding", "so large a λ"]);
+}
