@@ -8,9 +8,10 @@ use serde::de::DeserializeOwned;
 use toml::Value;
 
 use super::source::Given;
+use super::suggestion;
 use crate::bounds::{Range, Validity};
 use crate::error::{Error, Result, bad_input};
-use crate::text::{listing, nearest};
+use crate::text::listing;
 
 /// Keys, or whole sections, that may change between a checkpoint and its resumption.
 const FREE_ON_RESUME: [&str; 8] = [
@@ -34,12 +35,18 @@ impl Keys {
     /// Refuses a key that is in none of the lists `known`.
     pub fn new(given: Given, known: &[&[&'static str]]) -> Result<Self> {
         let known = known.concat();
-        if let Some((key, entry)) = given.entries.iter().find(|(key, _)| !known.contains(&key.as_str())) {
-            return Err(bad_input!(
-                "unknown key {key}; did you mean {}? ({})",
-                closest_key(key, &known),
-                entry.origin
-            ));
+        for (key, entry) in &given.entries {
+            let whole = spelled_out(key, &entry.value);
+            let is_another =
+                whole != *key && suggestion::meant(&whole, &known).is_some_and(|meant| meant != key);
+            if is_another || !known.contains(&key.as_str()) {
+                let key = if is_another { &whole } else { key };
+                return Err(bad_input!(
+                    "unknown key {key}; {} ({})",
+                    suggestion::hint(key, &known),
+                    entry.origin
+                ));
+            }
         }
         Ok(Self { given, known, resolved: BTreeMap::new() })
     }
@@ -216,16 +223,13 @@ impl Keys {
     }
 }
 
-/// Prefers the same name in another section, then a like name, then a like key.
-fn closest_key<'a>(key: &str, known: &[&'a str]) -> &'a str {
-    let name = |key: &str| key.rsplit('.').next().unwrap_or_default().to_string();
-    let likeness =
-        |other: &str| 2.0 * strsim::jaro_winkler(&name(key), &name(other)) + strsim::jaro_winkler(key, other);
-    let close =
-        nearest(key, known.iter().copied()).filter(|close| strsim::damerau_levenshtein(key, close) <= 2);
-    close
-        .or_else(|| known.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b))))
-        .unwrap_or_default()
+/// A key with the names of the single entries below it, as in glmnet's `lambda.min.ratio`, which
+/// TOML takes for tables.
+fn spelled_out(key: &str, value: &Value) -> String {
+    match value.as_table().filter(|table| table.len() == 1).and_then(|table| table.iter().next()) {
+        Some((name, value)) => spelled_out(&format!("{key}.{name}"), value),
+        None => key.into(),
+    }
 }
 
 #[cfg(test)]

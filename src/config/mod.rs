@@ -9,6 +9,7 @@ mod keys;
 pub mod robust;
 mod source;
 pub mod spatial;
+mod suggestion;
 
 pub use common::{COMMON_KEYS, RunSettings, stopping};
 pub use keys::Keys;
