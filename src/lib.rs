@@ -66,7 +66,7 @@ mod text;
 
 #[cfg(feature = "program")]
 #[doc(hidden)]
-pub use cli::main as run_program;
+pub use cli::{Allocator, main as run_program};
 pub use error::{Error, ErrorKind};
 pub use library::{Agents, Coding, Estimate, Image, Lasso, Recovery, Robust, Sensors, Shard, Spatial};
 /// The version of the MPI bindings whose communicators [`Agents::from_communicator`] takes.

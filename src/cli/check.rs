@@ -6,17 +6,11 @@ use clap::Args;
 
 use super::arguments::RunArguments;
 use super::console::print;
+use super::forecast::Forecast;
 use crate::config::{self, COMMON_KEYS, Keys, RunSettings};
-use crate::error::Result;
+use crate::error::{Result, bad_input};
 use crate::network::Graph;
 use crate::text::bytes;
-
-/// What a solver command would do on a graph's ranks.
-pub struct Forecast {
-    pub text: String,
-    /// Of the rank that needs most.
-    pub peak_bytes: u64,
-}
 
 type Check = fn(&mut Keys, &RunSettings, &Graph) -> Result<Forecast>;
 
@@ -62,18 +56,23 @@ pub fn run(Arguments { config, ranks, command, set, data }: Arguments) -> Result
     commands.sort_by_key(|(_, keys, _)| unknown_keys(keys));
 
     // If no command accepts the config, the error is that of the one that knows most of its keys.
-    let mut outcomes = commands.into_iter().map(|(name, known, check)| -> Result<String> {
+    let mut outcomes = commands.into_iter().map(|(name, known, check)| -> Result<_> {
         let mut keys = Keys::new(given.clone(), known)?;
         let run = RunSettings::read(&mut keys, name)?;
-        let Forecast { text, peak_bytes } =
-            check(&mut keys, &run, &Graph::new(&run.network.topology, ranks.into())?)?;
-        let caveat = match run.memory_budget(ranks.into()).filter(|&budget| peak_bytes > budget) {
-            Some(budget) => format!(", but needs MORE than the {} that a rank may use here", bytes(budget)),
-            None => String::new(),
-        };
-        Ok(format!("{text}\nThe config is valid for `dlasso {name}`{caveat}."))
+        let budget = run.memory_budget(ranks.into()).inspect(|budget| budget.impose());
+        Ok((name, budget, check(&mut keys, &run, &Graph::new(&run.network.topology, ranks.into())?)?))
     });
     let first = outcomes.next().expect("there is a command");
-    print(&first.or_else(|error| outcomes.find_map(Result::ok).ok_or(error))?);
-    Ok(())
+    let (name, budget, Forecast { text, peak_bytes }) =
+        first.or_else(|error| outcomes.find_map(Result::ok).ok_or(error))?;
+    let exceeded = budget.filter(|budget| peak_bytes > budget.bytes);
+    let caveat = exceeded
+        .map(|budget| format!(", but needs MORE than the {} that a rank may use here", bytes(budget.bytes)));
+    print(&format!("{text}\nThe config is valid for `dlasso {name}`{}.", caveat.unwrap_or_default()));
+    exceeded.map_or(Ok(()), |budget| {
+        Err(bad_input!(
+            "this job needs about {} of memory a rank, and a rank may use {budget}",
+            bytes(peak_bytes)
+        ))
+    })
 }

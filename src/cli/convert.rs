@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::arguments::{data_keys, own_output, texts};
 use super::console::{print, print_diagnostic};
+use super::ranks::on_root;
 use crate::config::data::{DATA_KEYS, settings_for};
 use crate::control::Status;
 use crate::error::{Result, bad_input};
@@ -45,11 +46,18 @@ pub struct Arguments {
     set: Vec<String>,
 }
 
+impl Arguments {
+    /// Whether each rank writes a file of its own.
+    pub fn is_per_agent(&self) -> bool {
+        DataPath(self.output.clone()).is_per_agent()
+    }
+}
+
 pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
-    if DataPath(arguments.output.clone()).is_per_agent() {
+    if arguments.is_per_agent() {
         convert(&arguments, network).map(|()| Status::Converged)
     } else {
-        super::on_root(network, || convert(&arguments, &mut Network::alone()))
+        on_root(network, || convert(&arguments, &mut Network::alone()))
     }
 }
 

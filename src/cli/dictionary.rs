@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use clap::Args;
 
 use super::arguments::{RunArguments, texts, values};
-use super::check::Forecast;
+use super::forecast::Forecast;
 use super::session::Session;
 use crate::config::dictionary::{KEYS, Pair, Plan};
 use crate::config::{Assignment, COMMON_KEYS, Keys, RunSettings};

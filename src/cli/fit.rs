@@ -3,7 +3,8 @@
 use clap::Args;
 
 use super::arguments::{RunArguments, texts, values};
-use super::check::Forecast;
+use super::forecast::Forecast;
+use super::ranks::on_root;
 use super::session::Session;
 use crate::config::fit::{FitSettings, KEYS};
 use crate::config::{Assignment, Keys, RunSettings};
@@ -107,7 +108,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
         input.rows(),
         input.stored_entries(),
         input.buffer_bytes(),
-        session.memory_budget,
+        session.memory_budget.map(|budget| budget.bytes),
     ))?;
     let (rows, entries): (Vec<_>, Vec<_>) = shards.iter().map(|shard| (shard.0, shard.1)).unzip();
     let entries: Option<Vec<usize>> = entries.into_iter().collect();
@@ -155,7 +156,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
             write_result(&fit, &schema, writer, network)
         })?;
     if let Some(table) = coefficients {
-        super::on_root(network, || write_coefficients(&table, &fit, &schema, &table_columns(&fit)))?;
+        on_root(network, || write_coefficients(&table, &fit, &schema, &table_columns(&fit)))?;
     }
     Ok(status)
 }
@@ -167,7 +168,13 @@ pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Foreca
     let found = Input::inspect(&input, ranks)?;
     name_folds(&mut model, &found.schema);
     let size = Size::of(&found.rows, found.stored_entries.as_deref(), found.buffer_bytes);
-    let plan = Plan::new(&model, &algorithm, &found.schema.groups, size, run.memory_budget(ranks))?;
+    let plan = Plan::new(
+        &model,
+        &algorithm,
+        &found.schema.groups,
+        size,
+        run.memory_budget(ranks).map(|budget| budget.bytes),
+    )?;
     let mut lines = vec![
         Description { schema: &found.schema, model: &model, algorithm: &algorithm, plan: &plan }.heading(),
         format!("network  {}", counted(graph.edges().count(), "edge")),

@@ -1,5 +1,6 @@
 //! The command line: one file for each command, which reads, solves, writes and prints.
 
+mod allocator;
 mod arguments;
 mod check;
 mod console;
@@ -7,8 +8,11 @@ mod convert;
 mod dictionary;
 mod example;
 mod fit;
+mod forecast;
 mod generate;
 mod predict;
+mod ranks;
+mod reading_watch;
 mod report;
 mod robust;
 mod session;
@@ -26,10 +30,12 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::io;
 use crate::network::launch::{self, Job, LauncherMismatch};
 use crate::network::{Network, watchdog};
+pub use allocator::Allocator;
 use console::{print, print_diagnostic};
+use ranks::{invocation, on_root, require_same_job};
 
 const EXIT_STATUSES: &str = "Exit status: 0 converged; 2 bad input or config; 3 result written but tolerance not reached; \
-    4 stopped by a signal or time limit with a checkpoint written; 1 anything else.";
+    4 stopped by a signal or time limit with a checkpoint written, if solving had begun; 1 anything else.";
 
 /// Sparse estimation on data spread over MPI ranks, with a duality gap behind every answer.
 ///
@@ -69,8 +75,17 @@ enum Command {
 }
 
 impl Command {
-    fn saves_checkpoints(&self) -> bool {
+    fn is_solver(&self) -> bool {
         matches!(self, Self::Fit(_) | Self::Robust(_) | Self::Spatial(_) | Self::Dictionary(_))
+    }
+
+    /// Whether every rank has work of its own.
+    fn is_parallel(&self) -> bool {
+        match self {
+            Self::Predict(arguments) => arguments.is_per_agent(),
+            Self::Convert(arguments) => arguments.is_per_agent(),
+            _ => self.is_solver(),
+        }
     }
 
     fn run(self, network: &mut Network) -> Result<Status> {
@@ -95,12 +110,6 @@ impl Command {
     }
 }
 
-/// Runs a command that is no parallel work on the root alone, under a launcher too.
-fn on_root(network: &mut Network, command: impl FnOnce() -> Result<()>) -> Result<Status> {
-    let outcome = if network.is_root() { command() } else { Ok(()) };
-    network.agree(outcome).map(|()| Status::Converged)
-}
-
 fn definition() -> clap::Command {
     Cli::command().version(format!(
         "{} ({}, {})",
@@ -122,19 +131,37 @@ pub unsafe fn main() -> ExitCode {
     }
     abort_on_panic();
     signals::survive_file_size_limit();
-    let parsed = definition().try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
-    let job = join(parsed.as_ref().is_ok_and(|cli| cli.command.saves_checkpoints()));
+    let matches = definition().try_get_matches();
+    let name = matches.as_ref().ok().and_then(|it| it.subcommand_name()).unwrap_or("not valid").to_string();
+    let parsed = matches.and_then(|matches| Cli::from_arg_matches(&matches)).map(|cli| cli.command);
+    let [is_solver, is_parallel] =
+        [Command::is_solver, Command::is_parallel].map(|is| parsed.as_ref().is_ok_and(is));
+    let only_prints = match &parsed {
+        Ok(command) => matches!(command, Command::Completions { .. }),
+        Err(usage) => !usage.use_stderr(),
+    };
+    // A rank's variables pass to its children, which have no part in the job. So work for one process
+    // involves MPI only if the launcher itself started it several times, and then to be done once.
+    let place = launch::place_if_started_by_launcher();
+    if only_prints && place.is_some_and(|place| place > 0) {
+        return ExitCode::SUCCESS;
+    }
+    let job = if is_parallel || (place.is_some() && !only_prints) { join(is_solver) } else { None };
     if job.is_some() {
         crate::network::sockets::hasten_local_messages();
     }
     let mut network = job.as_ref().map_or_else(Network::alone, Job::network);
-    if let Some(mismatch) = LauncherMismatch::detect(&network) {
+    if let Some(mismatch) = LauncherMismatch::detect(&network).filter(|_| is_parallel) {
         return refuse_launch(&mismatch).into();
     }
     if network.size() > 1 {
         watchdog::watch_links(network.is_root(), give_up_on_host);
     }
-    ExitCode::from(match parsed.map(|cli| cli.command.run(&mut network)) {
+    let outcome = match require_same_job(&invocation(&name, is_solver), &mut network) {
+        Ok(()) => parsed.map(|command| command.run(&mut network)),
+        Err(difference) => Ok(Err(difference)),
+    };
+    ExitCode::from(match outcome {
         Ok(Ok(Status::Converged)) => 0,
         Ok(Ok(Status::NotConverged)) => 3,
         Ok(Err(error)) => fail(job.as_ref(), &network, error.exit_status(), || show_error(&error)),

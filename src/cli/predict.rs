@@ -10,7 +10,8 @@ use crate::config::data::{DATA_KEYS, PREDICTION_KEYS, settings_for};
 use crate::control::Status;
 use crate::error::{Result, bad_input, require};
 use crate::io::input::{Input, Purpose};
-use crate::io::{DataPath, FittedPath, Header, OutputFormat, write_predictions};
+use crate::io::stored::{FittedPath, read_path};
+use crate::io::{DataPath, Header, OutputFormat, write_predictions};
 use crate::linalg::RowSource;
 use crate::network::Network;
 use crate::text::{counted, number};
@@ -37,6 +38,13 @@ pub struct Arguments {
     set: Vec<String>,
 }
 
+impl Arguments {
+    /// Whether each rank has rows of its own.
+    pub fn is_per_agent(&self) -> bool {
+        DataPath(self.data.clone()).is_per_agent()
+    }
+}
+
 /// What one rank did.
 struct Report {
     model: String,
@@ -47,8 +55,8 @@ struct Report {
 
 pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let data = DataPath(arguments.data.clone());
-    let per_agent = data.is_per_agent();
-    let outcome = (per_agent || network.is_root()).then(|| predict(&arguments, network.rank()));
+    let outcome =
+        (arguments.is_per_agent() || network.is_root()).then(|| predict(&arguments, network.rank()));
     let report = network.agree(outcome.transpose())?;
     let counts = report.as_ref().map_or([0; 2], |report| [report.rows, report.blank]);
     let [rows, blank] = network.sum_scalars(counts.map(|count| count as f64))?.map(|count| count as usize);
@@ -81,11 +89,11 @@ fn predict(arguments: &Arguments, rank: usize) -> Result<Report> {
     let data = DataPath(arguments.data.clone());
     OutputFormat::of(&arguments.output)?;
     let output = own_output(&arguments.output, &data, rank, Some(&arguments.result))?;
-    let path = FittedPath::open(&arguments.result)?;
+    let (fit, path) = read_path(&arguments.result)?;
     let mut notes = Vec::new();
     let (lambda, why) = choose_lambda(arguments.lambda.as_deref(), &path, &mut notes)?;
     notes.extend(
-        (path.status != "converged").then(|| "the fit did not reach its tolerance at every λ".to_string()),
+        (fit.status != "converged").then(|| "the fit did not reach its tolerance at every λ".to_string()),
     );
     let model = path.at(lambda)?;
 
@@ -96,9 +104,9 @@ fn predict(arguments: &Arguments, rank: usize) -> Result<Report> {
         None,
     )?;
     let missing = keys.is_given("data.missing").then_some(settings.missing);
-    let mut input = Input::for_prediction(settings, rank, path.schema, missing)?;
+    let (mut input, features) = Input::for_prediction(settings, rank, path.schema, &model.support, missing)?;
     let header = Header::new("predict", "complete", keys.to_toml(), 1);
-    let blank = write_predictions(&output, &mut input, &model, lambda, &header)?;
+    let blank = write_predictions(&output, &mut input, &model.restricted_to(&features), lambda, &header)?;
     notes.extend_from_slice(input.notes());
     let mut described =
         format!("the model at λ = {}{why}, with {}", number(lambda), counted(model.support.len(), "feature"));
@@ -115,7 +123,7 @@ fn choose_lambda(
     notes: &mut Vec<String>,
 ) -> Result<(f64, &'static str)> {
     let (largest, smallest) = (path.lambdas[0], path.lambdas[path.lambdas.len() - 1]);
-    let (lambda, why) = match (asked, path.chosen) {
+    let (lambda, why) = match (asked, path.chosen.map(|indices| indices.map(|index| path.lambdas[index]))) {
         (Some("min"), Some([least_error, _])) => (least_error, " (lambda_min)"),
         (Some("1se") | None, Some([_, within_one_error])) => (within_one_error, " (lambda_1se)"),
         (Some(rule @ ("min" | "1se")), None) => {

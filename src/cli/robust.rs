@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::arguments::{RunArguments, texts};
-use super::check::Forecast;
+use super::forecast::Forecast;
 use super::session::Session;
 use crate::config::robust::{KEYS, RobustSettings};
 use crate::config::{COMMON_KEYS, Keys, RunSettings};

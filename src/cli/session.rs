@@ -6,10 +6,12 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::RunArguments;
 use super::console::{Console, print};
+use super::ranks::{on_root, require_same_job, without_pattern};
+use super::reading_watch::ReadingWatch;
 use crate::config::{Assignment, Given, Keys, RunSettings};
 use crate::control::{Control, Observer, Status, StopRequest};
-use crate::error::{Error, ErrorKind, Result, bad_input, require};
-use crate::io::{Checkpoint, Fingerprint, Header, RunRecord, Writer, prepare_output};
+use crate::error::{Error, ErrorKind, Result, bad_input};
+use crate::io::{Budget, Checkpoint, Fingerprint, Header, RunRecord, Writer, prepare_output};
 use crate::linalg::set_threads;
 use crate::network::{Network, NodeShare, watchdog};
 use crate::report::run_summary;
@@ -21,8 +23,10 @@ pub struct Session<'a> {
     pub console: Console,
     pub keys: Keys,
     pub run: RunSettings,
-    /// Bytes that this rank may use, where that is known.
-    pub memory_budget: Option<u64>,
+    /// What this rank may use, where that is known.
+    pub memory_budget: Option<Budget>,
+    /// Until solving begins.
+    reading: Option<ReadingWatch>,
     command: &'static str,
     resume: bool,
     config: Option<PathBuf>,
@@ -46,13 +50,15 @@ impl<'a> Session<'a> {
         network.configure(&run.network)?;
         let node = NodeShare::survey(network)?;
         set_threads(run.threads.map_or(node.cores, |threads| threads.min(node.cores)));
-        let memory_budget = run.memory_budget(node.ranks);
+        let reading = Some(network.agree(ReadingWatch::start(run.time_limit))?);
+        let memory_budget = run.memory_budget(node.ranks).inspect(|budget| budget.impose());
         let mut session = Self {
             network,
             console,
             keys,
             run,
             memory_budget,
+            reading,
             command,
             resume: arguments.resume,
             config: arguments.config.clone(),
@@ -68,7 +74,7 @@ impl<'a> Session<'a> {
         let data = (0..self.network.size()).map(|rank| self.run.data.of_rank(rank));
         let inputs = data.chain(self.config.clone()).chain(other_inputs.iter().cloned());
         let inputs: Vec<PathBuf> = inputs.collect();
-        super::on_root(self.network, || prepare_output(output, &inputs)).map(drop)
+        on_root(self.network, || prepare_output(output, &inputs)).map(drop)
     }
 
     /// Refuses a job that does not fit. `needed(ranks)` is this rank's peak in bytes, were the
@@ -76,24 +82,21 @@ impl<'a> Session<'a> {
     pub fn require_memory(&mut self, needed: impl Fn(usize) -> u64) -> Result<()> {
         const MOST_RANKS: usize = 4096;
         let ranks = self.network.size();
-        let budget = self.memory_budget.unwrap_or(u64::MAX);
-        let outcome = if needed(ranks) <= budget {
-            Ok(())
-        } else {
+        let refuse = |budget: Budget| {
             let counts: Vec<usize> = (ranks + 1..=MOST_RANKS).collect();
-            let remedy = match counts.get(counts.partition_point(|&more| needed(more) > budget)) {
+            let remedy = match counts.get(counts.partition_point(|&more| needed(more) > budget.bytes)) {
                 Some(enough) => format!("{enough} ranks with that much each would do"),
                 None => {
                     format!("no number of ranks would do with less than {} each", bytes(needed(MOST_RANKS)))
                 }
             };
             Err(bad_input!(
-                "this job needs about {} of memory a rank on {}, and a rank may use {} (solver.memory); {remedy}",
+                "this job needs about {} of memory a rank on {}, and a rank may use {budget}; {remedy}",
                 bytes(needed(ranks)),
-                counted(ranks, "rank"),
-                bytes(budget)
+                counted(ranks, "rank")
             ))
         };
+        let outcome = self.memory_budget.filter(|budget| needed(ranks) > budget.bytes).map_or(Ok(()), refuse);
         self.network.agree(outcome)
     }
 
@@ -136,6 +139,7 @@ impl<'a> Session<'a> {
             save(state, &mut writer, network)?;
             writer.publish(network)
         };
+        drop(self.reading.take());
         self.console.phase("solve");
         if self.console.stop_request() == StopRequest::SaveAndStop {
             self.console.warn(
@@ -176,61 +180,10 @@ impl<'a> Session<'a> {
     }
 }
 
-const VERSION_KEY: &str = "the version of dlasso";
-
 /// All that the ranks must have in common, by name.
 fn job_description(command: &str, given: &Given, resume: bool) -> BTreeMap<String, String> {
     let mut own = given.texts();
-    // Each agent may keep its data where it likes, as long as all have a file of their own or none has.
-    own.entry("data.path".into()).and_modify(|path| {
-        if path.contains("{rank}") {
-            *path = "a pattern with {rank}".into();
-        }
-    });
-    own.insert(VERSION_KEY.into(), env!("CARGO_PKG_VERSION").into());
+    own.entry("data.path".into()).and_modify(|path| *path = without_pattern(path).into());
     own.insert("the command".into(), format!("{command}{}", if resume { " --resume" } else { "" }));
     own
-}
-
-/// Ranks that read different configs, or are different programs, would wait for each other for ever.
-fn require_same_job(own: &BTreeMap<String, String>, network: &mut Network) -> Result<()> {
-    // Start-up traffic ignores the graph, so the settings themselves travel only when they differ.
-    let mut digest = flate2::Crc::new();
-    digest.update(format!("{own:?}").as_bytes());
-    let mut extremes = [f64::from(digest.sum()), -f64::from(digest.sum())];
-    network.max(&mut extremes)?;
-    if extremes[0] == -extremes[1] {
-        return Ok(());
-    }
-    let (rank, root) = (network.rank(), network.share(own.clone())?);
-    let compare = |key: &String| {
-        let [here, there] = [own, &root].map(|settings| settings.get(key).map_or("not set", String::as_str));
-        require!(
-            here == there,
-            "the ranks were not started alike: {key} is {there} on rank 0 and {here} on rank {rank}"
-        );
-        Ok(())
-    };
-    network.agree(root.keys().chain(own.keys()).try_for_each(compare))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::network::testing::on_agents;
-    use crate::network::{Collectives, Topology};
-
-    #[test]
-    fn a_rank_of_another_version_is_refused_by_all() {
-        on_agents(3, Topology::Complete, Collectives::Allreduce, |network| {
-            let mut own = job_description("fit", &Given::default(), false);
-            assert_eq!(require_same_job(&own, network), Ok(()));
-            if network.rank() == 2 {
-                own.insert(VERSION_KEY.into(), "0.0.1".into());
-            }
-            let message = require_same_job(&own, network).unwrap_err().to_string();
-            let expected = concat!(env!("CARGO_PKG_VERSION"), " on rank 0 and 0.0.1 on rank 2");
-            assert!(message.ends_with(expected), "{message}");
-        });
-    }
 }

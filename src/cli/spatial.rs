@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::arguments::{RunArguments, texts, values};
-use super::check::Forecast;
+use super::forecast::Forecast;
 use super::session::Session;
 use crate::config::image::max_pixels;
 use crate::config::spatial::{KEYS, Neighbors, Plan};

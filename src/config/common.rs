@@ -7,7 +7,7 @@ use toml::Value;
 use super::{Keys, Range};
 use crate::control::Stopping;
 use crate::error::{Result, bad_input};
-use crate::io::{DataPath, available_memory};
+use crate::io::{Budget, DataPath};
 use crate::network::watchdog::DEFAULT_LINK_TIMEOUT;
 use crate::network::{Collectives, DEFAULT_PIECE_SIZE, NetworkSettings, Topology};
 
@@ -73,9 +73,9 @@ impl RunSettings {
         })
     }
 
-    /// The bytes that each of so many ranks on this node may use, where that is known.
-    pub fn memory_budget(&self, ranks_on_node: usize) -> Option<u64> {
-        self.memory.or_else(|| Some(available_memory()? / ranks_on_node as u64))
+    /// What each of so many ranks on this node may use, where that is known.
+    pub fn memory_budget(&self, ranks_on_node: usize) -> Option<Budget> {
+        Budget::of_rank(self.memory, ranks_on_node)
     }
 }
 

@@ -8,7 +8,8 @@ use super::{Keys, RunSettings};
 use crate::error::Result;
 use crate::io::DataPath;
 use crate::io::input::{
-    Groups, HIGHEST_DEGREE, InputSettings, Layout, Missing, Purpose, TextSettings, number_label,
+    Groups, HIGHEST_DEGREE, InputSettings, Layout, Missing, Purpose, TextSettings, names_vector_file,
+    number_label,
 };
 
 pub const DATA_KEYS: &[&str] = &[
@@ -20,6 +21,7 @@ pub const DATA_KEYS: &[&str] = &[
     "data.layout",
     "data.first_index",
     "data.categorical",
+    "data.numeric",
     "data.polynomial",
     "data.drop",
     "data.missing",
@@ -76,23 +78,25 @@ pub fn settings_for(
         layout: keys.choice("data.layout", &layouts, "auto")?,
         first_index: first_index(keys)?,
         categorical: names(keys, "data.categorical")?.unwrap_or_default(),
+        numeric: names(keys, "data.numeric")?.unwrap_or_default(),
         polynomial: polynomial(keys)?,
         drop: names(keys, "data.drop")?.unwrap_or_default(),
         missing: keys.choice("data.missing", &policies, "error")?,
         text: text(keys)?,
+        precedent: Default::default(),
     };
-    match settings.categorical.iter().find(|name| settings.polynomial.contains_key(*name)) {
-        Some(name) => {
-            Err(keys.refuse("data.polynomial", &format!("names '{name}', which is in data.categorical")))
-        }
+    let polynomial = settings.polynomial.keys().map(|name| ("data.polynomial", name));
+    let mut quantities = polynomial.chain(settings.numeric.iter().map(|name| ("data.numeric", name)));
+    match quantities.find(|(_, name)| settings.categorical.contains(name)) {
+        Some((key, name)) => Err(keys.refuse(key, &format!("names '{name}', which is in data.categorical"))),
         None => Ok(settings),
     }
 }
 
-/// The name of a column or dataset, or the path of a .npy file.
+/// The name of a column or dataset, or the path of a file that holds a vector.
 fn vector_name(keys: &mut Keys, key: &'static str) -> Result<Option<String>> {
     let Some(name) = keys.name(key)? else { return Ok(None) };
-    if !name.ends_with(".npy") {
+    if !names_vector_file(&name) {
         return Ok(Some(name));
     }
     Ok(keys.path(key)?.map(|path| path.to_string_lossy().into_owned()))

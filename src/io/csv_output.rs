@@ -71,7 +71,9 @@ fn spell(cell: &Cell, field: &mut String) {
         Cell::Text(text) => {
             let is_formula =
                 text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-            let is_number = text.parse().is_ok_and(f64::is_finite);
+            // A spreadsheet shows `-1` as it is, but would rewrite `+1` or `-1e3`.
+            let is_number =
+                text.parse().is_ok_and(|value: f64| value.is_finite() && value.to_string() == *text);
             write!(field, "{}{text}", if is_formula && !is_number { "'" } else { "" })
         }
     };
@@ -86,10 +88,10 @@ mod tests {
     fn names_stay_text_and_numbers_keep_their_digits() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("table.csv");
-        let rows = [("=1+1", 0.1 + 0.2), ("-1", 1e-300), ("a,\"b\"", f64::NAN)];
+        let rows = [("=1+1", 0.1 + 0.2), ("-1", 1e-300), ("+1", 2.0), ("a,\"b\"", f64::NAN)];
         let rows = rows.into_iter().map(|(name, value)| vec![Cell::Text(name.into()), Cell::Number(value)]);
         write_csv(&path, &["@name", "value"], rows).unwrap();
-        let expected = "'@name,value\n'=1+1,0.30000000000000004\n-1,1e-300\n\"a,\"\"b\"\"\",\n";
+        let expected = "'@name,value\n'=1+1,0.30000000000000004\n-1,1e-300\n'+1,2\n\"a,\"\"b\"\"\",\n";
         assert_eq!(std::fs::read_to_string(path).unwrap(), expected);
     }
 }

@@ -4,6 +4,9 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use rustix::io::Errno;
+use rustix::process::{Pid, test_kill_process};
+
 use crate::error::{Result, bad_input, failure, require};
 
 /// A file being written beside its destination. It replaces the destination in one step when
@@ -113,15 +116,17 @@ fn remove_abandoned(destination: &Path) {
 }
 
 /// The two variable parts of a draft's name, `STEM.PROCESS.partial`.
-fn stem_and_writer(draft: &Path) -> Option<(PathBuf, libc::pid_t)> {
+fn stem_and_writer(draft: &Path) -> Option<(PathBuf, Pid)> {
     let name = Path::new(draft.file_stem()?);
-    Some((name.file_stem()?.into(), name.extension()?.to_str()?.parse().ok()?))
+    Some((
+        name.file_stem()?.into(),
+        Pid::from_raw(name.extension()?.to_str()?.parse().ok().filter(|&id| id > 0)?)?,
+    ))
 }
 
 /// A killed rank may linger as a zombie when its launcher has gone too.
-fn is_running(process: libc::pid_t) -> bool {
+fn is_running(process: Pid) -> bool {
     let is_zombie = fs::read_to_string(format!("/proc/{process}/status"))
         .is_ok_and(|status| status.contains("State:\tZ"));
-    // SAFETY: this only looks the process up.
-    !is_zombie && unsafe { libc::getpgid(process) >= 0 }
+    !is_zombie && test_kill_process(process) != Err(Errno::SRCH)
 }

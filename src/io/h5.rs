@@ -1,14 +1,16 @@
 //! Reading HDF5: files, and numeric arrays of any stored type, straight into the caller's buffer.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use hdf5::types::TypeDescriptor;
-use hdf5::{H5Type, Hyperslab, SliceOrIndex};
+use hdf5::types::{EnumMember, IntSize, TypeDescriptor};
+use hdf5::{H5Type, Hyperslab, ObjectReference1, ReferencedObject, SliceOrIndex};
 use hdf5_sys::{h5d, h5p};
 
 use super::h5_crash::blaming;
-use super::{h5_lzf, h5_text};
+use super::memory::require_room;
+use super::{h5_absence, h5_lzf, h5_text, interruption};
 use crate::error::{Error, Result, bad_input, require};
 use crate::text::{listing, nearest};
 
@@ -34,16 +36,24 @@ pub fn library_version() -> String {
 pub struct H5File {
     pub(super) file: hdf5::File,
     path: PathBuf,
+    /// Whether its writer seems never to have closed it.
+    pub is_unclosed: bool,
 }
 
 impl H5File {
     pub fn open(path: &Path) -> Result<Self> {
         let shown = path.display();
-        std::fs::File::open(path).map_err(|error| bad_input!("cannot read {shown}: {error}"))?;
+        let plain = std::fs::File::open(path).map_err(|error| bad_input!("cannot read {shown}: {error}"))?;
+        require!(
+            !h5_absence::has_writer(&plain),
+            "{shown} is still being written: a program has it open for writing. Close it there, or if that program \
+             has died, run `h5clear -s {shown}` and check the data"
+        );
         h5_lzf::register();
-        let file = blaming(path, || hdf5::File::open(path))
-            .map_err(|error| bad_input!("{shown} is not an HDF5 file, or is damaged ({error})"))?;
-        Ok(Self { file, path: path.to_path_buf() })
+        let file = blaming(path, || hdf5::File::open(path)).map_err(|error| {
+            bad_input!("{shown} is not an HDF5 file, or is damaged ({error}){}", advice_on(&error))
+        })?;
+        Ok(Self { file, path: path.to_path_buf(), is_unclosed: h5_absence::is_unclosed(&plain) })
     }
 
     pub fn path(&self) -> &Path {
@@ -59,8 +69,19 @@ impl H5File {
         blaming(&self.path, || self.file.group(group)?.member_names()).unwrap_or_default()
     }
 
+    /// A dataset that holds all the values that it claims to.
     pub fn array(&self, name: &str) -> Result<H5Array> {
-        let dataset = blaming(&self.path, || self.file.dataset(name)).map_err(|_| {
+        let array = self.declared_array(name)?;
+        array.require_values().map(|()| array)
+    }
+
+    /// A dataset whose shape is to be judged first. If it lacks values, reading it fails.
+    pub fn declared_array(&self, name: &str) -> Result<H5Array> {
+        let label = format!("dataset '{name}' of {}", self.path.display());
+        let dataset = blaming(&self.path, || self.file.dataset(name)).map_err(|error| {
+            if self.has(name) && blaming(&self.path, || self.file.group(name).is_err()) {
+                return bad_input!("cannot open {label}: {error}{}", advice_on(&error));
+            }
             let members = self.members("/");
             let hint =
                 match nearest(name, members.iter().map(String::as_str).filter(|&member| member != name)) {
@@ -69,13 +90,14 @@ impl H5File {
                 };
             bad_input!("{} has no dataset '{name}'; {hint}", self.path.display())
         })?;
-        let label = format!("dataset '{name}' of {}", self.path.display());
-        Ok(H5Array {
-            shape: blaming(&self.path, || dataset.shape()),
-            dataset,
-            path: self.path.clone(),
-            label,
-        })
+        let mut array = H5Array::new(dataset, &self.path, label);
+        require!(!array.is_matlab_empty(), "{} is an empty MATLAB array", array.label);
+        // Results leave out their zeros on purpose.
+        if self.number_attribute("/", "format_version").is_none() {
+            let absence = blaming(&self.path, || h5_absence::absence(&array.dataset, &self.path));
+            array.absence = absence.map_err(|error| array.unreadable(error))?;
+        }
+        Ok(array)
     }
 
     /// A whole numeric dataset.
@@ -117,17 +139,92 @@ pub struct H5Array {
     pub shape: Vec<usize>,
     /// `dataset 'X' of data.h5`, for messages.
     pub label: String,
+    /// The stored number that stands for R's NA.
+    missing: Option<f64>,
+    /// Which of its values the file does not hold.
+    absence: Option<String>,
 }
 
 impl H5Array {
+    fn new(dataset: hdf5::Dataset, path: &Path, label: String) -> Self {
+        let shape = blaming(path, || dataset.shape());
+        let mut array = Self { dataset, path: path.into(), shape, label, missing: None, absence: None };
+        let is_logical = || array.text_attribute("storage.mode").is_some_and(|mode| mode == "logical");
+        array.missing = match array.descriptor() {
+            Some(TypeDescriptor::Integer(IntSize::U4)) => Some(i32::MIN.into()),
+            Some(TypeDescriptor::Integer(IntSize::U8)) => Some(i64::MIN as f64),
+            // rhdf5's logicals, and then hdf5r's.
+            Some(TypeDescriptor::Integer(IntSize::U1)) if is_logical() => Some(i8::MIN.into()),
+            Some(TypeDescriptor::Unsigned(IntSize::U1)) if is_logical() => Some(u8::MAX.into()),
+            _ if array.factor_levels().is_some() => None,
+            _ => {
+                array.enumeration().into_iter().find_map(|(code, name)| (name == "NA").then_some(code as f64))
+            }
+        };
+        array
+    }
+
+    fn require_values(&self) -> Result<()> {
+        self.absence.as_ref().map_or(Ok(()), |absence| Err(bad_input!("{} {absence}", self.label)))
+    }
+
+    fn descriptor(&self) -> Option<TypeDescriptor> {
+        blaming(&self.path, || self.dataset.dtype()?.to_descriptor()).ok()
+    }
+
+    /// The name of each code, if its type is an enumeration.
+    fn enumeration(&self) -> HashMap<i64, String> {
+        let Some(TypeDescriptor::Enum(kind)) = self.descriptor() else { return HashMap::new() };
+        let unused_bits = if kind.signed { 64 - 8 * kind.size as u32 } else { 0 };
+        let entry = |member: EnumMember| ((member.value << unused_bits) as i64 >> unused_bits, member.name);
+        kind.members.into_iter().map(entry).collect()
+    }
+
+    /// The label of each code, if it is one of R's factors: an enumeration of more than truth values.
+    pub fn factor_levels(&self) -> Option<HashMap<i64, String>> {
+        let levels = self.enumeration();
+        levels.values().any(|name| !["FALSE", "TRUE", "NA"].contains(&name.as_str())).then_some(levels)
+    }
+
+    pub fn has_attribute(&self, name: &str) -> bool {
+        blaming(&self.path, || self.dataset.attr(name).is_ok())
+    }
+
+    pub fn text_attribute(&self, name: &str) -> Option<String> {
+        blaming(&self.path, || h5_text::read_attribute(&self.dataset.attr(name).ok()?).ok()?.pop())
+    }
+
+    /// MATLAB stores the dimensions of an empty array in place of its values.
+    pub fn is_matlab_empty(&self) -> bool {
+        self.has_attribute("MATLAB_empty")
+    }
+
+    /// What `read` makes of each dataset that the references in a block lead to.
+    pub fn follow_references<T>(
+        &self,
+        ranges: &[Range<usize>],
+        read: impl Fn(&Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let block: Vec<SliceOrIndex> = self.block(ranges).into_iter().map(SliceOrIndex::from).collect();
+        let references =
+            || self.dataset.read_slice::<ObjectReference1, _, ndarray::IxDyn>(Hyperslab::from(block));
+        let follow = |reference| match blaming(&self.path, || self.dataset.dereference(reference)) {
+            Ok(ReferencedObject::Dataset(dataset)) => {
+                read(&Self::new(dataset, &self.path, self.label.clone()))
+            }
+            Ok(_) => Err(self.unreadable("it refers to a structure".into())),
+            Err(error) => Err(self.unreadable(error)),
+        };
+        blaming(&self.path, references).map_err(|error| self.unreadable(error))?.iter().map(follow).collect()
+    }
+
     pub fn len(&self) -> usize {
         self.shape.iter().fold(1, |product, &extent| product.saturating_mul(extent))
     }
 
     pub fn is_text(&self) -> bool {
         use TypeDescriptor::*;
-        let descriptor = blaming(&self.path, || self.dataset.dtype()?.to_descriptor());
-        matches!(descriptor, Ok(FixedAscii(_) | FixedUnicode(_) | VarLenAscii | VarLenUnicode))
+        matches!(self.descriptor(), Some(FixedAscii(_) | FixedUnicode(_) | VarLenAscii | VarLenUnicode))
     }
 
     /// All strings, whether of fixed or variable length, ASCII or UTF-8.
@@ -141,6 +238,10 @@ impl H5Array {
         if self.block(ranges).iter().any(Range::is_empty) {
             return Ok(Vec::new());
         }
+        let count = self.block(ranges).iter().fold(1usize, |count, range| count.saturating_mul(range.len()));
+        let width = blaming(&self.path, || self.dataset.dtype().map_or(0, |datatype| datatype.size()));
+        require_room(&self.label, count, 2 * (width + size_of::<String>()))?;
+        interruption::check()?;
         let texts = blaming(&self.path, || {
             let (memory, file) = spaces(&self.dataset, self.block(ranges))?;
             h5_text::read_dataset(&self.dataset, &memory, &file)
@@ -149,25 +250,33 @@ impl H5Array {
     }
 
     pub fn read_all(&self) -> Result<Vec<f64>> {
-        let mut values = Vec::new();
-        let fits = values.try_reserve_exact(self.len()).is_ok();
-        require!(fits, "{} has the shape {:?}, which does not fit in memory", self.label, self.shape);
-        values.resize(self.len(), 0.0);
+        require_room(
+            format_args!("{}, of the shape {:?},", self.label, self.shape),
+            self.len(),
+            size_of::<f64>(),
+        )?;
+        let mut values = vec![0.0; self.len()];
         self.read(&[], &mut values)?;
         Ok(values)
     }
 
     /// Reads the block that `ranges` selects on the leading axes, and all of the other axes, into
-    /// `values` in row-major order, converting from the stored type.
-    pub fn read<T: H5Type + Copy>(&self, ranges: &[Range<usize>], values: &mut [T]) -> Result<()> {
+    /// `values` in row-major order, converting from the stored type. R's NA becomes NaN.
+    pub fn read(&self, ranges: &[Range<usize>], values: &mut [f64]) -> Result<()> {
         require!(!self.is_text(), "{} must hold numbers, but holds text", self.label);
+        self.require_values()?;
         let block = self.block(ranges);
         assert_eq!(block.iter().map(Range::len).product::<usize>(), values.len());
         if values.is_empty() {
             return Ok(());
         }
+        interruption::check()?;
         blaming(&self.path, || read_block(&self.dataset, block, values))
-            .map_err(|error| self.unreadable(error))
+            .map_err(|error| self.unreadable(error))?;
+        if let Some(mark) = self.missing {
+            values.iter_mut().filter(|value| **value == mark).for_each(|value| *value = f64::NAN);
+        }
+        Ok(())
     }
 
     fn block(&self, ranges: &[Range<usize>]) -> Vec<Range<usize>> {
@@ -175,9 +284,23 @@ impl H5Array {
     }
 
     fn unreadable(&self, error: hdf5::Error) -> Error {
-        let lacks_filter = ["plugin", "not registered"].iter().any(|words| error.to_string().contains(words));
-        let hint = if lacks_filter { "; its compression needs a plugin in HDF5_PLUGIN_PATH" } else { "" };
-        bad_input!("cannot read {}: {error}{hint}", self.label)
+        bad_input!("cannot read {}: {error}{}", self.label, advice_on(&error))
+    }
+}
+
+/// What may help against an error that need not mean damage.
+fn advice_on(error: &hdf5::Error) -> String {
+    let mut text = error.to_string();
+    error.stack().iter().flat_map(|frames| frames.iter()).for_each(|frame| text += frame.desc());
+    if ["plugin", "not registered"].iter().any(|words| text.contains(words)) {
+        "; its compression needs a plugin in HDF5_PLUGIN_PATH".into()
+    } else if text.contains("version") {
+        format!(
+            "; it may be in a newer format than {} reads, so write it without libver=\"latest\"",
+            library_version()
+        )
+    } else {
+        String::new()
     }
 }
 

@@ -2,6 +2,7 @@
 //! crash becomes the refusal of that file.
 
 use std::cell::Cell;
+use std::io::IoSlice;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::OnceLock;
@@ -46,9 +47,7 @@ extern "C" fn on_fault(signal: c_int) {
     unsafe {
         if let Some(name) = SUSPECT.get() {
             let line = [b"error: ", &*name, b" is damaged: the HDF5 library crashed while reading it\n"];
-            let parts = line
-                .map(|part| libc::iovec { iov_base: part.as_ptr().cast_mut().cast(), iov_len: part.len() });
-            libc::writev(libc::STDERR_FILENO, parts.as_ptr(), parts.len() as c_int);
+            let _ = rustix::io::writev(rustix::stdio::stderr(), &line.map(IoSlice::new));
             libc::_exit(BAD_INPUT);
         }
         for (fault, action) in FAULTS.into_iter().zip(EARLIER.get().into_iter().flatten()) {

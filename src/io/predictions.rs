@@ -5,7 +5,7 @@ use std::path::Path;
 use super::csv_output::{Cell, CsvWriter};
 use super::h5_text::{Text, text};
 use super::input::Input;
-use super::model::Model;
+use super::stored::Model;
 use super::{Header, Writer};
 use crate::error::{Result, bad_input};
 use crate::linalg::RowSource;

@@ -1,6 +1,8 @@
 //! The life of an MPI job: joining it, and leaving it without stranding the other ranks.
 
+use std::io::IsTerminal;
 use std::os::unix::process::{CommandExt, parent_id};
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -16,11 +18,12 @@ use super::mpi_transport::MpiTransport;
 use crate::error::{Error, bad_input};
 
 /// Variables that launchers set for the processes they start.
-const LAUNCHER_VARIABLES: [&str; 7] = [
+const LAUNCHER_VARIABLES: [&str; 8] = [
     "OMPI_COMM_WORLD_SIZE",
     "PMIX_RANK",
     "PMI_RANK",
     "PMI_SIZE",
+    "PMI_PORT",
     "MV2_COMM_WORLD_SIZE",
     "PALS_RANKID",
     "ALPS_APP_PE",
@@ -29,15 +32,23 @@ const LAUNCHER_VARIABLES: [&str; 7] = [
 /// The variables in which launchers tell a process their number of processes, and its place among
 /// them. Slurm's come last, since other launchers start their helpers through it; and they are
 /// those of a step, which a batch script does not have.
-const LAUNCHERS: [(&str, &str, &str); 4] = [
+const LAUNCHERS: [(&str, &str, &str); 5] = [
     ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("MVAPICH's mpirun_rsh", "MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
     ("a PMI launcher (MPICH's mpiexec, or srun --mpi=pmi2)", "PMI_SIZE", "PMI_RANK"),
+    ("MPICH's mpiexec", "MPI_LOCALNRANKS", "PMI_ID"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 ];
 
 /// The part of MPICH's launcher that starts a host's ranks.
 const HYDRA_PROXY: &str = "hydra_pmi_proxy";
+
+/// How the names of the programs start that are the parents of ranks.
+const RANK_PARENTS: [&str; 10] =
+    ["mpirun", "mpiexec", "orte", "prte", "hydra_", "pmi_proxy", "slurmstepd", "mpispawn", "pals", "apinit"];
+
+/// Open MPI's `mpirun` and its daemon, up to version 4 and from version 5 on.
+const OPEN_MPI_LAUNCHERS: [&str; 4] = ["orterun", "orted", "prte", "prted"];
 
 /// Set to 1, it makes a process one agent, whatever started it.
 const ALONE: &str = "DLASSO_ALONE";
@@ -137,10 +148,9 @@ pub struct LauncherMismatch {
 impl LauncherMismatch {
     /// Compares the size of `network` with what the launcher says it has started.
     pub fn detect(network: &Network) -> Option<Self> {
-        let number = |name| std::env::var(name).ok()?.parse::<usize>().ok();
-        let (launcher, started, place) = LAUNCHERS
-            .iter()
-            .find_map(|&(launcher, size, rank)| Some((launcher, number(size)?, number(rank))))?;
+        let (launcher, size, place) = launcher()?;
+        // With -pmi-port, MPICH's launcher tells only how many it has started on this host.
+        let started = size.max(place.map_or(0, |place| place + 1));
         (network.size() == 1 && started > 1 && !wants_to_be_alone()).then(|| Self {
             is_first: place.is_none_or(|place| place == 0),
             error: bad_input!(
@@ -157,8 +167,42 @@ fn is_mpich() -> bool {
     library_version().starts_with("MPICH")
 }
 
+/// The launcher whose variables this process has, its number of processes, and this one's place.
+fn launcher() -> Option<(&'static str, usize, Option<usize>)> {
+    let number = |name| std::env::var(name).ok()?.parse::<usize>().ok();
+    LAUNCHERS.iter().find_map(|&(launcher, size, rank)| Some((launcher, number(size)?, number(rank))))
+}
+
+/// This process's place among the ranks, if a launcher started this very program as one of several.
+/// `None` in a shell or any other program that a launcher started.
+pub fn place_if_started_by_launcher() -> Option<usize> {
+    let (_, _, place) = launcher().filter(|_| !wants_to_be_alone())?;
+    // A shell may replace itself by its last command. Open MPI notes what it started, and bash what it runs.
+    let own = std::env::args_os().next()?;
+    let names_this =
+        |name| Some(Path::new(&std::env::var_os(name)?).file_name() == Path::new(&own).file_name());
+    let is_through_shell = names_this("OMPI_COMMAND") == Some(false) || names_this("_") == Some(true);
+    place.filter(|_| has_launcher_for_parent() && !is_through_shell)
+}
+
+fn has_launcher_for_parent() -> bool {
+    let name = std::fs::read_to_string(format!("/proc/{}/comm", parent_id()));
+    name.is_ok_and(|name| RANK_PARENTS.iter().any(|start| name.starts_with(start)))
+}
+
 fn wants_to_be_alone() -> bool {
-    std::env::var_os(ALONE).is_some_and(|value| !value.is_empty() && value != "0")
+    std::env::var_os(ALONE).is_some_and(|value| !value.is_empty() && value != "0") || is_typed_in_srun_shell()
+}
+
+/// The shell of `srun --pty` has a step's variables, but what is typed there runs in no other task.
+fn is_typed_in_srun_shell() -> bool {
+    let is_set = |name: &str| std::env::var_os(name).is_some();
+    let is_launched_again =
+        ["OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"].into_iter().any(is_set);
+    is_set("SLURM_PTY_PORT")
+        && std::io::stdin().is_terminal()
+        && !is_launched_again
+        && !has_launcher_for_parent()
 }
 
 /// Ends every rank at once, from any one of them.
@@ -187,6 +231,11 @@ pub fn abandon(status: u8) -> ! {
         // If this fails the ranks still end.
         let _ = shell.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
     }
+    leave(status)
+}
+
+/// Ends this process at once, from any thread. The launcher then ends the other ranks.
+pub fn leave(status: u8) -> ! {
     // SAFETY: no code of this process runs afterwards.
     unsafe { libc::_exit(status.into()) }
 }
@@ -194,7 +243,7 @@ pub fn abandon(status: u8) -> ! {
 /// The process of the `mpirun` or its daemon that started this rank, if that is on this host.
 fn local_launcher() -> Option<u32> {
     let parent = parent_id();
-    if runs(parent, "orterun") || runs(parent, "orted") {
+    if OPEN_MPI_LAUNCHERS.iter().any(|program| runs(parent, program)) {
         return Some(parent);
     }
     let status = std::fs::read_to_string(format!("/proc/{parent}/status")).ok()?;

@@ -5,6 +5,7 @@ mod robust;
 
 use clap::Subcommand;
 
+use super::ranks::on_root;
 use crate::control::Status;
 use crate::error::Result;
 use crate::network::Network;
@@ -19,7 +20,7 @@ pub enum Problem {
 
 pub fn run(problem: Problem, network: &mut Network) -> Result<Status> {
     match problem {
-        Problem::Regression(arguments) => super::on_root(network, || regression::run(arguments)),
+        Problem::Regression(arguments) => on_root(network, || regression::run(arguments)),
         Problem::Robust(arguments) => robust::run(arguments, network),
     }
 }

@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use crate::cli::console::print;
-use crate::cli::on_root;
+use crate::cli::ranks::on_root;
 use crate::control::Status;
 use crate::error::{Result, require};
-use crate::io::{DataPath, Writer, available_memory, prepare_output};
+use crate::io::{Budget, DataPath, Writer, prepare_output};
 use crate::network::{Network, even_share};
 use crate::robust::{Planted, Recipe, Shape};
 use crate::text::{bytes, counted};
@@ -94,7 +94,7 @@ impl Arguments {
         );
         let needed = 24.0 * readings as f64 * (length as f64 + signals as f64);
         require!(
-            needed <= available_memory().unwrap_or(u64::MAX) as f64,
+            Budget::of_rank(None, 1).is_none_or(|budget| needed <= budget.bytes as f64),
             "a problem of this size needs about {} of memory to generate",
             bytes(needed as u64)
         );

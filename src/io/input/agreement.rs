@@ -3,14 +3,16 @@
 //! A process may stand for several agents, which is how one process inspects a whole job.
 
 use super::census::Census;
+use super::diagnosis;
 use super::encoding::{Encoding, Expansion};
 use super::labels::{Dictionaries, Dictionary, sorted};
 use super::schema::Schema;
 use super::screen::Screen;
 use super::settings::{Groups, InputSettings, Missing, Purpose, Role, Share};
-use super::source::{Outline, Source, Wanted};
-use super::terms::{self, MOST_LABELS};
-use crate::error::{Error, Result, bad_input, require};
+use super::source::{BYTES_PER_NAME, Family, Outline, Source, Wanted};
+use super::terms::{self, MOST_LABELS, not_two_classes};
+use crate::error::{ErrorKind, Result, bad_input, require};
+use crate::io::memory::require_room;
 use crate::network::Network;
 use crate::text::{counted, listing};
 
@@ -35,9 +37,42 @@ pub fn reach(
         shares.and_then(|shares| shares.iter().map(|share| super::format::open(settings, share)).collect());
     let mut sources: Vec<Box<dyn Source>> = network.agree(sources)?;
     let common = unite_outlines(settings, &sources, network)?;
-    network.agree(sources.iter_mut().try_for_each(|source| source.adopt(&common)))?;
+    network.agree(sources.iter_mut().try_for_each(|source| adopt(&mut **source, &common)))?;
+    match settle(settings, &common, &mut sources, network) {
+        Ok(Settled { rows, schema, labels, notes }) => {
+            Ok(Agreement { sources, rows, common, schema, labels, notes })
+        }
+        Err(first) if first.kind() == ErrorKind::Input && common.family == Family::Table => {
+            Err(diagnosis::complete(first, settings, &common, &mut sources, network)?)
+        }
+        Err(error) => Err(error),
+    }
+}
 
-    let categorical = terms::categorical_columns(settings, &common)?;
+/// Has `source` adopt the `common` columns, unless reading them would already exceed the budget.
+fn adopt(source: &mut dyn Source, common: &Outline) -> Result<()> {
+    let Outline { file, columns, .. } = common;
+    require_room(format_args!("the {columns} columns of {file}"), *columns, BYTES_PER_NAME)?;
+    source.adopt(common)?;
+    require_room(format_args!("reading {file}"), source.buffer_bytes() as usize, 1)
+}
+
+/// The parts of an [`Agreement`] that depend on the rows.
+struct Settled {
+    rows: Vec<usize>,
+    schema: Schema,
+    labels: Dictionaries,
+    notes: Vec<String>,
+}
+
+/// Collective.
+fn settle(
+    settings: &InputSettings,
+    common: &Outline,
+    sources: &mut [Box<dyn Source>],
+    network: &mut Network,
+) -> Result<Settled> {
+    let categorical = terms::categorical_columns(settings, common)?;
     let response_is_labels = settings.purpose == Purpose::Classification
         || (settings.purpose == Purpose::Conversion && common.response_is_text);
     let dictionary = |wanted: bool| wanted.then(Dictionary::default);
@@ -53,14 +88,14 @@ pub fn reach(
         Missing::Error => Wanted::Nothing,
         Missing::Drop | Missing::Mean => Wanted::All,
     };
-    let (rows, census) = take_census(settings, wanted, &common, &mut sources, &mut labels, network)?;
+    let (rows, census) = take_census(settings, wanted, common, sources, &mut labels, network)?;
     let [rows_read] = network.sum_scalars([sources.iter().map(|source| source.rows() as f64).sum()])?;
     let mut notes = common.notes.clone();
-    notes.extend(account_for_missing(&common, &census, rows_read as usize)?);
+    notes.extend(account_for_missing(common, &census, rows_read as usize)?);
 
     let mut encoding = Encoding {
         named: common.names.is_some(),
-        terms: terms::terms(settings, &common, &categorical, &census, &mut notes)?,
+        terms: terms::terms(settings, common, &categorical, &census, &mut notes)?,
         missing: settings.missing,
         means: match settings.missing {
             Missing::Mean => (0..common.columns).map(|column| census.mean(column)).collect(),
@@ -71,24 +106,26 @@ pub fn reach(
         matrix: settings.matrix.clone(),
         response: settings.name_of(Role::Response, |_| true).map(str::to_string),
         missing_values: settings.text.missing_values.clone(),
-        inherited: common.encoded_by.clone(),
+        inherited: Vec::new(),
+        conventions: common.conventions.clone(),
     };
+    common.conversion.iter().for_each(|conversion| encoding.inherit(conversion));
     if !settings.polynomial.is_empty() {
-        fit_polynomials(&mut encoding, wanted, &common, &mut sources, &mut labels, network)?;
+        fit_polynomials(&mut encoding, wanted, common, sources, &mut labels, network)?;
     }
 
     let [responses, _, folds] = census.roles.map(|counts| sorted(counts.keys()));
-    let mut schema = Schema::new(settings, &common, encoding)?;
+    let mut schema = Schema::new(settings, common, encoding)?;
     labels.columns = schema.encoding.terms.iter().map(|term| term.levels().map(Dictionary::of)).collect();
     for (role, sorted) in [(Role::Response, &responses), (Role::Fold, &folds)] {
         labels.roles[role as usize].iter_mut().for_each(|dictionary| *dictionary = Dictionary::of(sorted));
     }
     if settings.purpose == Purpose::Classification {
         schema.classes =
-            Some(responses.try_into().map_err(|classes: Vec<_>| not_two_classes(&common, &classes))?);
+            Some(responses.try_into().map_err(|classes: Vec<_>| not_two_classes(common, &classes))?);
     }
     schema.fold_names = folds;
-    Ok(Agreement { sources, rows, common, schema, labels, notes })
+    Ok(Settled { rows, schema, labels, notes })
 }
 
 pub fn screen<'a>(file: &'a str, common: &'a Outline, missing: Missing) -> Screen<'a> {
@@ -189,16 +226,6 @@ fn limit_labels(settings: &InputSettings, common: &Outline, labels: &Dictionarie
         }
     }
     Ok(())
-}
-
-fn not_two_classes(common: &Outline, classes: &[String]) -> Error {
-    bad_input!(
-        "the logistic loss needs two classes, but {} of {} has {}: {}",
-        common.roles[Role::Response as usize].as_deref().unwrap_or_default(),
-        common.file,
-        if classes.len() == 1 { "only one class".to_string() } else { format!("{} classes", classes.len()) },
-        listing(classes.iter().map(|class| format!("'{class}'")), 6)
-    )
 }
 
 /// Says how many rows were dropped and values filled.

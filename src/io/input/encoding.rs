@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::batch::Predictors;
 use super::polynomial::Polynomial;
-use super::settings::{Layout, Missing};
+use super::settings::{Conventions, Layout, Missing};
 use crate::error::{Result, require};
 use crate::io::H5File;
 
@@ -26,6 +26,8 @@ pub struct Encoding {
     pub missing_values: Option<Vec<String>>,
     /// The terms by which `convert` made the matrix from a table.
     pub inherited: Vec<Term>,
+    #[serde(default)]
+    pub conventions: Conventions,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -97,6 +99,17 @@ impl Encoding {
         let encoding: Self =
             serde_json::from_str(&file.array("encoding").ok()?.read_text().ok()?.concat()).ok()?;
         encoding.terms.iter().chain(&encoding.inherited).all(Term::is_well_formed).then_some(encoding)
+    }
+
+    /// Takes over what `convert` knew of the file from which it made this data.
+    pub fn inherit(&mut self, conversion: &Self) {
+        self.named = conversion.named;
+        self.first_index = conversion.first_index;
+        self.matrix.clone_from(&conversion.matrix);
+        self.response.clone_from(&conversion.response);
+        self.missing_values.clone_from(&conversion.missing_values);
+        self.inherited = conversion.origin().to_vec();
+        self.conventions = conversion.conventions.clone();
     }
 
     /// The terms that made the features, in this run or in an earlier conversion.

@@ -23,25 +23,61 @@ pub struct Dictionary {
     labels: Vec<String>,
     by_text: HashMap<String, f64>,
     by_bits: HashMap<u64, f64>,
+    /// How many of the labels were there from the start.
+    given: usize,
+    /// Whether one of those is a number in another spelling than [`number_label`]'s, such as `007`.
+    has_own_spellings: bool,
+    /// Beyond so many labels, all further ones share the last code.
+    cap: Option<usize>,
 }
 
 impl Dictionary {
     pub fn of(labels: &[String]) -> Self {
-        let by_text = labels.iter().zip(0..).map(|(label, code)| (label.clone(), f64::from(code))).collect();
-        Self { labels: labels.to_vec(), by_text, by_bits: HashMap::new() }
+        let coded = || labels.iter().zip((0..).map(f64::from));
+        let by_text: HashMap<String, f64> = coded().map(|(label, code)| (label.clone(), code)).collect();
+        // A file of numbers, such as CSV, finds `007` by its value, unless `7` is a label too.
+        let spelled = coded().filter_map(|(label, code)| {
+            let value = label.parse().ok().filter(|value: &f64| value.is_finite())?;
+            (number_label(value) != *label).then_some((value, code))
+        });
+        let spelled: Vec<(f64, f64)> = spelled.collect();
+        let unrivalled = spelled.iter().filter(|(value, _)| !by_text.contains_key(&number_label(*value)));
+        let by_bits = unrivalled.map(|&(value, code)| (value.to_bits(), code)).collect();
+        let has_own_spellings = !spelled.is_empty();
+        Self { labels: labels.to_vec(), by_text, by_bits, given: labels.len(), has_own_spellings, cap: None }
+    }
+
+    pub fn capped(cap: usize) -> Self {
+        Self { cap: Some(cap), ..Self::default() }
     }
 
     pub fn labels(&self) -> &[String] {
         &self.labels
     }
 
+    pub fn has_own_spellings(&self) -> bool {
+        self.has_own_spellings
+    }
+
+    /// Whether `label` was there from the start.
+    pub fn was_given(&self, label: &str) -> bool {
+        self.by_text.get(label).is_some_and(|&code| code < self.given as f64)
+    }
+
     pub fn text(&mut self, label: &str) -> f64 {
-        self.by_text.get(label).copied().unwrap_or_else(|| {
-            let code = self.labels.len() as f64;
+        if let Some(&code) = self.by_text.get(label) {
+            return code;
+        }
+        // Labels that came from a file of numbers have lost their spelling.
+        let plain = label.parse().ok().filter(|_| !self.has_own_spellings).map(number_label);
+        if let Some(plain) = plain.filter(|plain| self.was_given(plain)) {
+            return self.by_text[&plain];
+        }
+        if self.cap != Some(self.labels.len()) {
+            self.by_text.insert(label.to_string(), self.labels.len() as f64);
             self.labels.push(label.to_string());
-            self.by_text.insert(label.to_string(), code);
-            code
-        })
+        }
+        (self.labels.len() - 1) as f64
     }
 
     /// NaN and infinity are no labels, and pass through.
@@ -51,7 +87,9 @@ impl Dictionary {
         }
         self.by_bits.get(&value.to_bits()).copied().unwrap_or_else(|| {
             let code = self.text(&number_label(value));
-            self.by_bits.insert(value.to_bits(), code);
+            if self.cap != Some(self.labels.len()) {
+                self.by_bits.insert(value.to_bits(), code);
+            }
             code
         })
     }

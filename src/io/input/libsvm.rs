@@ -6,12 +6,11 @@ use std::path::{Path, PathBuf};
 use encoding_rs::Encoding;
 
 use super::batch::{BATCH_VALUES, Batch, Place};
-use super::format::has_extension;
+use super::files::has_extension;
 use super::labels::Dictionaries;
 use super::lines::{Bookmarks, Lines};
-use super::matrix::MOST_COLUMNS;
-use super::settings::{Groups, InputSettings, Purpose, Role, Share};
-use super::source::{Family, Outline, Source, Visit, Wanted};
+use super::settings::{Groups, InputSettings, Role, Share};
+use super::source::{Family, MOST_COLUMNS, Outline, Source, Visit, Wanted};
 use crate::error::{Result, bad_input, require};
 
 pub fn recognises(path: &Path, settings: &InputSettings) -> Result<bool> {
@@ -64,7 +63,7 @@ pub fn open(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> 
     require!(first_index <= lowest, "{} has the index 0, but data.first_index is 1", path.display());
     let mut outline =
         Outline::new(&path, Family::Libsvm { first_index }, bookmarks.rows, end.saturating_sub(first_index));
-    if !matches!(settings.purpose, Purpose::Prediction { .. }) {
+    if !settings.is_for_prediction() {
         outline.roles[Role::Response as usize] = Some("the first field".into());
     }
     let rows = share.rows(bookmarks.rows)?;

@@ -8,9 +8,10 @@ use encoding_rs::Encoding;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
 
-use super::format::unreadable;
+use super::files::unreadable;
 use crate::error::{Result, require};
 use crate::io::decoding::utf16_without_mark;
+use crate::io::interruption;
 
 /// The most bytes in a line, or in a row with line breaks inside quotes.
 pub const LONGEST_LINE: usize = 64 << 20;
@@ -39,6 +40,7 @@ impl Lines {
         self.text.clear();
         self.number += 1;
         loop {
+            interruption::check()?;
             let damaged = |error| unreadable(&self.path, format!("{error}; it may be damaged or cut off"));
             let buffer = self.reader.fill_buf().map_err(damaged)?;
             if buffer.is_empty() {
@@ -73,10 +75,26 @@ impl Lines {
     }
 }
 
-fn decoded(path: &Path, encoding: Option<&'static Encoding>) -> std::io::Result<Box<dyn Read>> {
+/// The bytes of a file, with any gzip undone.
+pub fn unzipped(path: &Path) -> std::io::Result<Box<dyn Read>> {
     let mut file = BufReader::with_capacity(BUFFER, File::open(path)?);
     let is_gzip = file.fill_buf()?.starts_with(b"\x1f\x8b");
-    let mut bytes: Box<dyn Read> = if is_gzip { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) };
+    Ok(if is_gzip { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) })
+}
+
+/// Whether a text file is in none of Unicode's encodings.
+pub fn needs_code_page(path: &Path) -> bool {
+    let Ok(mut lines) = Lines::open(path, None) else { return false };
+    while lines.advance() == Ok(true) {
+        if std::str::from_utf8(&lines.text).is_err() {
+            return true;
+        }
+    }
+    false
+}
+
+fn decoded(path: &Path, encoding: Option<&'static Encoding>) -> std::io::Result<Box<dyn Read>> {
+    let mut bytes = unzipped(path)?;
     let mut head = Vec::new();
     bytes.by_ref().take(2).read_to_end(&mut head)?;
     let mut decoder = DecodeReaderBytesBuilder::new();

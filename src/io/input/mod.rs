@@ -6,7 +6,11 @@
 mod agreement;
 mod batch;
 mod census;
+mod diagnosis;
 mod encoding;
+mod faults;
+mod files;
+mod foreign;
 mod format;
 mod labels;
 mod libsvm;
@@ -24,14 +28,14 @@ mod terms;
 pub use labels::number_label;
 pub use polynomial::HIGHEST_DEGREE;
 pub use schema::Schema;
-pub use settings::{Groups, InputSettings, Layout, Missing, Purpose, TextSettings};
+pub use settings::{Groups, InputSettings, Layout, Missing, Purpose, TextSettings, names_vector_file};
 
 use agreement::Agreement;
 use batch::{Batch, batch_rows};
 use labels::Dictionaries;
 use screen::Screen;
 use settings::{Role, Share};
-use source::{Outline, Source, Wanted};
+use source::{BYTES_PER_NAME, Outline, Source, Wanted};
 
 use super::Fingerprint;
 use crate::error::{Result, require};
@@ -72,6 +76,20 @@ impl Input {
         input.first_row = network.all_gather(input.rows)?[..network.rank()].iter().sum();
         input.notes.extend(network.share(settings.path.note_on_unread(network.size()))?);
         Ok(input)
+    }
+
+    /// Local: all rows of `rank`'s file as features of `schema`, and which features those are. The
+    /// file may lack columns that give none of the `used` ones. A missing value that is neither
+    /// refused nor filled is NaN. `missing` overrides the fit's own treatment.
+    pub fn for_prediction(
+        settings: InputSettings,
+        rank: usize,
+        schema: Schema,
+        used: &[usize],
+        missing: Option<Missing>,
+    ) -> Result<(Self, Vec<usize>)> {
+        let (agreement, features) = prediction::agree_with_model(settings, rank, schema, used, missing)?;
+        Ok((Self { keeps_rows: true, ..Self::from(agreement) }, features))
     }
 
     /// Local: what [`Self::open`] would find on `ranks` ranks.
@@ -223,8 +241,6 @@ impl RowSource for Input {
 }
 
 fn buffer_bytes(source: &dyn Source, schema: &Schema) -> u64 {
-    // A name in the schema, twice, and in two outlines.
-    const BYTES_PER_NAME: usize = 128;
     let features = schema.feature_names.len();
     let expanded = if schema.encoding.expands() { 8 * features * batch_rows(features) } else { 0 };
     source.buffer_bytes() + (expanded + BYTES_PER_NAME * features) as u64

@@ -1,99 +1,171 @@
 //! New rows for a fitted model: its columns are found by name and encoded as they were for the fit.
 
+use std::collections::HashSet;
+
+use super::agreement::Agreement;
 use super::encoding::{Encoding, require_same_bases};
 use super::labels::{Dictionaries, Dictionary};
-use super::settings::{InputSettings, Missing, Share};
+use super::schema::Schema;
+use super::settings::{InputSettings, Layout, MatrixFormat, Missing, Precedent, Share};
 use super::source::{Family, Outline};
-use super::{Input, Schema, format};
+use super::{format, lines};
 use crate::error::{Result, require};
-use crate::io::H5File;
 use crate::text::counted;
 
-impl Input {
-    /// Local: all rows of `rank`'s file, as the features of `schema`. A missing value that is
-    /// neither refused nor filled is NaN. `missing` overrides the fit's own treatment.
-    pub fn for_prediction(
-        mut settings: InputSettings,
-        rank: usize,
-        mut schema: Schema,
-        missing: Option<Missing>,
-    ) -> Result<Self> {
-        let share = Share { rank, ..Share::whole(settings.path.of_rank(rank)) };
-        inherit_settings(&mut settings, &schema.encoding, &share);
-        let mut source = format::open(&settings, &share)?;
-        let own = source.outline();
-        let mut notes = own.notes.clone();
+/// A new file opened for a model, and the features of `schema` that it gives.
+pub fn agree_with_model(
+    mut settings: InputSettings,
+    rank: usize,
+    mut schema: Schema,
+    used: &[usize],
+    missing: Option<Missing>,
+) -> Result<(Agreement, Vec<usize>)> {
+    let share = Share { rank, ..Share::whole(settings.path.of_rank(rank)) };
+    inherit_settings(&mut settings, &schema, &share);
+    let mut source = format::open(&settings, &share)?;
+    let own = source.outline();
+    let mut notes = own.notes.clone();
+    require_same_bases((schema.encoding.origin(), "the model"), (own.encoded_by(), &own.file))?;
+    choose_terms(&mut schema, own);
+    choose_treatment(&mut schema.encoding, missing)?;
 
-        let encoding = &mut schema.encoding;
-        require_same_bases((encoding.origin(), "the model"), (&own.encoded_by, &own.file))?;
-        let has_features =
-            |names: &Vec<String>| schema.feature_names.iter().all(|feature| names.contains(feature));
-        let terms = match own.family {
-            Family::Table
-                if !encoding.expands()
-                    && !encoding.inherited.is_empty()
-                    && !own.names.as_ref().is_some_and(has_features) =>
-            {
-                encoding.inherited.clone()
-            }
-            Family::Table => encoding.terms.clone(),
-            _ => Vec::new(),
-        };
-        if terms.len() != encoding.terms.len() && (encoding.expands() || !terms.is_empty()) {
-            // These are the means of other columns.
-            encoding.means.clear();
+    let by_order = order_of_columns(&schema, own, &mut notes);
+    let features = match &own.names {
+        Some(names) if schema.encoding.named && !own.is_numbered => forgo_absent(&mut schema, names, used),
+        _ => (0..schema.feature_names.len()).collect(),
+    };
+    let names = by_order.unwrap_or_else(|| column_names(&schema));
+    let common = wanted_columns(&schema.encoding, names, own, &settings, &mut notes)?;
+    source.adopt(&common)?;
+    let columns = schema.encoding.terms.iter().map(|term| term.levels().map(Dictionary::of)).collect();
+    let (labels, rows) = (Dictionaries { roles: Default::default(), columns }, vec![source.rows()]);
+    Ok((Agreement { sources: vec![source], rows, common, schema, labels, notes }, features))
+}
+
+/// What the fit knew of how such files are written holds unless the user says otherwise.
+fn inherit_settings(settings: &mut InputSettings, schema: &Schema, share: &Share) {
+    let (encoding, text) = (&schema.encoding, &mut settings.text);
+    settings.first_index = settings.first_index.or(encoding.first_index);
+    text.missing_values = text.missing_values.take().or_else(|| encoding.missing_values.clone());
+    let code_page = encoding.conventions.code_page.as_ref();
+    let code_page = code_page.and_then(|name| encoding_rs::Encoding::for_label(name.as_bytes()));
+    text.encoding = text.encoding.or_else(|| code_page.filter(|_| lines::needs_code_page(&share.path)));
+    let sources = encoding.origin().iter().map(|term| &term.column);
+    settings.precedent = Precedent {
+        columns: sources.chain(&schema.feature_names).cloned().collect(),
+        matrix: encoding.matrix.clone(),
+        conventions: encoding.conventions.clone(),
+    };
+}
+
+/// Leaves the schema with the terms that make its features from a file like `own`.
+fn choose_terms(schema: &mut Schema, own: &Outline) {
+    let encoding = &mut schema.encoding;
+    let names: HashSet<&String> = own.names.iter().flatten().collect();
+    // A table may hold the columns that `convert` expanded, or the features that it made of them.
+    let is_unconverted = || {
+        let has_features = schema.feature_names.iter().all(|feature| names.contains(feature));
+        !encoding.expands() && !encoding.inherited.is_empty() && !has_features
+    };
+    let terms = match own.family {
+        Family::Table if is_unconverted() => encoding.inherited.clone(),
+        Family::Table => encoding.terms.clone(),
+        _ => Vec::new(),
+    };
+    if terms.len() != encoding.terms.len() && (encoding.expands() || !terms.is_empty()) {
+        // These are the means of other columns.
+        encoding.means.clear();
+    }
+    encoding.terms = terms;
+}
+
+fn choose_treatment(encoding: &mut Encoding, asked: Option<Missing>) -> Result<()> {
+    encoding.missing = match asked.unwrap_or(encoding.missing) {
+        Missing::Mean if encoding.means.is_empty() => {
+            require!(
+                asked.is_none(),
+                "the model has no means to fill in; fit it with data.missing = \"mean\""
+            );
+            Missing::Error
         }
-        encoding.terms = terms;
-        encoding.missing = match missing.unwrap_or(encoding.missing) {
-            Missing::Mean if encoding.means.is_empty() => {
-                require!(
-                    missing.is_none(),
-                    "the model has no means to fill in; fit it with data.missing = \"mean\""
-                );
-                Missing::Error
-            }
-            Missing::Mean => Missing::Mean,
-            other => {
-                encoding.means.clear();
-                other
-            }
-        };
+        Missing::Mean => Missing::Mean,
+        other => {
+            encoding.means.clear();
+            other
+        }
+    };
+    Ok(())
+}
 
-        let common = wanted_columns(&schema, own, &mut notes)?;
-        source.adopt(&common)?;
-        let columns = schema.encoding.terms.iter().map(|term| term.levels().map(Dictionary::of)).collect();
-        let (labels, rows) = (Dictionaries { roles: Default::default(), columns }, source.rows());
-        Ok(Self {
-            source,
-            common,
-            schema,
-            labels,
-            notes,
-            rows,
-            first_row: 0,
-            keeps_rows: true,
-            fingerprint: None,
-        })
+/// The columns that the model reads: those of its terms, or else its features.
+fn column_names(schema: &Schema) -> Vec<String> {
+    match &schema.encoding.terms[..] {
+        [] => schema.feature_names.clone(),
+        terms => terms.iter().map(|term| term.column.clone()).collect(),
     }
 }
 
-/// What the fit's settings say of how such files are written holds unless the user says otherwise.
-fn inherit_settings(settings: &mut InputSettings, encoding: &Encoding, share: &Share) {
-    let exists = |name: &String| H5File::open(&share.path).is_ok_and(|file| file.has(name));
-    settings.matrix = settings.matrix.take().or_else(|| encoding.matrix.clone().filter(exists));
-    settings.first_index = settings.first_index.or(encoding.first_index);
-    settings.text.missing_values =
-        settings.text.missing_values.take().or_else(|| encoding.missing_values.clone());
+/// The file's names for the model's columns, if the model has none and takes them in order.
+fn order_of_columns(schema: &Schema, own: &Outline, notes: &mut Vec<String>) -> Option<Vec<String>> {
+    let (encoding, columns) = (&schema.encoding, column_names(schema));
+    let mut note = |nameless: &str| {
+        notes.push(format!("{nameless} has no column names, so columns are matched by their order"))
+    };
+    let Some(names) = &own.names else {
+        encoding.named.then(|| note(&own.file));
+        return None;
+    };
+    // In a table the predictors stand beside the response.
+    let predictors: Vec<String> =
+        names.iter().filter(|&name| Some(name) != encoding.response.as_ref()).cloned().collect();
+    let known = lowercase(names);
+    let by_order = !encoding.named
+        && predictors.len() == columns.len()
+        && !columns.iter().all(|column| known.contains(&column.to_lowercase()));
+    by_order.then(|| note("the model")).map(|()| predictors)
 }
 
-fn wanted_columns(schema: &Schema, own: &Outline, notes: &mut Vec<String>) -> Result<Outline> {
-    let encoding = &schema.encoding;
-    let names: Vec<String> = match encoding.terms.is_empty() {
-        true => schema.feature_names.clone(),
-        false => encoding.terms.iter().map(|term| term.column.clone()).collect(),
-    };
+fn lowercase(names: &[String]) -> HashSet<String> {
+    names.iter().map(|name| name.to_lowercase()).collect()
+}
+
+/// Takes the columns out of `schema` that are not among `names` and give no `used` feature, which
+/// ascend. Returns the features that stay. A file with none of the columns is the wrong file.
+fn forgo_absent(schema: &mut Schema, names: &[String], used: &[usize]) -> Vec<usize> {
+    fn retain<T>(items: &mut Vec<T>, stays: &[bool]) {
+        let mut stays = stays.iter();
+        items.retain(|_| stays.next() == Some(&true));
+    }
+    let (present, columns, all) = (lowercase(names), column_names(schema), schema.feature_names.len());
+    let (mut stays, mut features, mut first) = (Vec::new(), Vec::new(), 0);
+    for (column, name) in columns.iter().enumerate() {
+        let own =
+            first..first + schema.encoding.terms.get(column).map_or(1, |term| term.feature_names().len());
+        first = own.end;
+        stays.push(
+            present.contains(&name.to_lowercase()) || own.clone().any(|it| used.binary_search(&it).is_ok()),
+        );
+        features.extend(own.filter(|_| stays[column]));
+    }
+    if features.is_empty() || !columns.iter().any(|name| present.contains(&name.to_lowercase())) {
+        return (0..all).collect();
+    }
+    retain(&mut schema.encoding.terms, &stays);
+    retain(&mut schema.encoding.means, &stays);
+    schema.feature_names = features.iter().map(|&feature| schema.feature_names[feature].clone()).collect();
+    schema.groups = features.iter().filter_map(|&feature| schema.groups.get(feature).copied()).collect();
+    features
+}
+
+fn wanted_columns(
+    encoding: &Encoding,
+    names: Vec<String>,
+    own: &Outline,
+    settings: &InputSettings,
+    notes: &mut Vec<String>,
+) -> Result<Outline> {
     let mut wanted = Outline::new("the model".as_ref(), own.family, own.rows, names.len());
-    (wanted.names, wanted.layout) = (Some(names), encoding.layout);
+    wanted.names = Some(names);
     if own.first_index().is_some() && own.columns > wanted.columns {
         require!(
             encoding.first_index.is_some(),
@@ -107,19 +179,15 @@ fn wanted_columns(schema: &Schema, own: &Outline, notes: &mut Vec<String>) -> Re
             counted(own.columns - wanted.columns, "column")
         ));
     }
-    // A model without names takes the predictors in order, which in a table stand beside the response.
-    let predictors = own.names.iter().flatten().filter(|&name| Some(name) != encoding.response.as_ref());
-    let predictors: Vec<String> = predictors.cloned().collect();
-    let by_order = match &own.names {
-        Some(_) => !encoding.named && predictors.len() == wanted.columns && own.places_of(&wanted).is_err(),
-        None => encoding.named,
-    };
-    if by_order {
-        let nameless = if encoding.named { &own.file } else { &wanted.file };
-        notes.push(format!("{nameless} has no column names, so columns are matched by their order"));
-        wanted.names = own.names.is_some().then_some(predictors);
+    if own.first_index() == Some(1) && settings.first_index.is_none() && own.columns < wanted.columns {
+        notes.push(format!(
+            "{} does not show if its indices start at 0; they are taken to start at 1 (data.first_index)",
+            own.file
+        ));
     }
     if own.is_layout_in_doubt() {
+        let was_transposed = encoding.conventions.matrix == Some((MatrixFormat::Hdf5, Layout::Columns));
+        wanted.layout = if was_transposed { Some(Layout::Columns) } else { encoding.layout };
         notes.push("the matrix is square, and is read as the fit's was (data.layout)".into());
     }
     Ok(wanted)

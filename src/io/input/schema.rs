@@ -4,7 +4,7 @@ use super::encoding::{Encoding, Term};
 use super::labels::{Dictionary, sorted};
 use super::settings::{Groups, InputSettings};
 use super::source::Outline;
-use crate::error::{Result, bad_input, require};
+use crate::error::{Result, require};
 use crate::io::{H5File, Writer};
 use crate::text::counted;
 
@@ -93,32 +93,28 @@ impl Schema {
         );
     }
 
-    /// What [`Self::write`] wrote.
-    pub fn read(file: &H5File) -> Result<Self> {
-        let damaged = |part: &str| {
-            bad_input!("{} is damaged: /{part} is not as `fit` writes it", file.path().display())
-        };
-        let texts = |name: &str| file.array(name)?.read_text();
-        let feature_names = texts("feature_names")?;
-        let encoding = Encoding::read(file).ok_or_else(|| damaged("encoding"))?;
+    /// What [`Self::write`] wrote, given all of it but `/encoding`. `None` if that does not fit the rest.
+    pub(in crate::io) fn stored(
+        file: &H5File,
+        feature_names: Vec<String>,
+        groups: Vec<usize>,
+        group_names: Vec<String>,
+        classes: Option<[String; 2]>,
+    ) -> Option<Self> {
+        let encoding = Encoding::read(file)?;
         let fits = |terms: &[Term]| {
             terms.is_empty() || terms.iter().flat_map(Term::feature_names).count() == feature_names.len()
         };
         let columns = if encoding.terms.is_empty() { feature_names.len() } else { encoding.terms.len() };
-        let consistent = !feature_names.is_empty()
+        let is_consistent = !feature_names.is_empty()
             && fits(&encoding.terms)
             && fits(&encoding.inherited)
             && [0, columns].contains(&encoding.means.len());
-        if !consistent {
-            return Err(damaged("encoding"));
-        }
-        let classes =
-            file.has("classes").then(|| texts("classes")?.try_into().map_err(|_| damaged("classes")));
-        Ok(Self {
+        is_consistent.then_some(Self {
             feature_names,
-            groups: file.numbers("groups")?.into_iter().map(|group| group as usize).collect(),
-            group_names: texts("group_names")?,
-            classes: classes.transpose()?,
+            groups,
+            group_names,
+            classes,
             fold_names: Vec::new(),
             encoding,
         })

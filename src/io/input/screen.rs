@@ -68,6 +68,15 @@ impl Screen<'_> {
 
     fn has_predictors(&self, batch: &Batch, row: usize) -> Result<bool> {
         let mut usable = true;
+        // An empty row only holds the place of those after it.
+        let values = &batch.x.values[batch.x.span(row)];
+        if self.keeps_rows
+            && !batch.x.is_sparse()
+            && values.len() > 1
+            && values.iter().all(|value| value.is_nan())
+        {
+            return Ok(false);
+        }
         for index in batch.x.span(row).filter(|&index| !batch.x.values[index].is_finite()) {
             let refuse =
                 |problem: &str| Err(self.refuse_cell(batch.places[row], batch.x.column(index), problem));

@@ -1,6 +1,6 @@
 //! What to read from a data file, and how.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 use std::path::PathBuf;
 
@@ -28,11 +28,54 @@ pub struct InputSettings {
     /// The index of the first column in LIBSVM text.
     pub first_index: Option<usize>,
     pub categorical: Vec<String>,
+    /// Columns that are quantities, whatever the file declares.
+    pub numeric: Vec<String>,
     /// Degrees, by column.
     pub polynomial: BTreeMap<String, usize>,
     pub drop: Vec<String>,
     pub missing: Missing,
     pub text: TextSettings,
+    pub precedent: Precedent,
+}
+
+/// For a prediction: what the fit knew of its own input. It settles what a new file leaves open.
+#[derive(Clone, Debug, Default)]
+pub struct Precedent {
+    /// The names of its columns and features.
+    pub columns: HashSet<String>,
+    /// Its `data.x`.
+    pub matrix: Option<String>,
+    pub conventions: Conventions,
+}
+
+/// How a file was written, as far as that was set or found out.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Conventions {
+    pub matrix: Option<(MatrixFormat, Layout)>,
+    pub delimiter: Option<u8>,
+    pub decimal: Option<u8>,
+    /// `data.header` and `data.encoding`.
+    pub header: Option<bool>,
+    pub code_page: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum MatrixFormat {
+    /// From h5py or R, of which R stores a matrix transposed and does not say so.
+    Hdf5,
+    AnnData,
+    Matlab,
+    /// From `convert`.
+    Converted,
+    NumPy,
+    Market,
+}
+
+/// Of the files that may hold a vector beside a matrix, in the order in which they are looked for.
+pub const VECTOR_EXTENSIONS: [&str; 4] = ["npy", "mtx", "txt", "csv"];
+
+pub fn names_vector_file(name: &str) -> bool {
+    name.rsplit_once('.').is_some_and(|(_, extension)| VECTOR_EXTENSIONS.contains(&extension))
 }
 
 /// Why the data is read, which decides what the response must be.
@@ -103,6 +146,14 @@ impl Role {
 }
 
 impl InputSettings {
+    pub(super) fn is_for_prediction(&self) -> bool {
+        matches!(self.purpose, Purpose::Prediction { .. })
+    }
+
+    pub(super) fn refuses_missing(&self) -> bool {
+        self.missing == Missing::Error
+    }
+
     /// The dataset or column that plays `role`, if any. `exists` tells whether the file has one.
     pub(super) fn name_of(&self, role: Role, exists: impl Fn(&str) -> bool) -> Option<&str> {
         match (role, self.purpose) {

@@ -1,18 +1,24 @@
 //! What every format's reader does, and how the agents' files are reconciled.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 
 use super::batch::Batch;
-use super::encoding::{Term, require_same_bases};
+use super::encoding::{Encoding, Term, require_same_bases};
 use super::labels::Dictionaries;
-use super::settings::Layout;
+use super::settings::{Conventions, Layout};
 use crate::error::{Result, bad_input, require};
 use crate::text::{listing, nearest};
 
 /// Notes from many agents' files stop here.
 const MOST_NOTES: usize = 12;
+/// So many different words among numbers may still be marks of a missing value.
+pub const MOST_STRAYS: usize = 3;
+/// The most columns of a matrix.
+pub const MOST_COLUMNS: usize = 20_000_000;
+/// What a column's name takes: in the schema, twice, and in two outlines.
+pub const BYTES_PER_NAME: usize = 128;
 
 pub type Visit<'a> = &'a mut dyn FnMut(&mut Batch, &Dictionaries) -> Result<()>;
 
@@ -73,13 +79,37 @@ pub struct Contents {
     pub texts: usize,
     /// The first text, and where it is.
     pub example: Option<String>,
+    /// The first few different texts that are no truth values.
+    pub strays: BTreeSet<String>,
+    /// Whether some number is not whole, and whether some is written like `007`.
+    pub has_fractions: bool,
+    pub has_leading_zeros: bool,
+    pub declared: Declared,
+    /// Why the column cannot be read.
+    pub unreadable: Option<String>,
+}
+
+/// What a format with types says of a column, from the least to the most telling.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Declared {
+    #[default]
+    Nothing,
+    Text,
+    Categories,
 }
 
 impl Contents {
     fn add(&mut self, other: &Self) {
+        if self.example.is_none() || (self.strays.is_empty() && !other.strays.is_empty()) {
+            self.example.clone_from(&other.example);
+        }
         self.numbers += other.numbers;
         self.texts += other.texts;
-        self.example = self.example.take().or_else(|| other.example.clone());
+        self.strays = self.strays.union(&other.strays).take(MOST_STRAYS + 1).cloned().collect();
+        self.has_fractions |= other.has_fractions;
+        self.has_leading_zeros |= other.has_leading_zeros;
+        self.declared = self.declared.max(other.declared);
+        self.unreadable = self.unreadable.take().or_else(|| other.unreadable.clone());
     }
 }
 
@@ -92,6 +122,8 @@ pub struct Outline {
     pub rows: usize,
     pub columns: usize,
     pub names: Option<Vec<String>>,
+    /// Whether the names were made up from the columns' places.
+    pub is_numbered: bool,
     /// The labels in the dataset that `data.groups` names.
     pub groups: Option<Vec<String>>,
     /// By column, for a table.
@@ -101,8 +133,12 @@ pub struct Outline {
     /// By role: `column 'bwt'` or `dataset 'y'`, where the data has it.
     pub roles: [Option<String>; 3],
     pub response_is_text: bool,
-    /// The terms by which `convert` made the matrix from a table.
-    pub encoded_by: Vec<Term>,
+    /// For a table: what its response holds, and the words that stood for a missing value.
+    pub response: Contents,
+    pub missing_marks: Vec<String>,
+    pub conventions: Conventions,
+    /// How `convert` made the matrix, if it did.
+    pub conversion: Option<Encoding>,
     pub notes: Vec<String>,
 }
 
@@ -114,12 +150,16 @@ impl Outline {
             rows,
             columns,
             names: None,
+            is_numbered: false,
             groups: None,
             contents: Vec::new(),
             layout: None,
             roles: Default::default(),
             response_is_text: false,
-            encoded_by: Vec::new(),
+            response: Contents::default(),
+            missing_marks: Vec::new(),
+            conventions: Conventions::default(),
+            conversion: None,
             notes: Vec::new(),
         }
     }
@@ -142,7 +182,13 @@ impl Outline {
             self.unite_columns(other)?;
         }
         self.layout = self.layout.or(other.layout);
+        self.conventions.matrix = self.conventions.matrix.or(other.conventions.matrix);
+        self.conventions.decimal = self.conventions.decimal.or(other.conventions.decimal);
         self.response_is_text |= other.response_is_text;
+        self.response.add(&other.response);
+        self.missing_marks.extend_from_slice(&other.missing_marks);
+        self.missing_marks.sort();
+        self.missing_marks.dedup();
         let new_notes = other.notes.iter().filter(|note| !self.notes.contains(note));
         let new_notes: Vec<String> =
             new_notes.take(MOST_NOTES.saturating_sub(self.notes.len())).cloned().collect();
@@ -153,7 +199,7 @@ impl Outline {
     fn unite_columns(&mut self, other: &Self) -> Result<()> {
         let places = other.places_of(self)?;
         self.places_of(other)?;
-        require_same_bases((&self.encoded_by, &self.file), (&other.encoded_by, &other.file))?;
+        require_same_bases((self.encoded_by(), &self.file), (other.encoded_by(), &other.file))?;
         let place = |column: usize| places.as_ref().map_or(column, |places| places[column]);
         if let (Some(ours), Some(theirs)) = (&self.groups, &other.groups)
             && let Some(column) = (0..self.columns).find(|&column| ours[column] != theirs[place(column)])
@@ -172,6 +218,11 @@ impl Outline {
         }
         self.names = self.names.take().or_else(|| other.names.clone());
         Ok(())
+    }
+
+    /// The terms by which `convert` made the matrix from a table.
+    pub fn encoded_by(&self) -> &[Term] {
+        self.conversion.as_ref().map_or(&[], Encoding::origin)
     }
 
     /// For LIBSVM text only.

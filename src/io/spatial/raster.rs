@@ -35,7 +35,7 @@ impl Raster {
         let (shape, storage) = match Encoded::open(path)? {
             Some(file) => (file.shape(), Storage::Encoded(file)),
             None => {
-                let array = H5File::open(path)?.array(dataset)?;
+                let array = H5File::open(path)?.declared_array(dataset)?;
                 match array.shape[..] {
                     [height, width] => ([height, width, 1], Storage::Dataset(array)),
                     [height, width, samples @ 1..=4] => ([height, width, samples], Storage::Dataset(array)),

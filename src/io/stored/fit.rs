@@ -1,9 +1,11 @@
 //! The result of `fit`: its chosen models in full, and the paths of its leading features and groups.
 
-use super::AgentHistory;
+use super::agents::AgentHistory;
+use super::path::{FittedPath, Model};
 use super::reader::{Reader, each_cell, spread};
 use crate::error::Result;
 use crate::io::H5Array;
+use crate::io::input::Schema;
 
 /// The most paths of features, and of groups, that are kept.
 const MOST_TRACES: usize = 200;
@@ -17,7 +19,7 @@ pub struct StoredFit {
     /// Each feature's index into `group_names`.
     pub groups: Vec<usize>,
     pub group_names: Vec<String>,
-    pub classes: Option<Vec<String>>,
+    pub classes: Option<[String; 2]>,
     /// Descending. `gaps`, `iterations` and `nonzero` have a value for each.
     pub lambdas: Vec<f64>,
     pub gaps: Vec<f64>,
@@ -62,42 +64,33 @@ pub struct Trace {
 
 impl StoredFit {
     pub(super) fn read(reader: Reader<'_>) -> Result<Self> {
-        let [count] = reader.shape("lambda")?;
+        let path = FittedPath::read(reader)?;
+        let count = path.lambdas.len();
         let series = |name: &str| reader.numbers(name, &[count]);
-        let lambdas = series("lambda")?;
-        let are_penalties = lambdas.iter().all(|lambda| (0.0..=f64::MAX).contains(lambda));
-        reader.check(count > 0 && are_penalties && lambdas.is_sorted_by(|a, b| a >= b), "lambda")?;
-        let (feature_names, group_names) = (reader.texts("feature_names")?, reader.texts("group_names")?);
-        let features = feature_names.len();
-        let coefficients = reader.shaped("coef", &[count, features])?;
-
-        let validation = reader.optional("cv", |_| Validation::read(reader, count))?;
-        let index = |name: &str| reader.indices(name, &[], count).map(|all| all[0]);
-        let chosen = match validation {
-            Some(_) => vec![index("cv/index_min")?, index("cv/index_1se")?],
-            None => vec![count - 1],
-        };
-        let intercepts = series("intercept")?;
+        let chosen = path.chosen.map_or(vec![count - 1], Vec::from);
         let select = |&index: &usize| {
-            let mut row = vec![0.0; features];
-            coefficients.read(&[index..index + 1, 0..features], &mut row)?;
-            Ok(Selection { index, intercept: intercepts[index], coefficients: row })
+            let Model { intercept, coefficients, .. } = path.model(index)?;
+            Ok(Selection { index, intercept, coefficients })
         };
+        let selections = chosen.iter().map(select).collect::<Result<_>>()?;
         let mut steps: Vec<usize> = spread(count, MOST_STEPS).chain(chosen.iter().copied()).collect();
         steps.sort_unstable();
         steps.dedup();
 
+        let FittedPath { schema, lambdas, coefficients, .. } = path;
+        let Schema { feature_names, groups, group_names, classes, .. } = schema;
+        let features = feature_names.len();
         let mut fit = Self {
-            groups: reader.indices("groups", &[features], group_names.len())?,
+            groups,
             feature_names,
             group_names,
-            classes: reader.optional("classes", |name| reader.texts(name))?,
+            classes,
             lambdas,
             gaps: series("gap")?,
             iterations: series("iterations")?,
             nonzero: vec![0.0; count],
-            validation,
-            selections: chosen.iter().map(select).collect::<Result<_>>()?,
+            validation: reader.optional("cv", |_| Validation::read(reader, count))?,
+            selections,
             steps,
             feature_paths: Vec::new(),
             group_paths: Vec::new(),

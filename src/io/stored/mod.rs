@@ -1,7 +1,8 @@
-//! A result of any solver, read back to be shown. What can be huge is reduced as it is read.
+//! A result of any solver, read back to be shown or to predict with. What can be huge is reduced as it is read.
 
 mod agents;
 mod fit;
+mod path;
 mod reader;
 mod robust;
 mod spatial;
@@ -11,6 +12,7 @@ use std::path::Path;
 
 pub use agents::AgentHistory;
 pub use fit::{Selection, StoredFit, Trace, Validation};
+pub use path::{FittedPath, Model};
 pub use reader::{Convergence, spread};
 pub use robust::StoredRobust;
 pub use spatial::{Atoms, StoredDictionary, StoredSpatial};
@@ -40,13 +42,8 @@ pub enum Answer {
 
 impl StoredResult {
     pub fn read(path: &Path) -> Result<Self> {
-        let (file, shown) = (H5File::open(path)?, path.display());
-        let (header, reader) = (Header::read(&file)?, Reader(&file));
-        let kind = header.kind.escape_debug().to_string();
-        require!(
-            header.status != "checkpoint",
-            "{shown} is a checkpoint, not a result; finish the run with `dlasso {kind} --resume`"
-        );
+        let ((file, header), shown) = (open(path)?, path.display());
+        let (reader, kind) = (Reader(&file), header.kind.escape_debug().to_string());
         let answer = match kind.as_str() {
             "fit" => Answer::Fit(StoredFit::read(reader)?.into()),
             "robust" => Answer::Robust(StoredRobust::read(reader, header.ranks)?.into()),
@@ -78,6 +75,30 @@ impl StoredResult {
         let (section, name) = key.split_once('.')?;
         self.settings.get(section)?.get(name)
     }
+}
+
+/// The models in a result of `fit`, without all that only a report needs.
+pub fn read_path(path: &Path) -> Result<(Header, FittedPath)> {
+    let (file, header) = open(path)?;
+    require!(
+        header.kind == "fit",
+        "{} was written by `dlasso {}`; predictions need the result of `dlasso fit`",
+        path.display(),
+        header.kind.escape_debug()
+    );
+    Ok((header, FittedPath::read(Reader(&file))?))
+}
+
+fn open(path: &Path) -> Result<(H5File, Header)> {
+    let file = H5File::open(path)?;
+    let header = Header::read(&file)?;
+    require!(
+        header.status != "checkpoint",
+        "{} is a checkpoint, not a result; finish the run with `dlasso {} --resume`",
+        path.display(),
+        header.kind.escape_debug()
+    );
+    Ok((file, header))
 }
 
 fn read_run(reader: Reader<'_>, ranks: usize) -> Result<RunRecord> {

@@ -23,7 +23,7 @@ fn title(result: &StoredResult, fit: &StoredFit) -> String {
     let adaptive = if result.word("model.group_weights") == Some("adaptive") { "adaptive " } else { "" };
     let mut title = format!("{adaptive}{}", penalty_name(fit.is_grouped(), alpha, l1_ratio, fusion));
     title[..1].make_ascii_uppercase();
-    if let Some([first, second]) = fit.classes.as_deref() {
+    if let Some([first, second]) = &fit.classes {
         title += &format!(", logistic: ‘{}’ against ‘{}’", shortened(second, 30), shortened(first, 30));
     }
     title

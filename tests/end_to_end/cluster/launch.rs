@@ -35,6 +35,79 @@ fn ranks_that_were_started_differently_are_refused() {
 }
 
 #[test]
+fn ranks_of_any_command_must_have_the_same_arguments() {
+    let folder = with_data();
+    folder.dlasso(1, "fit --data birthwt.h5").succeeds();
+    for (first, second) in [
+        ("predict fit.h5 birthwt.h5 -o a.csv", "predict fit.h5 birthwt.h5 -o b.csv"),
+        ("report fit.h5 -o a.html", "report fit.h5 -o b.html"),
+        ("fit --data birthwt.h5", "report fit.h5"),
+        ("fit --data birthwt.h5", "fit --no-such-flag"),
+    ] {
+        let mut command = folder.command(2, &format!("{first} : -n 1"));
+        command.arg(env!("CARGO_BIN_EXE_dlasso")).args(second.split_whitespace());
+        folder.start(command).wait().refuses(&["differ", "rank 2"]);
+    }
+    assert!(["a.csv", "b.csv", "a.html", "b.html"].iter().all(|name| !folder.path(name).exists()));
+}
+
+#[test]
+fn a_command_for_one_process_works_as_the_child_of_one_rank_and_in_a_shell_of_srun() {
+    const COMMANDS: &str = "dlasso --version && dlasso report fit.h5 && dlasso check --data birthwt.h5 \
+        && dlasso predict fit.h5 birthwt.h5 -o out.csv";
+    let folder = with_data();
+    folder.dlasso(1, "fit --data birthwt.h5").succeeds();
+    let mut on_one_rank = script(Folder::launcher().get_program().to_str().unwrap());
+    let body = format!("[ ${{OMPI_COMM_WORLD_RANK:-$PMI_RANK}} != 1 ] && exit; {COMMANDS}");
+    on_one_rank.args(["-n", "2", "bash", "-c", &body]);
+    let mut in_shell = script("sh");
+    in_shell.args(["-c", COMMANDS]).envs([
+        ("SLURM_STEP_NUM_TASKS", "4"),
+        ("SLURM_PROCID", "0"),
+        ("PMIX_RANK", "0"),
+    ]);
+    for command in [on_one_rank, in_shell] {
+        assert!(folder.start(command).wait().succeeds().stdout.starts_with("dlasso"));
+        ["fit.html", "out.csv"].into_iter().for_each(|name| fs::remove_file(folder.path(name)).unwrap());
+    }
+}
+
+#[test]
+fn a_launch_through_a_pmi_port_is_one_job_or_is_refused() {
+    let folder = with_data();
+    if is_open_mpi() {
+        let mut command = folder.command(1, COORDINATE.arguments);
+        command.envs([("PMI_ID", "0"), ("MPI_LOCALNRANKS", "2")]);
+        folder.start(command).wait().refuses(&["started 2 processes", "wrong launcher"]);
+    } else {
+        let mut command = Folder::launcher();
+        command
+            .args(["-pmi-port", "-n", "2", env!("CARGO_BIN_EXE_dlasso")])
+            .args(COORDINATE.arguments.split(' '));
+        assert_eq!(folder.start(command).wait().succeeds().stdout.matches("route, 2 ranks").count(), 1);
+    }
+}
+
+/// Without a transport between its ranks a job cannot run, which shows whether the file was heeded.
+#[test]
+fn open_mpis_parameter_files_are_heeded() {
+    if !is_open_mpi() {
+        return;
+    }
+    let folder = with_data();
+    fs::create_dir(folder.path(".openmpi")).unwrap();
+    let succeeds_with = |parameters: &str| {
+        folder.write(".openmpi/mca-params.conf", parameters);
+        let mut command = folder.command(2, "fit --data birthwt.h5 --lambda 0.1");
+        command.env_remove("OMPI_MCA_btl").env_remove("OMPI_MCA_mtl").env("HOME", folder.path("."));
+        folder.start(command).wait().status == Some(0)
+    };
+    assert!(succeeds_with("pml = ob1\nbtl = self,tcp\n"));
+    assert!(!succeeds_with("pml = ob1\nbtl = self\n"));
+    assert!(!succeeds_with("pml = ^ob1,cm,ucx\n"));
+}
+
+#[test]
 fn messages_in_small_pieces_give_the_same_answers() {
     for solver in SOLVERS {
         let folder = with_data();

@@ -5,6 +5,7 @@ mod faults;
 mod formats;
 mod hosts;
 mod launch;
+mod limits;
 mod slurm;
 
 use std::fs;

@@ -116,8 +116,10 @@ fn folds_weights_and_classes_that_cannot_be_fitted_are_refused() {
 fn a_job_that_cannot_fit_is_refused_with_the_figure_that_check_predicts() {
     let folder = Folder::new();
     folder.dlasso(1, "generate regression --rows 600 --columns 10000 -o data.h5").succeeds();
-    let checked =
-        folder.dlasso(1, "check --data data.h5 --ranks 2 --set solver.memory=60MB").succeeds().stdout;
+    let checked = folder
+        .dlasso(1, "check --data data.h5 --ranks 2 --set solver.memory=60MB")
+        .refuses(&["memory"])
+        .stdout;
     let figure = checked.split("about ").nth(1).unwrap().split(" a rank").next().unwrap();
     assert!(checked.contains("300, 300 rows") && checked.contains("MORE than"), "{checked}");
     assert_refused(

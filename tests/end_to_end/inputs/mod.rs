@@ -1,17 +1,23 @@
 //! Reading data as users have it, `convert` and `predict`.
 
+mod absence;
 mod agents;
 mod damaged;
+mod diagnosis;
 mod formats;
 mod images;
 mod matrices;
+mod metadata;
+mod parquet;
+mod precedent;
 mod predict;
 mod saved_tables;
+mod sparse_files;
 mod tables;
 
 use crate::support::{Folder, assert_close, project_file};
 
-/// A folder with the files that `scripts/make_input_fixtures.py` wrote, and `birthwt.csv`.
+/// A folder with the files that the scripts wrote to `tests/fixtures/inputs`, and `birthwt.csv`.
 fn fixtures() -> Folder {
     let folder = Folder::new();
     for file in std::fs::read_dir(project_file("tests/fixtures/inputs")).unwrap() {
@@ -64,4 +70,12 @@ impl Fit {
 fn assert_refused(folder: &Folder, ranks: usize, arguments: &str, words: &[&str]) {
     folder.dlasso(ranks, &format!("fit -o refused.h5 {arguments}")).refuses(words);
     assert!(!folder.path("refused.h5").exists());
+}
+
+/// The first column of the CSV that `predict` writes; NaN where it is blank.
+#[track_caller]
+fn predictions(folder: &Folder, arguments: &str) -> Vec<f64> {
+    folder.dlasso(1, &format!("predict fit.h5 {arguments} -o out.csv")).succeeds();
+    let first = |line: &str| line.split(',').next().unwrap().parse().unwrap_or(f64::NAN);
+    text_of(folder, "out.csv").lines().skip(1).map(first).collect()
 }

@@ -1,15 +1,7 @@
 //! `dlasso predict`.
 
-use super::{Fit, fixtures, text_of};
+use super::{Fit, fixtures, predictions, text_of};
 use crate::support::{Folder, assert_close};
-
-/// The first column of the CSV that `predict` writes; NaN where it is blank.
-#[track_caller]
-fn predictions(folder: &Folder, arguments: &str) -> Vec<f64> {
-    folder.dlasso(1, &format!("predict fit.h5 {arguments} -o out.csv")).succeeds();
-    let first = |line: &str| line.split(',').next().unwrap().parse().unwrap_or(f64::NAN);
-    text_of(folder, "out.csv").lines().skip(1).map(first).collect()
-}
 
 /// b + Xβ for the fixture's matrix, at one index of the path.
 fn links(folder: &Folder, index: usize) -> Vec<f64> {

@@ -16,7 +16,9 @@ pub trait Array {
     fn label(&self) -> &str;
 
     /// The extents of the pieces that are read whole or not at all.
-    fn chunk(&self) -> Vec<usize>;
+    fn chunk(&self) -> Vec<usize> {
+        vec![1; self.shape().len()]
+    }
 
     fn is_text(&self) -> bool;
 
@@ -44,19 +46,57 @@ impl Array for H5Array {
     }
 
     fn numbers(&self, block: &[Range<usize>], values: &mut [f64]) -> Result<()> {
-        self.read(block, values)?;
-        if self.dataset.dtype().is_ok_and(|datatype| datatype.is::<i32>()) {
-            // R's NA among integers.
-            values
-                .iter_mut()
-                .filter(|value| **value == f64::from(i32::MIN))
-                .for_each(|value| *value = f64::NAN);
+        self.read(block, values)
+    }
+
+    fn texts(&self, block: &[Range<usize>]) -> Result<Vec<String>> {
+        let mut texts = self.read_text_block(block)?;
+        // rhdf5 marks a vector in which this text stands for R's NA.
+        if self.has_attribute("as.na") {
+            texts.iter_mut().filter(|text| *text == "NA").for_each(String::clear);
         }
+        Ok(texts)
+    }
+}
+
+/// A vector that has been read whole: of numbers, or else of texts.
+pub struct Listed {
+    label: String,
+    shape: [usize; 1],
+    numbers: Vec<f64>,
+    texts: Vec<String>,
+}
+
+impl Listed {
+    pub fn numbers(label: String, numbers: Vec<f64>) -> Self {
+        Self { label, shape: [numbers.len()], numbers, texts: Vec::new() }
+    }
+
+    pub fn texts(label: String, texts: Vec<String>) -> Self {
+        Self { label, shape: [texts.len()], numbers: Vec::new(), texts }
+    }
+}
+
+impl Array for Listed {
+    fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    fn label(&self) -> &str {
+        &self.label
+    }
+
+    fn is_text(&self) -> bool {
+        !self.texts.is_empty()
+    }
+
+    fn numbers(&self, block: &[Range<usize>], values: &mut [f64]) -> Result<()> {
+        values.copy_from_slice(&self.numbers[block[0].clone()]);
         Ok(())
     }
 
     fn texts(&self, block: &[Range<usize>]) -> Result<Vec<String>> {
-        self.read_text_block(block)
+        Ok(self.texts[block[0].clone()].to_vec())
     }
 }
 
@@ -116,16 +156,18 @@ impl Vector {
     }
 
     pub fn numbers(&mut self, range: Range<usize>) -> Result<&[f64]> {
-        if let Some(block) = self.slide(&range) {
+        if let Some((kept, block)) = self.slide(&range) {
+            self.numbers.drain(..self.numbers.len() - kept);
             self.numbers.resize(self.window.len(), 0.0);
-            self.array.numbers(&block, &mut self.numbers)?;
+            self.array.numbers(&block, &mut self.numbers[kept..])?;
         }
         Ok(&self.numbers[range.start - self.window.start..][..range.len()])
     }
 
     pub fn texts(&mut self, range: Range<usize>) -> Result<&[String]> {
-        if let Some(block) = self.slide(&range) {
-            self.texts = self.array.texts(&block)?;
+        if let Some((kept, block)) = self.slide(&range) {
+            self.texts.drain(..self.texts.len() - kept);
+            self.texts.extend(self.array.texts(&block)?);
         }
         Ok(&self.texts[range.start - self.window.start..][..range.len()])
     }
@@ -138,14 +180,16 @@ impl Vector {
         self.array.chunk().get(self.axis).map_or(1, |&chunk| chunk.clamp(1, LARGEST_BAND))
     }
 
-    /// Moves the window over `range` if it is not there, and returns the block to read for it.
-    fn slide(&mut self, range: &Range<usize>) -> Option<Vec<Range<usize>>> {
+    /// Moves the window over `range` if it is not there. Returns how many of its last items stay in
+    /// it, so that a compressed stream need not go back, and the block to read after them.
+    fn slide(&mut self, range: &Range<usize>) -> Option<(usize, Vec<Range<usize>>)> {
         if self.window.start <= range.start && range.end <= self.window.end {
             return None;
         }
+        let kept = if self.window.contains(&range.start) { self.window.end - range.start } else { 0 };
         let ahead = aligned_end(range.end.saturating_sub(1), Self::WINDOW, self.chunk());
         self.window = range.start..ahead.min(self.limit).min(self.len()).max(range.end);
-        let on = |axis| if axis == self.axis { self.window.clone() } else { 0..1 };
-        Some((0..self.array.shape().len()).map(on).collect())
+        let on = |axis| if axis == self.axis { self.window.start + kept..self.window.end } else { 0..1 };
+        Some((kept, (0..self.array.shape().len()).map(on).collect()))
     }
 }

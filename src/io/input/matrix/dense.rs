@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Matrix;
 use super::array::{Array, LARGEST_BAND, aligned_end};
+use super::container::Matrix;
 use crate::error::{Result, require};
 use crate::io::input::batch::{Predictors, batch_rows};
 use crate::io::input::settings::Layout;

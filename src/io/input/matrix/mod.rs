@@ -1,80 +1,55 @@
 //! A numeric matrix with its response, weights and labels in vectors beside it.
 
+mod archive;
 mod array;
+mod compressed;
+mod container;
 mod dense;
 mod hdf5;
+mod market;
+mod matlab;
 mod npy;
+mod npz;
+mod separate;
 mod series;
 mod sparse;
 
 use std::ops::Range;
 
+use container::{Along, Container, Matrix};
+use separate::{MatrixFile, SeparateFiles};
 use series::Series;
 
 use super::batch::{Batch, Place, Predictors};
-use super::encoding::Term;
+use super::encoding::{Encoding, Term};
 use super::labels::Dictionaries;
-use super::settings::{Groups, InputSettings, Layout, Purpose, Role, Share};
-use super::source::{Family, Outline, Source, Visit, Wanted};
+use super::settings::{Conventions, Groups, InputSettings, Layout, MatrixFormat, Purpose, Role, Share};
+use super::source::{Family, MOST_COLUMNS, Outline, Source, Visit, Wanted};
 use crate::error::{Result, require};
 use crate::io::H5File;
 use crate::text::counted;
 
-/// The most columns of a matrix.
-pub const MOST_COLUMNS: usize = 20_000_000;
 /// Rows in a batch without predictors.
 const LABEL_ROWS: usize = 4096;
 
-trait Matrix {
-    fn label(&self) -> &str;
-
-    /// As the program that wrote it shows it.
-    fn shape(&self) -> [usize; 2];
-
-    fn is_sparse(&self) -> bool {
-        false
-    }
-
-    /// Fixes where in [`Self::shape`] the observations are, and which will be read. Returns their
-    /// stored entries, if the matrix is sparse.
-    fn prepare(&mut self, layout: Layout, rows: Range<usize>) -> Result<Option<usize>>;
-
-    fn buffer_bytes(&self, rows: usize) -> usize;
-
-    /// Reads at least one of the rows `rest` into `x`, from the first on, and returns how many.
-    fn read(&mut self, rest: Range<usize>, x: &mut Predictors) -> Result<usize>;
-
-    /// Frees what a pass has buffered.
-    fn release(&mut self);
-}
-
-/// The file or files that hold a matrix and its vectors.
-trait Container {
-    fn matrix(&self) -> Result<Box<dyn Matrix>>;
-
-    /// Whether the format promises one observation a row.
-    fn declares_layout(&self) -> bool;
-
-    fn has(&self, name: &str) -> bool;
-
-    /// The vector that `key` names, with an item for each row or else for each column.
-    fn series(&self, name: &str, key: &str, of_rows: bool) -> Result<Series>;
-
-    fn feature_names(&self) -> Result<Option<Series>>;
-
-    /// The terms by which `convert` made the matrix from a table.
-    fn encoded_by(&self) -> Vec<Term> {
-        Vec::new()
-    }
-}
-
 pub fn open_hdf5(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
-    let matrix = settings.matrix.clone().unwrap_or_else(|| "X".into());
-    open(&hdf5::Hdf5 { file: H5File::open(&share.path)?, matrix }, settings, share)
+    open(&mut hdf5::Hdf5::new(H5File::open(&share.path)?), settings, share)
 }
 
 pub fn open_npy(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
-    open(&npy::NpyFiles { matrix: settings.path.clone(), rank: share.rank }, settings, share)
+    open_separate(MatrixFile::Npy, settings, share)
+}
+
+pub fn open_npz(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
+    open_separate(MatrixFile::Npz(npz::Npz::open(&share.path)?), settings, share)
+}
+
+pub fn open_market(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
+    open_separate(MatrixFile::Market, settings, share)
+}
+
+fn open_separate(kind: MatrixFile, settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
+    open(&mut SeparateFiles::new(kind, settings.path.clone(), share.rank), settings, share)
 }
 
 struct MatrixSource {
@@ -87,12 +62,15 @@ struct MatrixSource {
     places: Option<Vec<usize>>,
 }
 
-fn open(container: &dyn Container, settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
-    let matrix = container.matrix()?;
+fn open(container: &mut dyn Container, settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
+    let (format, mut notes) = (container.format(), container.notes());
+    let name = matrix_name(container, settings, share, &mut notes)?;
+    let matrix = container.matrix(name)?;
     let mut roles: [Option<Series>; 3] = Default::default();
     for role in Role::ALL {
         let name = settings.name_of(role, |name| container.has(name));
-        roles[role as usize] = name.map(|name| container.series(name, role.key(), true)).transpose()?;
+        roles[role as usize] =
+            name.map(|name| container.series(name, role.key(), Along::Rows)).transpose()?;
     }
     let mut names = container.feature_names()?;
     let features = match settings.purpose {
@@ -102,7 +80,7 @@ fn open(container: &dyn Container, settings: &InputSettings, share: &Share) -> R
     let known_rows = roles[Role::Response as usize].as_ref().map(Series::len);
     let known_columns = names.as_ref().map(Series::len).or(features);
     let layout =
-        settings.layout.or_else(|| guess_layout(container, matrix.shape(), known_rows, known_columns));
+        settings.layout.or_else(|| guess_layout(format, &*matrix, settings, [known_rows, known_columns]));
     let mut shape = matrix.shape();
     shape.rotate_left(usize::from(layout == Some(Layout::Columns)));
     let ([rows, columns], label) = (shape, matrix.label());
@@ -115,16 +93,23 @@ fn open(container: &dyn Container, settings: &InputSettings, share: &Share) -> R
     };
     roles.iter().flatten().try_for_each(|series| require_length(series, rows, "row"))?;
     let mut groups = match &settings.groups {
-        Some(Groups::Dataset(name)) => Some(container.series(name, "data.groups", false)?),
+        Some(Groups::Dataset(name)) => Some(container.series(name, "data.groups", Along::Columns)?),
         _ => None,
     };
     names.iter().chain(&groups).try_for_each(|series| require_length(series, columns, "column"))?;
     let family = if matrix.is_sparse() { Family::Sparse } else { Family::Dense };
-    let (names, terms) = (names.as_mut().map(Series::names).transpose()?, container.encoded_by());
-    let is_as_converted = names.iter().flatten().cloned().eq(terms.iter().flat_map(Term::feature_names));
+    let names = names.as_mut().map(Series::names).transpose()?;
+    let is_as_converted = |conversion: &Encoding| {
+        let terms = conversion.origin();
+        terms.is_empty() || names.iter().flatten().cloned().eq(terms.iter().flat_map(Term::feature_names))
+    };
+    let conversion = container.conversion().filter(is_as_converted);
     let outline = Outline {
         names,
-        encoded_by: if is_as_converted { terms } else { Vec::new() },
+        is_numbered: conversion.as_ref().is_some_and(|conversion| !conversion.named),
+        conversion,
+        conventions: Conventions { matrix: layout.map(|layout| (format, layout)), ..Conventions::default() },
+        notes,
         groups: groups.as_mut().map(Series::labels).transpose()?,
         layout,
         roles: roles.each_ref().map(|series| Some(series.as_ref()?.name.clone())),
@@ -136,18 +121,52 @@ fn open(container: &dyn Container, settings: &InputSettings, share: &Share) -> R
     Ok(Box::new(MatrixSource { outline, matrix, roles, rows, stored_entries: None, places: None }))
 }
 
-/// `None` for a square matrix in a file that does not say.
-fn guess_layout(
+/// `data.x`, or else that of the fit, which a file of the same format must have.
+fn matrix_name<'a>(
     container: &dyn Container,
-    [first, second]: [usize; 2],
-    rows: Option<usize>,
-    columns: Option<usize>,
-) -> Option<Layout> {
-    if first == second {
-        return container.declares_layout().then_some(Layout::Rows);
+    settings: &'a InputSettings,
+    share: &Share,
+    notes: &mut Vec<String>,
+) -> Result<&'a str> {
+    const USUAL: &str = "X";
+    let fitted = match (&settings.matrix, &settings.precedent.matrix) {
+        (Some(name), _) => return Ok(name),
+        (None, Some(name)) if container.has_matrix(name) => return Ok(name),
+        (None, Some(name)) if container.has_matrix(USUAL) => name,
+        (None, _) => return Ok(USUAL),
+    };
+    let converted_from = container.conversion().and_then(|conversion| conversion.matrix);
+    if converted_from.as_ref() != Some(fitted) {
+        let fitted_format =
+            settings.precedent.conventions.matrix.map_or(MatrixFormat::AnnData, |(format, _)| format);
+        let lack =
+            format!("the model was fitted to '{fitted}', which {} does not have", share.path.display());
+        require!(
+            container.format() != fitted_format,
+            "{lack}; if another matrix holds the same kind of values, name it with --set data.x=NAME"
+        );
+        notes.push(format!("{lack}; its '{USUAL}' is used (data.x)"));
     }
-    let transposed = rows.map_or(columns == Some(first), |rows| rows == second);
-    Some(if transposed { Layout::Columns } else { Layout::Rows })
+    Ok(USUAL)
+}
+
+/// By the numbers of rows and of columns, where those are known. `None` for a square matrix in a
+/// file that does not say.
+fn guess_layout(
+    format: MatrixFormat,
+    matrix: &dyn Matrix,
+    settings: &InputSettings,
+    [rows, columns]: [Option<usize>; 2],
+) -> Option<Layout> {
+    let [first, second] = matrix.shape();
+    let is_transposed = match format {
+        MatrixFormat::AnnData | MatrixFormat::Converted => false,
+        _ if first != second => rows.map_or(columns == Some(first), |rows| rows == second),
+        // R's habit of transposing concerns dense matrices only.
+        MatrixFormat::Hdf5 if !matrix.is_sparse() => return None,
+        _ => settings.precedent.conventions.matrix == Some((format, Layout::Columns)),
+    };
+    Some(if is_transposed { Layout::Columns } else { Layout::Rows })
 }
 
 impl Source for MatrixSource {

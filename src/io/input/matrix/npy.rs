@@ -1,82 +1,22 @@
-//! NumPy's `.npy`: a file for the matrix, and one for each vector.
+//! NumPy's `.npy`: one array, in a file or in an archive.
 
-use std::fs::File;
-use std::io::{Cursor, Read};
+use std::io::Cursor;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use super::array::{Array, Vector};
+use super::archive::Bytes;
+use super::array::Array;
+use super::container::Matrix;
 use super::dense::DenseMatrix;
-use super::series::Series;
-use super::{Container, Matrix};
 use crate::error::{Result, bad_input, require};
-use crate::io::DataPath;
 use crate::io::decoding::decode_mixed;
-use crate::io::input::format::unreadable;
 
 /// The header of a plain array is a small fraction of this.
 const LONGEST_HEADER: usize = 4096;
 
-pub struct NpyFiles {
-    pub matrix: DataPath,
-    pub rank: usize,
-}
-
-impl NpyFiles {
-    /// A path that ends in `.npy`, or else the file of that name beside the matrix.
-    fn locate(&self, name: &str) -> DataPath {
-        let (given, beside) = (DataPath(name.into()), |name| DataPath(self.matrix.0.with_file_name(name)));
-        match name.strip_suffix(".npy") {
-            Some(_) if given.of_rank(self.rank).exists() => given,
-            Some(_) if !name.contains('/') => beside(name.to_string()),
-            Some(_) => given,
-            None => beside(format!("{name}.npy")),
-        }
-    }
-}
-
-impl Container for NpyFiles {
-    fn matrix(&self) -> Result<Box<dyn Matrix>> {
-        let array = NpyArray::open(&self.matrix.of_rank(self.rank))?;
-        let reversed = array.column_major && array.shape.len() == 2;
-        Ok(Box::new(DenseMatrix::new(array, reversed)?))
-    }
-
-    fn declares_layout(&self) -> bool {
-        true
-    }
-
-    fn has(&self, name: &str) -> bool {
-        self.locate(name).of_rank(self.rank).exists()
-    }
-
-    fn series(&self, name: &str, key: &str, of_rows: bool) -> Result<Series> {
-        let pattern = self.locate(name);
-        require!(
-            pattern.is_per_agent() || !(of_rows && self.matrix.is_per_agent()),
-            "each agent has a matrix of its own, so {key} must name a .npy file for each, with {{rank}}"
-        );
-        let path = pattern.of_rank(self.rank);
-        require!(
-            path.exists(),
-            "there is no {}; beside a .npy matrix, {key} names another .npy file",
-            path.display()
-        );
-        Ok(Series::plain(format!("file {}", path.display()), Vector::new(NpyArray::open(&path)?)?))
-    }
-
-    fn feature_names(&self) -> Result<Option<Series>> {
-        Ok(None)
-    }
-}
-
-struct NpyArray {
-    file: File,
-    path: PathBuf,
-    label: String,
+pub struct NpyArray {
+    bytes: Bytes,
     /// As stored: the last axis is contiguous.
     shape: Vec<usize>,
     column_major: bool,
@@ -87,14 +27,9 @@ struct NpyArray {
 }
 
 impl NpyArray {
-    fn open(path: &Path) -> Result<Self> {
-        let label = path.display().to_string();
-        let file = File::open(path).map_err(|error| unreadable(path, error))?;
-        let mut head = Vec::new();
-        (&file)
-            .take(LONGEST_HEADER as u64)
-            .read_to_end(&mut head)
-            .map_err(|error| unreadable(path, error))?;
+    pub fn new(bytes: Bytes) -> Result<Self> {
+        let (label, mut head) = (&bytes.label, vec![0; bytes.length.min(LONGEST_HEADER as u64) as usize]);
+        bytes.read_at(0, &mut head)?;
         require!(is_plain_header(&head), "{label} is damaged, or is not a .npy file of a plain array");
         let mut head = Cursor::new(head);
         let header =
@@ -109,7 +44,7 @@ impl NpyArray {
         let Some((kind, item_bytes, order)) = plain.filter(|plain| {
             matches!(
                 plain,
-                (Float, 4 | 8, _) | (Int | Uint | Bool, 1..=8, _) | (ByteStr | UnicodeStr, 1..=4096, _)
+                (Float, 2 | 4 | 8, _) | (Int | Uint | Bool, 1..=8, _) | (ByteStr | UnicodeStr, 1..=4096, _)
             )
         }) else {
             let descriptor = header.dtype().descr();
@@ -125,10 +60,15 @@ impl NpyArray {
         let offset = head.position();
         let needed =
             shape.iter().fold(item_bytes as u64, |bytes, &extent| bytes.saturating_mul(extent as u64));
-        let stored = file.metadata().map_err(|error| unreadable(path, error))?.len() - offset;
+        let stored = bytes.length - offset;
         require!(needed <= stored, "{label} is cut off: its shape needs {needed} bytes, and it has {stored}");
         let big_endian = order == Endianness::Big;
-        Ok(Self { file, path: path.into(), label, shape, column_major, kind, item_bytes, big_endian, offset })
+        Ok(Self { bytes, shape, column_major, kind, item_bytes, big_endian, offset })
+    }
+
+    pub fn into_matrix(self) -> Result<Box<dyn Matrix>> {
+        let reversed = self.column_major && self.shape.len() == 2;
+        Ok(Box::new(DenseMatrix::new(self, reversed)?))
     }
 
     /// Reads a block of a vector or a matrix.
@@ -143,7 +83,7 @@ impl NpyArray {
         };
         bytes.chunks_mut(run.max(1)).enumerate().try_for_each(|(index, run)| {
             let position = self.offset + ((first + index * stride) * self.item_bytes) as u64;
-            self.file.read_exact_at(run, position).map_err(|error| unreadable(&self.path, error))
+            self.bytes.read_at(position, run)
         })
     }
 
@@ -175,11 +115,13 @@ impl Array for NpyArray {
     }
 
     fn label(&self) -> &str {
-        &self.label
+        &self.bytes.label
     }
 
+    /// A part of each stored row costs a whole pass over a compressed array, so such parts are long.
     fn chunk(&self) -> Vec<usize> {
-        vec![1; self.shape.len()]
+        let is_whole = |axis: usize| axis > 0 && self.bytes.is_compressed();
+        (0..self.shape.len()).map(|axis| if is_whole(axis) { self.shape[axis] } else { 1 }).collect()
     }
 
     fn is_text(&self) -> bool {
@@ -195,6 +137,7 @@ impl Array for NpyArray {
         for (value, item) in values.iter_mut().zip(self.items(block)?.chunks(self.item_bytes)) {
             let bits = self.unsigned(item);
             *value = match (self.kind, self.item_bytes) {
+                (TypeChar::Float, 2) => half::f16::from_bits(bits as u16).into(),
                 (TypeChar::Float, 4) => f32::from_bits(bits as u32).into(),
                 (TypeChar::Float, _) => f64::from_bits(bits),
                 (TypeChar::Int, _) => ((bits << unused_bits) as i64 >> unused_bits) as f64,

@@ -6,6 +6,8 @@ use std::ops::Range;
 use super::array::Vector;
 use crate::error::{Result, bad_input};
 use crate::io::input::labels::Dictionary;
+use crate::io::input::source::BYTES_PER_NAME;
+use crate::io::memory::require_room;
 
 pub struct Series {
     /// `dataset 'y'`.
@@ -96,6 +98,7 @@ impl Series {
     }
 
     fn items(&mut self) -> Result<Vec<Option<String>>> {
+        require_room(self.values.label(), self.len(), BYTES_PER_NAME)?;
         let (mut dictionary, mut codes) = (Dictionary::default(), Vec::new());
         self.read(0..self.len(), Some(&mut dictionary), &mut codes)?;
         Ok(codes

@@ -42,6 +42,13 @@ impl Spelling {
         if listed || value.is_nan() { Cell::Missing } else { Cell::Number(value) }
     }
 
+    /// A text as it stands, unless it is empty or listed as missing.
+    pub fn read_label<'a>(&self, field: &'a [u8]) -> Cell<'a> {
+        let text = clean(field);
+        let is_listed = self.missing.iter().flatten().any(|mark| *mark == text);
+        if text.is_empty() || is_listed { Cell::Missing } else { Cell::Text(text) }
+    }
+
     fn read_text<'a>(&self, text: Cow<'a, str>) -> Cell<'a> {
         let is_missing = match &self.missing {
             Some(marks) => marks.iter().any(|mark| *mark == text),

@@ -47,10 +47,20 @@ impl Evidence {
         self
     }
 
-    /// The decimal mark. Where no number settles it, the delimiter may.
-    pub fn verdict(&self, file: &str, delimiter: u8, notes: &mut Vec<String>) -> Result<u8> {
-        let Some((text, place)) = self.doubtful.as_ref().filter(|_| self.points + self.commas == 0) else {
-            return Ok(if self.commas > self.points { b',' } else { b'.' });
+    /// The decimal mark, if any number has one. Where no number settles it, the mark that a fit's
+    /// file had with the same delimiter does, or else the delimiter may.
+    pub fn verdict(
+        &self,
+        file: &str,
+        delimiter: u8,
+        usual: Option<u8>,
+        notes: &mut Vec<String>,
+    ) -> Result<Option<u8>> {
+        if self.points + self.commas > 0 {
+            return Ok(Some(if self.commas > self.points { b',' } else { b'.' }));
+        }
+        let Some((text, place)) = self.doubtful.as_ref().filter(|_| usual.is_none()) else {
+            return Ok(usual);
         };
         let (decimal, meaning) = match (delimiter, text.contains(',')) {
             (b';', true) => (b',', "is a decimal mark"),
@@ -61,9 +71,9 @@ impl Evidence {
                      set data.decimal to \".\" or \",\""
                 ));
             }
-            (_, false) => return Ok(b'.'),
+            (_, false) => return Ok(Some(b'.')),
         };
         notes.push(format!("the comma in '{text}' {meaning}, going by the delimiter (data.decimal)"));
-        Ok(decimal)
+        Ok(Some(decimal))
     }
 }

@@ -19,6 +19,8 @@ pub struct Dialect {
     pub delimiter: u8,
     /// A name for each field of a row; empty where the header has none.
     pub header: Vec<String>,
+    /// Whether the table has no header, so that these names are numbers.
+    pub is_numbered: bool,
     /// The lines above the first row of data.
     pub lines_above: usize,
     pub notes: Vec<String>,
@@ -48,6 +50,12 @@ impl SampleRow {
         columns.iter().filter(|&&column| self.kinds.get(column) == Some(&kind)).count()
     }
 
+    /// Whether most of its fields are different ones of a model's `columns`, though they may be numbers.
+    fn names(&self, columns: &HashSet<String>) -> bool {
+        let known: HashSet<&String> = self.fields.iter().filter(|field| columns.contains(*field)).collect();
+        2 * known.len() > self.filled()
+    }
+
     /// The names that pandas gives to unnamed columns: 0, 1, 2…
     fn counts_up(&self) -> bool {
         let names = self.fields.iter().skip_while(|field| field.is_empty());
@@ -60,7 +68,10 @@ pub fn detect(path: &Path, settings: &InputSettings) -> Result<Dialect> {
     let mut lines = Lines::open(path, text.encoding)?;
     lines.advance()?;
     let zeros = lines.text.iter().take(512).filter(|&&byte| byte < 9).count();
-    require!(zeros < 2, "{shown} is not a table, LIBSVM text, HDF5, Parquet or .npy file, or is damaged");
+    require!(
+        zeros < 2,
+        "{shown} is not a table, LIBSVM text, HDF5, Parquet, NumPy or Matrix Market file, or is damaged"
+    );
     // Excel's way to declare the delimiter.
     let declared = match lines.text.trim_ascii_start() {
         [b's', b'e', b'p', b'=', delimiter, ..] | [b'"', b's', b'e', b'p', b'=', delimiter, b'"', ..] => {
@@ -71,7 +82,7 @@ pub fn detect(path: &Path, settings: &InputSettings) -> Result<Dialect> {
     let skip = text.skip.unwrap_or(usize::from(declared.is_some()));
     let (delimiter, rows) = match text.delimiter.or(declared) {
         Some(delimiter) => (delimiter, sample(path, text, delimiter, skip).1?),
-        None => choose_delimiter(path, text, skip)?,
+        None => choose_delimiter(path, text, settings.precedent.conventions.delimiter, skip)?,
     };
     require!(!rows.is_empty(), "{shown} is empty");
     let (width, _) = usual_width(&rows);
@@ -84,8 +95,10 @@ pub fn detect(path: &Path, settings: &InputSettings) -> Result<Dialect> {
         let (lines, title) = (counted(first.first_line - 1, "line"), &rows[0].fields[0]);
         notes.push(format!("skipped {lines} above the table, from '{title:.40}' on (data.skip)"));
     }
-    if !text.header.unwrap_or(first.kinds.contains(&Kind::Text) || first.counts_up()) {
-        notes.extend(text.header.is_none().then(|| {
+    let has_header = text.header.or(first.names(&settings.precedent.columns).then_some(true));
+    let has_header = has_header.or(settings.precedent.conventions.header);
+    if !has_header.unwrap_or(first.kinds.contains(&Kind::Text) || first.counts_up()) {
+        notes.extend(has_header.is_none().then(|| {
             "the first row holds numbers, so it is read as data, and the columns \
             are named x1, x2… (data.header)"
                 .to_string()
@@ -93,7 +106,13 @@ pub fn detect(path: &Path, settings: &InputSettings) -> Result<Dialect> {
         let filled =
             rows[top..].iter().filter_map(|row| row.fields.iter().rposition(|field| !field.is_empty())).max();
         let header = (1..=width.min(filled.unwrap_or(0) + 1)).map(|column| format!("x{column}")).collect();
-        return Ok(Dialect { delimiter, header, lines_above: first.first_line - 1, notes });
+        return Ok(Dialect {
+            delimiter,
+            header,
+            is_numbered: true,
+            lines_above: first.first_line - 1,
+            notes,
+        });
     }
     let mut lines_above = first.last_line;
     if let [units, _, ..] = body
@@ -106,7 +125,13 @@ pub fn detect(path: &Path, settings: &InputSettings) -> Result<Dialect> {
         ));
         lines_above = units.last_line;
     }
-    Ok(Dialect { delimiter, header: header(first, body, width, delimiter), lines_above, notes })
+    Ok(Dialect {
+        delimiter,
+        header: header(first, body, width, delimiter),
+        is_numbered: false,
+        lines_above,
+        notes,
+    })
 }
 
 fn header(row: &SampleRow, body: &[SampleRow], width: usize, delimiter: u8) -> Vec<String> {
@@ -133,9 +158,15 @@ fn header(row: &SampleRow, body: &[SampleRow], width: usize, delimiter: u8) -> V
 }
 
 /// The delimiter under which most rows have the same number of fields, and the rows under it.
-fn choose_delimiter(path: &Path, text: &TextSettings, skip: usize) -> Result<(u8, Vec<SampleRow>)> {
+/// The `usual` one of a fit is tried too.
+fn choose_delimiter(
+    path: &Path,
+    text: &TextSettings,
+    usual: Option<u8>,
+    skip: usize,
+) -> Result<(u8, Vec<SampleRow>)> {
     let mut best: Option<(usize, u8, Result<Vec<SampleRow>>)> = None;
-    for delimiter in DELIMITERS {
+    for delimiter in DELIMITERS.into_iter().chain(usual.filter(|&usual| usual != b' ')) {
         let ((width, agreeing), rows) = sample(path, text, delimiter, skip);
         if width > 1 && best.as_ref().is_none_or(|(most, ..)| agreeing > *most) {
             best = Some((agreeing, delimiter, rows));

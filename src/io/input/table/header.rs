@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::Survey;
 use super::cell::clean;
+use super::survey::Survey;
 use crate::error::{Error, Result, bad_input, require};
+use crate::io::input::faults::all_at_once;
 use crate::io::input::settings::{Groups, InputSettings, Role};
 use crate::text::{listing, nearest};
 
@@ -24,47 +25,57 @@ pub fn assign(survey: &mut Survey, settings: &InputSettings, file: &str) -> Resu
         !matches!(settings.groups, Some(Groups::Dataset(_))),
         "data.groups names a dataset, but {file} is a table; give a list with a label for each predictor column"
     );
-    let mut roles = [None; 3];
-    for role in Role::ALL {
-        if let Some(name) = settings.name_of(role, |name| survey.header.iter().any(|own| own == name)) {
-            let column = find(&mut survey.header, name, role.key(), file).map_err(|error| match role {
-                Role::Response if settings.response.is_none() => bad_input!(
-                    "name the response with --response or data.y; the columns of {file} are {}",
-                    names(&survey.header)
-                ),
-                _ => error,
-            })?;
-            require!(
-                !roles.contains(&Some(column)),
-                "{} names '{name}', which has another part already",
-                role.key()
-            );
-            roles[role as usize] = Some(column);
-        }
-    }
+    let mut misnamed = Vec::new();
+    let roles = find_roles(&mut survey.header, settings, file, &mut misnamed);
     let mut unused: HashSet<usize> = roles.into_iter().flatten().collect();
     for name in &settings.drop {
-        unused.insert(find(&mut survey.header, name, "data.drop", file)?);
+        match nested_under(survey, name) {
+            fields if !fields.is_empty() => unused.extend(fields),
+            _ => unused.extend(
+                find(&mut survey.header, name, "data.drop", file).map_err(|error| misnamed.push(error)),
+            ),
+        }
     }
-    let categorical = settings.categorical.iter().map(|name| (name, "data.categorical"));
-    for (name, key) in categorical.chain(settings.polynomial.keys().map(|name| (name, "data.polynomial"))) {
-        let column = find(&mut survey.header, name, key, file)?;
-        require!(!roles.contains(&Some(column)), "{key} names '{name}', which is not a predictor");
+    let mut asked = HashSet::new();
+    let lists = [("data.categorical", &settings.categorical), ("data.numeric", &settings.numeric)];
+    let lists = lists.into_iter().flat_map(|(key, names)| names.iter().map(move |name| (name, key)));
+    for (name, key) in lists.chain(settings.polynomial.keys().map(|name| (name, "data.polynomial"))) {
+        match find(&mut survey.header, name, key, file) {
+            Ok(column) if roles.contains(&Some(column)) => {
+                misnamed.push(bad_input!("{key} names '{name}', which is not a predictor"))
+            }
+            Ok(column) => drop(asked.insert(column)),
+            Err(error) => misnamed.push(error),
+        }
+    }
+    match &misnamed[..] {
+        [] => {}
+        [only] => return Err(only.clone()),
+        all => {
+            return Err(bad_input!(
+                "{}",
+                all_at_once(file, &all.iter().map(Error::to_string).collect::<Vec<_>>())
+            ));
+        }
     }
 
     let (mut predictors, mut seen) = (Vec::new(), HashSet::new());
     for column in (0..survey.header.len()).filter(|column| !unused.contains(column)) {
-        let (name, contents) = (&mut survey.header[column], &survey.contents[column]);
+        let (name, found) = (&mut survey.header[column], &survey.columns[column]);
+        let contents = &found.contents;
         if name.is_empty() && contents.numbers + contents.texts == 0 {
             continue;
         }
-        if is_index(name, column) {
+        let is_wanted = asked.contains(&column) || settings.precedent.columns.contains(name);
+        if (found.is_index || is_index(name, column)) && !is_wanted {
             let which = if name.is_empty() {
                 "the first column, which has no name,".into()
             } else {
                 format!("column '{name}'")
             };
-            survey.notes.push(format!("{which} is taken for the row index and left out"));
+            let remedy =
+                if found.is_index { "; data.numeric or data.categorical makes it a predictor" } else { "" };
+            survey.notes.push(format!("{which} is taken for the row index and left out{remedy}"));
             continue;
         }
         if name.is_empty() || seen.contains(name) {
@@ -72,11 +83,12 @@ pub fn assign(survey: &mut Survey, settings: &InputSettings, file: &str) -> Resu
                 if name.is_empty() { ("no name", "x") } else { ("the name of an earlier one", &**name) };
             *name = format!("{stem}{}{}", if name.is_empty() { "" } else { "." }, column + 1);
             survey.notes.push(format!("column {} has {flaw}, and is called '{name}'", column + 1));
-        } else if ["id", "index"].contains(&&*name.to_lowercase())
-            && contents.texts == 0
-            && roles[0].is_some()
-        {
-            survey.notes.push(format!("column '{name}' is used as a predictor; data.drop leaves it out"));
+        } else if !is_wanted && roles[0].is_some() && contents.texts == 0 {
+            let is_identifier =
+                found.is_running_number() || (names_identifier(name) && !contents.has_fractions);
+            survey.notes.extend(is_identifier.then(|| {
+                format!("column '{name}' is used as a predictor, but looks like an identifier; data.drop leaves it out")
+            }));
         }
         seen.insert(name.clone());
         predictors.push(column);
@@ -84,13 +96,62 @@ pub fn assign(survey: &mut Survey, settings: &InputSettings, file: &str) -> Resu
     Ok(Parts { roles, predictors })
 }
 
-/// What pandas, R and readr call an index that they wrote or read back.
+/// The column of each role. What is wrong goes to `misnamed`.
+fn find_roles(
+    header: &mut [String],
+    settings: &InputSettings,
+    file: &str,
+    misnamed: &mut Vec<Error>,
+) -> [Option<usize>; 3] {
+    let mut roles = [None; 3];
+    for role in Role::ALL {
+        let Some(name) = settings.name_of(role, |name| header.iter().any(|own| own == name)) else {
+            continue;
+        };
+        match find(header, name, role.key(), file) {
+            Ok(column) if roles.contains(&Some(column)) => {
+                misnamed.push(bad_input!("{} names '{name}', which has another part already", role.key()))
+            }
+            Ok(column) => roles[role as usize] = Some(column),
+            Err(_) if role == Role::Response && settings.response.is_none() => misnamed.push(bad_input!(
+                "name the response with --response or data.y; the columns of {file} are {}",
+                names(header)
+            )),
+            Err(error) => misnamed.push(error),
+        }
+    }
+    roles
+}
+
+/// The fields of the nested column `name`.
+fn nested_under(survey: &Survey, name: &str) -> Vec<usize> {
+    let is_field = |&column: &usize| {
+        let rest = survey.header[column].strip_prefix(name).filter(|_| survey.columns[column].is_nested);
+        rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+    };
+    (0..survey.header.len()).filter(is_field).collect()
+}
+
+/// `index`, or a name whose first or last word is `id`, as in `visit_id` and `PassengerId`.
+fn names_identifier(name: &str) -> bool {
+    let is_one_word = |a: &u8, b: &u8| {
+        a.is_ascii_alphabetic() == b.is_ascii_alphabetic()
+            && !(a.is_ascii_lowercase() && b.is_ascii_uppercase())
+    };
+    let words: Vec<&[u8]> =
+        name.as_bytes().chunk_by(is_one_word).filter(|word| word[0].is_ascii_alphabetic()).collect();
+    let is_id = |word: &&[u8]| word.eq_ignore_ascii_case(b"id");
+    name.eq_ignore_ascii_case("index") || words.first().is_some_and(is_id) || words.last().is_some_and(is_id)
+}
+
+/// What pandas, Dask, R and readr call an index that they wrote or read back.
 fn is_index(name: &str, column: usize) -> bool {
     let is_unnamed = |name: &str| name.is_empty() || name == "...1";
     (column == 0 && is_unnamed(name))
         || name == "Unnamed: 0"
         || name.starts_with("Unnamed: 0.")
         || name.starts_with("__index_level_")
+        || name == "__null_dask_index__"
 }
 
 /// The column of that name, or else the only one with that name in another letter case.

@@ -7,55 +7,18 @@ mod dialect;
 mod header;
 mod parquet;
 mod records;
+mod survey;
 
 use std::ops::Range;
 
 use cell::{Cell, truth};
+use survey::{Row, Survey, Table, not_a_number};
 
 use super::batch::{Batch, Place, batch_rows};
 use super::labels::{Dictionaries, Dictionary};
 use super::settings::{InputSettings, Role, Share};
-use super::source::{Contents, Family, Outline, Source, Visit, Wanted};
+use super::source::{Family, Outline, Source, Visit, Wanted};
 use crate::error::{Result, bad_input};
-
-/// The most columns of a table.
-const MOST_COLUMNS: usize = 1_000_000;
-
-trait Row {
-    fn cell(&self, column: usize) -> Cell<'_>;
-}
-
-type RowVisit<'a> = &'a mut dyn FnMut(Place, &dyn Row) -> Result<()>;
-
-trait Table {
-    /// Shows `visit` the `rows`, which are not none, with at least the cells of `columns`.
-    fn read(&self, rows: Range<usize>, columns: &[usize], visit: RowVisit<'_>) -> Result<()>;
-
-    fn buffer_bytes(&self, columns: usize) -> usize;
-}
-
-/// What opening a file tells of all its rows.
-struct Survey {
-    header: Vec<String>,
-    rows: usize,
-    contents: Vec<Contents>,
-    notes: Vec<String>,
-}
-
-fn tally(contents: &mut Contents, cell: &Cell<'_>, file: &str, place: Place, name: &str) {
-    match cell {
-        Cell::Missing => {}
-        Cell::Number(_) => contents.numbers += 1,
-        Cell::Text(text) => {
-            contents.texts += 1;
-            contents.example.get_or_insert_with(|| not_a_number(file, place, name, text));
-        }
-    }
-}
-
-fn not_a_number(file: &str, place: Place, name: &str, text: &str) -> String {
-    format!("{file}, {place}, column '{name}': '{text:.40}' is not a number")
-}
 
 pub fn open_delimited(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
     let (table, survey) = delimited::Delimited::open(&share.path, settings)?;
@@ -82,13 +45,18 @@ fn open(
     share: &Share,
 ) -> Result<Box<dyn Source>> {
     let parts = header::assign(&mut survey, settings, &share.path.display().to_string())?;
-    let Survey { header, rows, contents, notes } = survey;
-    let response = parts.roles[Role::Response as usize].map(|column| &contents[column]);
+    let Survey { header, is_numbered, rows, columns, conventions, missing_marks, notes } = survey;
+    let contents = |column: usize| columns[column].contents.clone();
+    let response = parts.roles[Role::Response as usize].map(contents).unwrap_or_default();
     let outline = Outline {
         names: Some(parts.predictors.iter().map(|&column| header[column].clone()).collect()),
-        contents: parts.predictors.iter().map(|&column| contents[column].clone()).collect(),
+        contents: parts.predictors.iter().copied().map(contents).collect(),
         roles: parts.roles.map(|column| Some(format!("column '{}'", header[column?]))),
-        response_is_text: response.is_some_and(|response| response.texts > response.numbers),
+        response_is_text: response.texts > response.numbers,
+        response,
+        is_numbered,
+        conventions,
+        missing_marks,
         notes,
         ..Outline::new(&share.path, Family::Table, rows, parts.predictors.len())
     };
@@ -99,12 +67,13 @@ impl TableSource {
     /// A cell as a number, or as its code in `dictionary`.
     fn value(
         &self,
-        cell: Cell<'_>,
+        row: &dyn Row,
         dictionary: Option<&mut Dictionary>,
         column: usize,
         place: Place,
     ) -> Result<f64> {
         let is_predictor = || !self.parts.roles.contains(&Some(column));
+        let cell = dictionary.as_deref().map_or_else(|| row.cell(column), |labels| row.label(column, labels));
         Ok(match (cell, dictionary) {
             (Cell::Missing, _) => f64::NAN,
             (Cell::Number(value), None) => value,
@@ -114,11 +83,7 @@ impl TableSource {
                 None => dictionary.text(&text),
             },
             (Cell::Text(text), None) => truth(&text).map(f64::from).ok_or_else(|| {
-                let is_response = self.parts.roles[Role::Response as usize] == Some(column);
-                let hint = match is_response && self.outline.response_is_text {
-                    true => "for two classes, set model.loss = \"logistic\"",
-                    false => "correct it, or see data.decimal and data.missing_values",
-                };
+                let hint = "correct it, or see data.decimal and data.missing_values";
                 bad_input!("{}; {hint}", not_a_number(&self.outline.file, place, &self.header[column], &text))
             })?,
         })
@@ -168,13 +133,13 @@ impl Source for TableSource {
             batch.x.values.resize(start + predictors.len(), 0.0);
             for &(index, column) in &parsed {
                 let dictionary = labels.columns.get_mut(index).and_then(Option::as_mut);
-                batch.x.values[start + index] = self.value(row.cell(column), dictionary, column, place)?;
+                batch.x.values[start + index] = self.value(row, dictionary, column, place)?;
             }
             for ((column, dictionary), values) in
                 self.parts.roles.iter().zip(&mut labels.roles).zip(&mut batch.roles)
             {
                 if let &Some(column) = column {
-                    values.push(self.value(row.cell(column), dictionary.as_mut(), column, place)?);
+                    values.push(self.value(row, dictionary.as_mut(), column, place)?);
                 }
             }
             if batch.rows() == batch_rows(batch.x.width) || place.row == self.rows.end {

@@ -2,8 +2,8 @@
 
 use csv_core::{ReadRecordResult, ReaderBuilder, Terminator};
 
-use super::MOST_COLUMNS;
 use super::cell::clean;
+use super::survey::MOST_COLUMNS;
 use crate::error::{Result, require};
 use crate::io::input::lines::{LONGEST_LINE, Lines};
 
@@ -17,13 +17,24 @@ pub struct Records {
     bytes: Vec<u8>,
     ends: Vec<usize>,
     fields: usize,
+    /// If set, a blank row of so many fields is a row. With one field, an empty line is one.
+    pub blank_width: Option<usize>,
 }
 
 impl Records {
     /// With a space for `delimiter`, any run of spaces separates fields.
     pub fn new(lines: Lines, delimiter: u8) -> Self {
         let parser = ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build();
-        Self { lines, parser, delimiter, line: 0, bytes: Vec::new(), ends: vec![0; 64], fields: 0 }
+        Self {
+            lines,
+            parser,
+            delimiter,
+            line: 0,
+            bytes: Vec::new(),
+            ends: vec![0; 64],
+            fields: 0,
+            blank_width: None,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -53,9 +64,12 @@ impl Records {
             }
             if !self.lines.text.is_empty() {
                 self.parse()?;
-                if !self.is_blank_from(0) {
+                if self.blank_width == Some(self.fields) || !self.is_blank_from(0) {
                     return Ok(true);
                 }
+            } else if self.blank_width == Some(1) {
+                (self.fields, self.ends[0]) = (1, 0);
+                return Ok(true);
             }
         }
         Ok(false)
