@@ -1,6 +1,6 @@
 //! What a fit says in words: its summary, and what the user should know of it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use crate::io::input::Schema;
@@ -58,19 +58,28 @@ impl Description<'_> {
 
     pub fn summary(&self, fit: &Fit) -> String {
         let last = fit.lambdas.len() - 1;
+        let at = |index: usize| number(fit.lambdas[index]);
         let (title, shown) = match &fit.cross_validation {
-            Some(validation) => ("lambda_min", validation.best),
-            None => (if last == 0 { "lambda" } else { "the last lambda" }, last),
+            Some(validation) => {
+                let (best, simplest) = (validation.best, validation.within_one_se);
+                let title = format!(
+                    "At lambda_min = {}, and at lambda_1se = {}, which `predict` takes",
+                    at(best),
+                    at(simplest)
+                );
+                (title, vec![best, simplest])
+            }
+            None if last == 0 => (format!("At lambda = {}", at(last)), vec![last]),
+            None => (format!("At the last lambda = {}, which `predict` takes", at(last)), vec![last]),
         };
         let worst = fit.gaps().map(|(_, _, gap)| gap).fold(0.0, f64::max);
         let tolerance = self.algorithm.stopping.tolerance;
         let status = if worst <= tolerance { "converged" } else { "NOT converged" };
         format!(
-            "{}\n\n{}\nAt {title} = {}:\n{}\nstatus   {status}: the largest gap is {worst:.1e}, for a tolerance of {tolerance:e}",
+            "{}\n\n{}\n{title}:\n{}\nstatus   {status}: the largest gap is {worst:.1e}, for a tolerance of {tolerance:e}",
             self.heading(),
             self.path_table(fit),
-            number(fit.lambdas[shown]),
-            self.coefficient_table(&fit.points[shown])
+            self.coefficient_table(fit, &shown)
         )
     }
 
@@ -174,25 +183,37 @@ impl Description<'_> {
         table
     }
 
-    /// The largest coefficients, in the order of the columns.
-    fn coefficient_table(&self, point: &Point) -> String {
-        let mut largest = point.coefficients.clone();
-        largest.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-        let hidden = largest.split_off(largest.len().min(LISTED_COEFFICIENTS)).len();
-        largest.sort_by_key(|&(column, _)| column);
-        let named =
-            largest.iter().map(|&(column, value)| (self.schema.feature_names[column].as_str(), value));
-        let rows: Vec<_> = self
-            .model
-            .intercept
-            .then_some(("(intercept)", point.intercept))
-            .into_iter()
-            .chain(named)
-            .collect();
+    /// The leading features of the `shown` points, of which there are two after cross-validation.
+    fn coefficient_table(&self, fit: &Fit, shown: &[usize]) -> String {
+        let points: Vec<&Point> = shown.iter().map(|&index| &fit.points[index]).collect();
+        let mut features: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
+        for (place, point) in points.iter().enumerate() {
+            for &(column, value) in &point.coefficients {
+                features.entry(column).or_insert_with(|| vec![0.0; points.len()])[place] = value;
+            }
+        }
+        let size = |(_, values): &(usize, Vec<f64>)| {
+            values.iter().fold(0.0, |size: f64, value| size.max(value.abs()))
+        };
+        let mut features = Vec::from_iter(features);
+        features.sort_by(|a, b| size(b).total_cmp(&size(a)));
+        let hidden = features.split_off(features.len().min(LISTED_COEFFICIENTS)).len();
+
+        let cells = |values: Vec<f64>| values.into_iter().map(number).collect::<Vec<_>>();
+        let mut rows =
+            Vec::from_iter((points.len() == 2).then(|| ("", vec!["lambda_min".into(), "lambda_1se".into()])));
+        let intercepts = points.iter().map(|point| point.intercept).collect();
+        rows.extend(self.model.intercept.then(|| ("(intercept)", cells(intercepts))));
+        rows.extend(
+            features
+                .into_iter()
+                .map(|(column, values)| (self.schema.feature_names[column].as_str(), cells(values))),
+        );
         let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0).min(60);
         let mut table = String::new();
-        for (name, value) in rows {
-            let _ = writeln!(table, "  {:width$} {:>11}", name.replace(char::is_control, " "), number(value));
+        for (name, cells) in rows {
+            let cells: Vec<String> = cells.iter().map(|cell| format!("{cell:>11}")).collect();
+            let _ = writeln!(table, "  {:width$} {}", name.replace(char::is_control, " "), cells.join(" "));
         }
         if hidden > 0 {
             let _ = writeln!(table, "  and {hidden} smaller ones; --coefficients FILE.csv writes them all");

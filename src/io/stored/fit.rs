@@ -20,6 +20,8 @@ pub struct StoredFit {
     pub groups: Vec<usize>,
     pub group_names: Vec<String>,
     pub classes: Option<[String; 2]>,
+    /// Each feature's standard deviation, which not all results have.
+    pub deviations: Option<Vec<f64>>,
     /// Descending. `gaps`, `iterations` and `nonzero` have a value for each.
     pub lambdas: Vec<f64>,
     pub gaps: Vec<f64>,
@@ -30,7 +32,7 @@ pub struct StoredFit {
     pub selections: Vec<Selection>,
     /// The indices into `lambdas` at which paths are kept.
     pub steps: Vec<usize>,
-    /// Coefficients: the highest few paths lead, then the largest in the first selection.
+    /// Coefficients: the highest few paths lead, then the largest in the first selection, once standardised.
     pub feature_paths: Vec<Trace>,
     /// Norms, in the same kind of order.
     pub group_paths: Vec<Trace>,
@@ -85,6 +87,7 @@ impl StoredFit {
             feature_names,
             group_names,
             classes,
+            deviations: reader.optional("deviations", |name| reader.numbers(name, &[features]))?,
             lambdas,
             gaps: series("gap")?,
             iterations: series("iterations")?,
@@ -109,6 +112,16 @@ impl StoredFit {
         self.group_names.len() < self.feature_names.len()
     }
 
+    /// A value for each feature, times that feature's standard deviation where that is known.
+    pub fn standardized(&self, values: &[f64]) -> Vec<f64> {
+        match &self.deviations {
+            Some(deviations) => {
+                values.iter().zip(deviations).map(|(value, deviation)| value * deviation).collect()
+            }
+            None => values.to_vec(),
+        }
+    }
+
     /// The norm of each group, given a value for each feature.
     pub fn group_norms(&self, values: &[f64]) -> Vec<f64> {
         let mut norms = vec![0.0_f64; self.group_names.len()];
@@ -125,7 +138,7 @@ impl StoredFit {
                 peaks[feature] = peaks[feature].max(cell[0].abs());
             }
         })?;
-        let chosen = &self.selections[0].coefficients;
+        let chosen = &self.standardized(&self.selections[0].coefficients);
         let rankings =
             [ranking(chosen, &peaks), ranking(&self.group_norms(chosen), &self.group_norms(&peaks))];
         self.ever_active = rankings.each_ref().map(Vec::len);

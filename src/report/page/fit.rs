@@ -98,11 +98,12 @@ fn models(fit: &StoredFit) -> Html {
 }
 
 fn coefficients(fit: &StoredFit, mut features: Vec<usize>) -> Html {
-    let first = &fit.selections[0].coefficients;
-    for model in fit.selections.iter().rev() {
-        features.sort_by(|&a, &b| model.coefficients[b].abs().total_cmp(&model.coefficients[a].abs()));
+    let sizes: Vec<Vec<f64>> =
+        fit.selections.iter().map(|model| fit.standardized(&model.coefficients)).collect();
+    for sizes in sizes.iter().rev() {
+        features.sort_by(|&a, &b| sizes[b].abs().total_cmp(&sizes[a].abs()));
     }
-    let largest = first[features[0]].abs();
+    let (first, largest) = (&sizes[0], sizes[0][features[0]].abs());
     let row = |&feature: &usize| {
         let mut cells = vec![Cell::Text(fit.feature_names[feature].clone())];
         cells.extend(fit.is_grouped().then(|| Cell::Text(fit.group_names[fit.groups[feature]].clone())));
@@ -124,7 +125,13 @@ fn coefficients(fit: &StoredFit, mut features: Vec<usize>) -> Html {
             format!("The {MOST_ROWS} largest of {all}; `dlasso fit --coefficients FILE.csv` writes them all.")
         }
     };
-    let caption = format!("{extent} Coefficients are in the units of the data, so size is not importance.");
+    let measure = match fit.deviations {
+        Some(_) => {
+            "; the order and the bars go by the change that one standard deviation of the feature makes."
+        }
+        None => ", so size is not importance.",
+    };
+    let caption = format!("{extent} Coefficients are in the units of the data{measure}");
     Figure::table("Coefficients by name", Width::Full, &headings, &rows).caption(&caption)
 }
 

@@ -13,6 +13,7 @@ mod precedent;
 mod predict;
 mod saved_tables;
 mod sparse_files;
+mod summary;
 mod tables;
 
 use crate::support::{Folder, assert_close, project_file};
