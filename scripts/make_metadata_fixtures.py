@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from make_input_fixtures import FOLDER, NAMES, ROWS, STATUS, X, Y
 from scipy import io, sparse
+
+from make_input_fixtures import FOLDER, NAMES, ROWS, STATUS, X, Y
 
 R_PROGRAM = """
 table <- read.csv("pandas.csv", row.names = 1, encoding = "UTF-8")
@@ -115,7 +116,9 @@ def main() -> None:
     as_matlab()
     with_anndata()
     with_h5py()
-    subprocess.run(["env", "LC_ALL=C.UTF-8", "Rscript", "-"], input=R_PROGRAM.encode(), cwd=FOLDER, check=True)
+    subprocess.run(
+        ["env", "LC_ALL=C.UTF-8", "Rscript", "-"], input=R_PROGRAM.encode(), cwd=FOLDER, check=True
+    )
 
 
 if __name__ == "__main__":
