@@ -68,7 +68,9 @@ mod text;
 #[doc(hidden)]
 pub use cli::{Allocator, main as run_program};
 pub use error::{Error, ErrorKind};
-pub use library::{Agents, Coding, Estimate, Image, Lasso, Recovery, Robust, Sensors, Shard, Spatial};
+pub use library::{
+    Agents, Coding, Denoise, Denoised, Estimate, Image, Lasso, Recovery, Robust, Sensors, Shard, Spatial,
+};
 /// The version of the MPI bindings whose communicators [`Agents::from_communicator`] takes.
 #[cfg(feature = "mpi")]
 pub use mpi;

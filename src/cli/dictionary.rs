@@ -112,8 +112,10 @@ pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Foreca
     }
     let images = counted(plan.pairs.len() * if plan.per_agent { ranks } else { 1 }, "training image");
     let peak_bytes = shards.iter().map(|&(_, bytes)| bytes).max().unwrap_or(0);
-    let text =
-        format!("data     {images}; memory is for {ASSUMED_REGIONS} regions\n\n{}", shard_table(shards));
+    let text = format!(
+        "data     {images}; memory is for {ASSUMED_REGIONS} regions\n\n{}",
+        shard_table("patches", shards)
+    );
     Ok(Forecast { text, peak_bytes })
 }
 

@@ -86,7 +86,10 @@ const EXAMPLES: &[Example] = &[
         name: "denoise",
         about: "spatial: noise is removed from a photograph",
         files: from_configs!["spatial-denoise.toml", "data/camera-noisy.png"],
-        commands: &["mpirun -n 2 dlasso spatial spatial-denoise.toml --image denoised.png"],
+        commands: &[
+            "mpirun -n 2 dlasso spatial spatial-denoise.toml --image coded.png",
+            "mpirun -n 2 dlasso spatial --data data/camera-noisy.png --denoise --image denoised.png -o denoised.h5",
+        ],
         credit: "Lav Varshney, CC0; via scikit-image",
     },
     Example {

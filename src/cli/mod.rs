@@ -5,6 +5,7 @@ mod arguments;
 mod check;
 mod console;
 mod convert;
+mod denoise;
 mod dictionary;
 mod example;
 mod fit;

@@ -5,16 +5,17 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::arguments::{RunArguments, texts, values};
+use super::denoise;
 use super::forecast::Forecast;
 use super::session::Session;
 use crate::config::image::max_pixels;
-use crate::config::spatial::{KEYS, Neighbors, Plan};
+use crate::config::spatial::{Job, KEYS, Neighbors, Plan};
 use crate::config::{Assignment, COMMON_KEYS, Keys, RunSettings};
 use crate::control::{Observer, Status};
 use crate::error::{Result, require};
 use crate::io::spatial::{Coded, Images, Source, checkpoint};
 use crate::network::{Graph, Network};
-use crate::report::spatial::{black_and_white, label_map, photograph, plan_summary, shard_table, summary};
+use crate::report::spatial::{black_and_white, label_map, plan_summary, shard_table, summary};
 use crate::spatial::{
     Dictionary, Neighborhoods, Partition, Patches, Pixels, Problem, Solution, Solver, assemble, noise,
     reconstruct,
@@ -26,6 +27,14 @@ const COMMAND: &str = "spatial";
 pub struct Arguments {
     #[command(flatten)]
     run: RunArguments,
+
+    /// Remove the image's noise as well as dlasso can [model.denoise]
+    #[arg(long)]
+    denoise: bool,
+
+    /// With --denoise, the noise's standard deviation, if it is known [model.noise]
+    #[arg(long, value_name = "SIGMA")]
+    noise: Option<String>,
 
     /// dct, or a file with /dictionary and /groups [data.dictionary]
     #[arg(long, value_name = "FILE")]
@@ -47,8 +56,8 @@ pub struct Arguments {
     #[arg(long)]
     refit: bool,
 
-    /// Write the reconstruction as a picture [output.image]
-    #[arg(long, value_name = "FILE.png")]
+    /// Write the reconstruction as PNG or TIFF [output.image]
+    #[arg(long, value_name = "FILE")]
     image: Option<String>,
 
     /// Write the map of strongest groups as a picture [output.labels]
@@ -64,10 +73,12 @@ impl Arguments {
             ("output.labels", &self.labels),
         ]);
         flags.extend(values([
+            ("model.noise", &self.noise),
             ("model.patch", &self.patch),
             ("model.stride", &self.stride),
             ("model.neighbors", &self.neighbors),
         ]));
+        flags.extend(self.denoise.then(|| Assignment::new("model.denoise", "true")));
         flags.extend(self.refit.then(|| Assignment::new("model.refit", "true")));
         flags
     }
@@ -76,9 +87,17 @@ impl Arguments {
 pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let mut session =
         Session::start(COMMAND, &[COMMON_KEYS, KEYS], &arguments.run, arguments.flags(), network)?;
-    let plan = plan(&mut session)?;
+    match settle_job(&mut session)? {
+        Job::Code(plan) => code(&plan, session),
+        Job::Denoise(plan) => denoise::run(&plan, session),
+    }
+}
+
+/// Gives every patch its code.
+fn code(plan: &Plan, mut session: Session<'_>) -> Result<Status> {
+    prepare(plan, &mut session)?;
     let partition = plan.partition(session.network.size());
-    let shard = read_shard(&plan, &partition, session.network.rank());
+    let shard = read_shard(plan, &partition, session.network.rank());
     let (dictionary, patches, neighborhoods) = session.network.agree(shard)?;
     if plan.shards.is_some() {
         require_one_dictionary(&dictionary, session.network)?;
@@ -96,10 +115,10 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
         lambda,
     };
 
-    let solution = solve(&plan, &problem, &mut session)?;
+    let solution = solve(plan, &problem, &mut session)?;
 
     session.console.phase("reconstruct");
-    let coded = collect(&plan, &problem, &solution, survey.as_ref(), session.network)?;
+    let coded = collect(plan, &problem, &solution, survey.as_ref(), session.network)?;
     let [selected] = session.network.sum_scalars([solution.selected_groups() as f64])?;
     if solution.status == Status::NotConverged {
         let gap = solution.last_check().gap;
@@ -111,10 +130,10 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     }
 
     session.console.phase("write");
-    let drawn = if session.network.is_root() { draw(&plan, &coded, survey.as_ref()) } else { Ok(()) };
+    let drawn = if session.network.is_root() { draw(plan, &coded, survey.as_ref()) } else { Ok(()) };
     let drawn = session.network.agree(drawn);
     // A picture that cannot be written must not cost the result.
-    let status = session.finish(solution.status, &summary(&plan, &coded, selected), |writer, network| {
+    let status = session.finish(solution.status, &summary(plan, &coded, selected), |writer, network| {
         coded.write(writer, network)
     })?;
     drawn.map(|()| status)
@@ -127,19 +146,25 @@ pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Foreca
     let open = |rank| Source::open(&run.data.of_rank(rank), limit);
     let files = if run.data.is_per_agent() { ranks } else { 1 };
     let layouts = (0..files).map(|rank| Ok(open(rank)?.0.layout())).collect::<Result<Vec<_>>>()?;
-    let plan = Plan::new(keys, run, 0, open(0)?, &layouts)?;
+    let plan = match Job::new(keys, run, 0, open(0)?, &layouts)? {
+        Job::Code(plan) => plan,
+        Job::Denoise(plan) => return Ok(denoise::forecast(&plan, ranks)),
+    };
     let partition = plan.partition(ranks);
     let shards = (0..ranks).map(|rank| {
         let own = partition.share(rank).len();
         (own, plan.memory(own, rank == 0))
     });
     let peak_bytes = shards.clone().map(|(_, bytes)| bytes).max().unwrap_or(0);
-    Ok(Forecast { text: format!("{}\n\n{}", plan_summary(&plan), shard_table(shards)), peak_bytes })
+    Ok(Forecast {
+        text: format!("{}\n\n{}", plan_summary(&plan), shard_table("patches", shards)),
+        peak_bytes,
+    })
 }
 
-/// Collective: settles the job, and refuses what can be refused before any data is read.
-fn plan(session: &mut Session<'_>) -> Result<Plan> {
-    let Session { network, keys, run, .. } = session;
+/// Collective: from the keys and the data's shapes.
+fn settle_job(session: &mut Session<'_>) -> Result<Job> {
+    let Session { network, keys, run, console, .. } = session;
     let rank = network.rank();
     let opened = network.agree(Source::open(&run.data.of_rank(rank), max_pixels(keys)?))?;
     let layouts = if run.data.is_per_agent() {
@@ -147,19 +172,20 @@ fn plan(session: &mut Session<'_>) -> Result<Plan> {
     } else {
         vec![opened.0.layout()]
     };
-    let plan = network.agree(Plan::new(keys, run, rank, opened, &layouts))?;
+    if matches!(&opened.0, Source::Image(raster) if raster.has_alpha()) {
+        console.note("the image's alpha channel is ignored");
+    }
+    network.agree(Job::new(keys, run, rank, opened, &layouts))
+}
 
+/// Collective: refuses what can be refused before any data is read.
+fn prepare(plan: &Plan, session: &mut Session<'_>) -> Result<()> {
+    let (rank, result) = (session.network.rank(), session.run.output.clone());
     let inputs: Vec<PathBuf> = plan.atoms.file().map(|file| file.path.clone()).into_iter().collect();
-    for output in
-        [Some(run.output.clone()), plan.image_output.clone(), plan.labels_output.clone()].iter().flatten()
-    {
+    for output in [Some(&result), plan.image_path(), plan.labels_output.as_ref()].into_iter().flatten() {
         session.prepare_output(output, &inputs)?;
     }
-    session.require_memory(|ranks| plan.memory(plan.partition(ranks).share(rank).len(), rank == 0))?;
-    if matches!(&plan.source, Source::Image(raster) if raster.has_alpha()) {
-        session.console.note("the image's alpha channel is ignored");
-    }
-    Ok(plan)
+    session.require_memory(|ranks| plan.memory(plan.partition(ranks).share(rank).len(), rank == 0))
 }
 
 fn read_shard(
@@ -202,8 +228,8 @@ fn require_one_dictionary(dictionary: &Dictionary, network: &mut Network) -> Res
 
 /// What all ranks know of the whole image.
 struct Survey {
-    lowest: f64,
-    highest: f64,
+    /// Its smallest and largest values.
+    range: [f64; 2],
     noise: f64,
 }
 
@@ -211,15 +237,9 @@ impl Survey {
     /// Collective. `None` unless the patches come from an image.
     fn of(patches: &Patches, network: &mut Network) -> Result<Option<Self>> {
         let Pixels::Image { grid, band } = &patches.pixels else { return Ok(None) };
-        let mut extremes =
-            band.values.iter().fold([f64::MIN; 2], |[down, up], &value| [down.max(-value), up.max(value)]);
-        network.max(&mut extremes)?;
-        let [lowest, highest] = [-extremes[0], extremes[1]];
-        Ok(Some(Self {
-            lowest,
-            highest,
-            noise: noise::estimate(grid, band, patches.own.clone(), highest - lowest, network)?,
-        }))
+        let range = band.range(network)?;
+        let noise = noise::estimate(grid, band, patches.own.clone(), range[1] - range[0], network)?;
+        Ok(Some(Self { range, noise }))
     }
 }
 
@@ -277,10 +297,12 @@ fn collect<'a>(
 
 /// On the root: writes the pictures that were asked for.
 fn draw(plan: &Plan, coded: &Coded<'_>, survey: Option<&Survey>) -> Result<()> {
-    if let (Some(path), Some(images), Some(survey)) = (&plan.image_output, &coded.images, survey) {
-        let deep = matches!(&plan.source, Source::Image(raster) if raster.white() == Some(u16::MAX.into()));
-        let scale = black_and_white([survey.lowest, survey.highest]);
-        photograph(&images.grid, &images.reconstruction, scale, deep).write(path)?;
+    if let (Some(file), Some(images), Some(survey)) = (&plan.image_output, &coded.images, survey) {
+        file.write(
+            images.grid.image(),
+            black_and_white(survey.range),
+            [Ok(&images.reconstruction)].into_iter(),
+        )?;
     }
     if let (Some(path), &[rows, columns]) = (&plan.labels_output, coded.extents) {
         label_map(&coded.strongest, [rows, columns], plan.grid.as_ref()).write(path)?;

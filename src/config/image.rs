@@ -1,11 +1,11 @@
 //! The keys that `spatial` and `dictionary` share: an image's size, its patches, and pictures to write.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::Keys;
+use super::{Keys, RunSettings};
 use crate::error::Result;
 use crate::io::is_same_file;
-use crate::io::spatial::Raster;
+use crate::io::spatial::{Depth, Format, ImageFile, Raster};
 use crate::spatial::Grid;
 
 const DEFAULT_MAX_PIXELS: usize = 100_000_000;
@@ -35,18 +35,48 @@ pub(super) fn grid(
     }
 }
 
-/// The path of a picture to write, which must be none of the `other_outputs`.
+/// The file for the image that is made from `raster`. A TIFF keeps its depth. A PNG keeps 16 bits,
+/// and has them for floats too if `floats_are_deep`.
+pub(super) fn image_output(
+    keys: &mut Keys,
+    run: &RunSettings,
+    raster: &Raster,
+    floats_are_deep: bool,
+) -> Result<Option<ImageFile>> {
+    let path = picture_output(keys, "output.image", &["png", "tif", "tiff"], &[Some(&run.output)])?;
+    let depth = raster.depth();
+    let deep = depth == Depth::Sixteen || (floats_are_deep && depth != Depth::Eight);
+    Ok(path.map(|path| {
+        let format = if has_extension(&path, "png") { Format::Png { deep } } else { Format::Tiff(depth) };
+        ImageFile { path, format }
+    }))
+}
+
+/// The path of a PNG to write, which must be none of the `other_outputs`.
 pub(super) fn png_output(
     keys: &mut Keys,
     key: &'static str,
     other_outputs: &[Option<&PathBuf>],
 ) -> Result<Option<PathBuf>> {
+    picture_output(keys, key, &["png"], other_outputs)
+}
+
+fn picture_output(
+    keys: &mut Keys,
+    key: &'static str,
+    extensions: &[&str],
+    other_outputs: &[Option<&PathBuf>],
+) -> Result<Option<PathBuf>> {
     let Some(path) = keys.path(key)? else { return Ok(None) };
-    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
-        return Err(keys.invalid(key, "the name of a .png file"));
+    if !extensions.iter().any(|extension| has_extension(&path, extension)) {
+        return Err(keys.invalid(key, &format!("the name of a .{} file", extensions.join(" or ."))));
     }
     if other_outputs.iter().flatten().any(|other| is_same_file(other, &path)) {
         return Err(keys.refuse(key, "names the same file as another output"));
     }
     Ok(Some(path))
+}
+
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
 }

@@ -15,8 +15,8 @@ use crate::spatial::{
 /// A grey or colour image.
 #[derive(Clone, Copy, Debug)]
 pub struct Image<'a> {
-    pixels: &'a [f64],
-    shape: [usize; 3],
+    pub(super) pixels: &'a [f64],
+    pub(super) shape: [usize; 3],
 }
 
 impl<'a> Image<'a> {
@@ -25,7 +25,7 @@ impl<'a> Image<'a> {
         Self { pixels, shape }
     }
 
-    fn validate(&self) -> Result<()> {
+    pub(super) fn validate(&self) -> Result<()> {
         let Self { pixels, shape } = *self;
         require!(matches!(shape[2], 1 | 3), "an image has 1 or 3 channels, not {}", shape[2]);
         let count = shape.into_iter().fold(1, usize::saturating_mul);
@@ -41,7 +41,7 @@ impl<'a> Image<'a> {
         Ok(())
     }
 
-    fn digest(&self) -> u64 {
+    pub(super) fn digest(&self) -> u64 {
         let mut hasher = DefaultHasher::new();
         (self.shape, bytemuck::cast_slice::<f64, u8>(self.pixels)).hash(&mut hasher);
         hasher.finish()
@@ -54,8 +54,8 @@ impl<'a> Image<'a> {
     }
 }
 
-/// Codes an image's patches with groups of cosines that neighbouring patches share, which removes
-/// noise. It has the defaults of `dlasso spatial`.
+/// Codes an image's patches with groups of cosines that neighbouring patches share. It has the
+/// defaults of `dlasso spatial`. [`crate::Denoise`] removes noise better.
 ///
 /// ```
 /// use dlasso::{Agents, Image, Spatial};

@@ -5,49 +5,94 @@ use std::array::from_fn;
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
 pub const LANES: usize = 8;
+pub const SINGLE_LANES: usize = 16;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[repr(C, align(64))]
-pub struct Lanes(pub [f64; LANES]);
+/// Defines the line `$name` of `$count` values of the type `$value`.
+macro_rules! cache_line {
+    ($name:ident, $value:ident, $count:ident) => {
+        #[derive(Clone, Copy, Debug, Default, PartialEq)]
+        #[repr(C, align(64))]
+        pub struct $name(pub [$value; $count]);
 
-// SAFETY: it is 64 bytes of `f64`, without padding.
-unsafe impl bytemuck::Zeroable for Lanes {}
-// SAFETY: as above.
-unsafe impl bytemuck::Pod for Lanes {}
+        // SAFETY: it is 64 bytes of numbers, without padding.
+        unsafe impl bytemuck::Zeroable for $name {}
+        // SAFETY: as above.
+        unsafe impl bytemuck::Pod for $name {}
+
+        impl $name {
+            pub const ZERO: Self = Self([0.0; $count]);
+
+            #[inline(always)]
+            pub fn zip(self, other: impl Into<Self>, combine: impl Fn($value, $value) -> $value) -> Self {
+                keep_loop_as_written();
+                let (mut result, other) = (self, other.into());
+                for lane in 0..$count {
+                    result.0[lane] = combine(self.0[lane], other.0[lane]);
+                }
+                result
+            }
+
+            #[inline(always)]
+            pub fn squared(self) -> Self {
+                self * self
+            }
+
+            #[inline(always)]
+            pub fn sqrt(self) -> Self {
+                self.zip(0.0, |value, _| value.sqrt())
+            }
+
+            /// A NaN gives way to `bound`.
+            #[inline(always)]
+            pub fn at_most(self, bound: impl Into<Self>) -> Self {
+                self.zip(bound, |value, bound| if value < bound { value } else { bound })
+            }
+
+            /// A NaN gives way to `bound`.
+            #[inline(always)]
+            pub fn at_least(self, bound: impl Into<Self>) -> Self {
+                self.zip(bound, |value, bound| if value > bound { value } else { bound })
+            }
+        }
+
+        impl From<$value> for $name {
+            #[inline(always)]
+            fn from(value: $value) -> Self {
+                Self([value; $count])
+            }
+        }
+
+        impl AddAssign for $name {
+            #[inline(always)]
+            fn add_assign(&mut self, other: Self) {
+                *self = *self + other;
+            }
+        }
+
+        lane_by_lane!($name, $value: Add add, Sub sub, Mul mul, Div div);
+    };
+}
+
+macro_rules! lane_by_lane {
+    ($name:ident, $value:ident: $($operator:ident $method:ident),*) => {$(
+        impl<T: Into<$name>> $operator<T> for $name {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: T) -> Self {
+                self.zip(other, $value::$method)
+            }
+        }
+    )*};
+}
+
+cache_line!(Lanes, f64, LANES);
+cache_line!(Singles, f32, SINGLE_LANES);
 
 impl Lanes {
-    pub const ZERO: Self = Self([0.0; LANES]);
-
     #[inline(always)]
-    pub fn zip(self, other: impl Into<Self>, combine: impl Fn(f64, f64) -> f64) -> Self {
-        keep_loop_as_written();
-        let (mut result, other) = (self, other.into());
-        for lane in 0..LANES {
-            result.0[lane] = combine(self.0[lane], other.0[lane]);
-        }
-        result
-    }
-
-    #[inline(always)]
-    pub fn squared(self) -> Self {
-        self * self
-    }
-
-    #[inline(always)]
-    pub fn sqrt(self) -> Self {
-        self.zip(0.0, |value, _| value.sqrt())
-    }
-
-    /// A NaN gives way to `bound`.
-    #[inline(always)]
-    pub fn at_most(self, bound: impl Into<Self>) -> Self {
-        self.zip(bound, |value, bound| if value < bound { value } else { bound })
-    }
-
-    /// A NaN gives way to `bound`.
-    #[inline(always)]
-    pub fn at_least(self, bound: impl Into<Self>) -> Self {
-        self.zip(bound, |value, bound| if value > bound { value } else { bound })
+    pub fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
+        Self(from_fn(value))
     }
 
     /// `value` where this is less than `other`, and zero elsewhere.
@@ -71,11 +116,6 @@ impl Lanes {
     pub fn largest(self) -> f64 {
         self.0.into_iter().fold(f64::NEG_INFINITY, f64::max)
     }
-
-    #[inline(always)]
-    pub fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
-        Self(from_fn(value))
-    }
 }
 
 /// Fills a few lines with zeros, without the call to `memset` that would spill every register.
@@ -95,34 +135,5 @@ fn keep_loop_as_written() {
     // SAFETY: there is no instruction.
     unsafe {
         std::arch::asm!("", options(nomem, nostack, preserves_flags));
-    }
-}
-
-impl From<f64> for Lanes {
-    #[inline(always)]
-    fn from(value: f64) -> Self {
-        Self([value; LANES])
-    }
-}
-
-macro_rules! lane_by_lane {
-    ($($operator:ident $method:ident),*) => {$(
-        impl<T: Into<Lanes>> $operator<T> for Lanes {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: T) -> Self {
-                self.zip(other, f64::$method)
-            }
-        }
-    )*};
-}
-
-lane_by_lane!(Add add, Sub sub, Mul mul, Div div);
-
-impl AddAssign for Lanes {
-    #[inline(always)]
-    fn add_assign(&mut self, other: Self) {
-        *self = *self + other;
     }
 }

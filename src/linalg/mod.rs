@@ -3,6 +3,7 @@
 #[cfg(test)]
 pub mod allocations;
 mod anderson;
+pub mod batch;
 mod columns;
 mod dense;
 mod dense_columns;
@@ -25,7 +26,7 @@ pub use dense_columns::DenseColumns;
 pub use gram::add_gram;
 pub use kernels::{axpy, dot, norm, prefetch, shrink_factor, soft_threshold, vectorized};
 pub use kronecker::Kronecker;
-pub use lanes::{LANES, Lanes, clear};
+pub use lanes::{LANES, Lanes, SINGLE_LANES, Singles, clear};
 pub use moments::{Accumulator, Moments};
 pub use pages::matrix_storage;
 pub use products::{Term, add_terms};

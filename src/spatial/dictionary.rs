@@ -116,7 +116,7 @@ impl Factors {
 }
 
 /// `count` columns of `samples` values, each of unit length. Column k makes k half waves in `period` samples.
-fn cosines(count: usize, period: usize, samples: usize) -> Mat<f64> {
+pub(super) fn cosines(count: usize, period: usize, samples: usize) -> Mat<f64> {
     let mut waves = Mat::from_fn(samples, count, |sample, half_waves| {
         (PI * half_waves as f64 / period as f64 * (sample as f64 + 0.5)).cos()
     });

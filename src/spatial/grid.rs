@@ -3,6 +3,29 @@
 use std::ops::Range;
 
 use crate::bounds::{Validity, at_least, must_be};
+use crate::error::Result;
+use crate::network::Network;
+
+/// The size of an image.
+#[derive(Clone, Copy, Debug)]
+pub struct Shape {
+    pub height: usize,
+    pub width: usize,
+    /// 1 for grey, or 3 for red, green and blue.
+    pub channels: usize,
+}
+
+impl Shape {
+    /// The values in one row of pixels.
+    pub fn row_length(&self) -> usize {
+        self.width * self.channels
+    }
+
+    /// As an array, which for grey has no axis of channels.
+    pub fn extents(&self) -> Vec<usize> {
+        [self.height, self.width, self.channels][..if self.channels > 1 { 3 } else { 2 }].to_vec()
+    }
+}
 
 /// Square patches, numbered row by row. They start every `stride` pixels, and the last of a row or
 /// column is moved back to end at the border, so that every pixel is covered.
@@ -28,6 +51,10 @@ impl Grid {
         must_be(stride <= patch, "model.stride", covering, stride)
     }
 
+    pub fn image(&self) -> Shape {
+        Shape { height: self.height, width: self.width, channels: self.channels }
+    }
+
     /// Patches down and across.
     pub fn shape(&self) -> [usize; 2] {
         [self.height, self.width].map(|extent| (extent - self.patch).div_ceil(self.stride) + 1)
@@ -44,7 +71,7 @@ impl Grid {
 
     /// The values in one row of pixels.
     pub fn row_length(&self) -> usize {
-        self.width * self.channels
+        self.image().row_length()
     }
 
     /// The first pixel of each patch along an axis of `extent` pixels.
@@ -85,6 +112,19 @@ pub struct Band {
 }
 
 impl Band {
+    /// One of its rows, counted from the top of the image.
+    pub fn row(&self, shape: Shape, row: usize) -> &[f64] {
+        &self.values[(row - self.first_row) * shape.row_length()..][..shape.row_length()]
+    }
+
+    /// Collective: the smallest and the largest value in all ranks' bands.
+    pub fn range(&self, network: &mut Network) -> Result<[f64; 2]> {
+        let mut extremes =
+            self.values.iter().fold([f64::MIN; 2], |[down, up], &value| [down.max(-value), up.max(value)]);
+        network.max(&mut extremes)?;
+        Ok([-extremes[0], extremes[1]])
+    }
+
     /// Copies out the patch `index` of `grid`.
     pub fn cut(&self, grid: &Grid, index: usize, patch: &mut [f64]) {
         let rows = patch.chunks_exact_mut(grid.patch * grid.channels);

@@ -10,6 +10,7 @@ mod certificate;
 mod codes;
 mod coupling;
 pub mod defaults;
+pub mod denoise;
 mod dictionary;
 mod grid;
 mod halo;
@@ -29,12 +30,15 @@ mod tile;
 mod transform;
 
 pub use dictionary::Dictionary;
-pub use grid::{Band, Grid};
+pub use grid::{Band, Grid, Shape};
 pub use neighborhoods::{Neighborhoods, Offset, Partition};
 pub use patches::{Patches, Pixels};
 pub use reconstruction::{assemble, reconstruct};
 pub use solution::Solution;
 pub use solver::{Check, Options, Problem, Progress, Solver, memory_needed};
+
+/// Values in one message to the root.
+const PIECE: usize = 1 << 17;
 
 /// One row of an array of rows of `width` values.
 #[inline(always)]

@@ -4,13 +4,10 @@ use std::f64::consts::PI;
 
 use faer::Mat;
 
-use super::{Dictionary, Grid, Problem, Solution};
+use super::{Dictionary, Grid, PIECE, Problem, Solution};
 use crate::error::Result;
 use crate::linalg::{Cholesky, add_gram, axpy, dot};
 use crate::network::Network;
-
-/// Values in one message to the root.
-const PIECE: usize = 1 << 17;
 
 /// Keeps a refit on dependent atoms well posed, as a share of their mean squared length.
 const RIDGE: f64 = 1e-9;

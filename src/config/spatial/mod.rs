@@ -2,6 +2,7 @@
 //! with its shapes, into a [`Plan`].
 
 mod atoms;
+pub mod denoise;
 mod neighbors;
 
 use std::path::PathBuf;
@@ -11,16 +12,18 @@ use atoms::{atoms, dictionary_file};
 pub use neighbors::Neighbors;
 use neighbors::neighbors;
 
-use super::image::{grid, png_output};
+use super::image::{grid, image_output, png_output};
 use super::{Keys, Range, RunSettings, stopping};
 use crate::error::{Result, require};
-use crate::io::spatial::{Layout, Source};
+use crate::io::spatial::{ImageFile, Layout, Source};
 use crate::network::Collectives;
 use crate::spatial::{Grid, Options, Partition, defaults, memory_needed};
 
 pub const KEYS: &[&str] = &[
     "data.dictionary",
     "data.max_pixels",
+    "model.denoise",
+    "model.noise",
     "model.lambda",
     "model.patch",
     "model.stride",
@@ -34,7 +37,34 @@ pub const KEYS: &[&str] = &[
     "output.labels",
 ];
 
-/// A whole job, with nothing read but shapes.
+const ONE_IMAGE: &str = "may have {rank} only for /patches; an image is one file, which the ranks share out";
+
+/// What `dlasso spatial` is to do.
+pub enum Job {
+    Code(Box<Plan>),
+    Denoise(Box<denoise::Plan>),
+}
+
+impl Job {
+    /// `opened` is from [`Source::open`] on the file of `rank`, and `layouts` are those of all files.
+    pub fn new(
+        keys: &mut Keys,
+        run: &RunSettings,
+        rank: usize,
+        opened: (Source, bool),
+        layouts: &[Option<Layout>],
+    ) -> Result<Self> {
+        if keys.flag("model.denoise", false)? {
+            return Ok(Self::Denoise(denoise::Plan::new(keys, run, opened.0)?.into()));
+        }
+        if keys.is_given("model.noise") {
+            return Err(keys.refuse("model.noise", "applies only with model.denoise"));
+        }
+        Ok(Self::Code(Plan::new(keys, run, rank, opened, layouts)?.into()))
+    }
+}
+
+/// A whole job of coding patches, with nothing read but shapes.
 pub struct Plan {
     pub source: Source,
     /// For an image.
@@ -50,13 +80,12 @@ pub struct Plan {
     pub remove_mean: bool,
     pub refit: bool,
     pub options: Options,
-    pub image_output: Option<PathBuf>,
+    pub image_output: Option<ImageFile>,
     pub labels_output: Option<PathBuf>,
 }
 
 impl Plan {
-    /// `opened` is from [`Source::open`] on the file of `rank`, and `layouts` are those of all files.
-    pub fn new(
+    fn new(
         keys: &mut Keys,
         run: &RunSettings,
         rank: usize,
@@ -68,10 +97,7 @@ impl Plan {
         let shards: Option<Vec<usize>> =
             layouts.iter().map(|layout| layout.as_ref().map(Layout::count)).collect();
         if run.data.is_per_agent() && shards.is_none() {
-            return Err(keys.refuse(
-                "data.path",
-                "may have {rank} only for /patches; an image is one file, which the ranks share out",
-            ));
+            return Err(keys.refuse("data.path", ONE_IMAGE));
         }
         let (grid, layout) = match &source {
             Source::Image(raster) => {
@@ -96,15 +122,17 @@ impl Plan {
                 penalty: keys.number_or_auto("solver.penalty", Range::POSITIVE)?,
                 follow_graph: run.network.collectives == Collectives::Tree,
             },
-            image_output: png_output(keys, "output.image", &[Some(&run.output)])?,
+            image_output: match &source {
+                Source::Image(raster) => image_output(keys, run, raster, false)?,
+                Source::Patches { .. } => None,
+            },
             labels_output: None,
             shards: shards.filter(|_| run.data.is_per_agent()),
             extents: layout.extents,
             source,
             grid,
         };
-        let labels_output =
-            png_output(keys, "output.labels", &[Some(&run.output), plan.image_output.as_ref()])?;
+        let labels_output = png_output(keys, "output.labels", &[Some(&run.output), plan.image_path()])?;
         if labels_output.is_some() && plan.extents.len() != 2 {
             return Err(
                 keys.refuse("output.labels", "needs patches on a grid, and the data is a list of them")
@@ -125,6 +153,10 @@ impl Plan {
             }
         }
         Ok(Self { labels_output, ..plan })
+    }
+
+    pub fn image_path(&self) -> Option<&PathBuf> {
+        self.image_output.as_ref().map(|file| &file.path)
     }
 
     pub fn patches(&self) -> usize {

@@ -2,7 +2,9 @@
 
 pub mod checkpoint;
 mod decode;
+pub mod denoised;
 mod dictionary;
+mod image_file;
 mod picture;
 mod preview;
 mod raster;
@@ -10,6 +12,7 @@ mod result;
 mod source;
 
 pub use dictionary::{DictionaryFile, write_dictionary, write_learning};
+pub use image_file::{Depth, Format, ImageFile};
 pub use picture::Picture;
 pub use preview::Preview;
 pub use raster::Raster;

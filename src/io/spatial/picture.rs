@@ -1,4 +1,4 @@
-//! Writing PNG files.
+//! Small pictures that are drawn in memory, as PNG.
 
 use std::path::Path;
 
@@ -17,20 +17,11 @@ pub struct Picture {
 }
 
 impl Picture {
-    /// `values` go by row, column and channel, and are clipped to 0..1. `deep` is 16 bits, not 8.
-    pub fn new([height, width, channels]: [usize; 3], deep: bool, values: impl Iterator<Item = f64>) -> Self {
-        // The casts saturate.
-        let bytes = if deep {
-            values.flat_map(|value| ((value * f64::from(u16::MAX)).round() as u16).to_ne_bytes()).collect()
-        } else {
-            values.map(|value| (value * f64::from(u8::MAX)).round() as u8).collect()
-        };
-        let color = match (channels, deep) {
-            (1, false) => ExtendedColorType::L8,
-            (1, true) => ExtendedColorType::L16,
-            (_, false) => ExtendedColorType::Rgb8,
-            (_, true) => ExtendedColorType::Rgb16,
-        };
+    /// `values` go by row, column and channel, and are clipped to 0..1.
+    pub fn new([height, width, channels]: [usize; 3], values: impl Iterator<Item = f64>) -> Self {
+        // The cast saturates.
+        let bytes = values.map(|value| (value * f64::from(u8::MAX)).round() as u8).collect();
+        let color = if channels == 1 { ExtendedColorType::L8 } else { ExtendedColorType::Rgb8 };
         Self { height, width, color, bytes }
     }
 

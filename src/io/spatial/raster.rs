@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::decode::Encoded;
-use super::{first_unusable, whole_number};
+use super::{Depth, first_unusable, whole_number};
 use crate::error::{Error, Result, bad_input, require};
 use crate::io::{H5Array, H5File};
 use crate::linalg::dot;
@@ -69,6 +69,16 @@ impl Raster {
     pub fn white(&self) -> Option<f64> {
         let Storage::Encoded(file) = &self.storage else { return None };
         file.white()
+    }
+
+    /// The depth in which to write an image that is made from it.
+    pub fn depth(&self) -> Depth {
+        match (self.white(), &self.storage) {
+            (Some(white), _) if white <= u8::MAX.into() => Depth::Eight,
+            (Some(_), _) => Depth::Sixteen,
+            (None, Storage::Encoded(file)) if file.bits() <= 32 => Depth::Single,
+            (None, _) => Depth::Double,
+        }
     }
 
     /// Bytes that reading `rows` rows takes for a moment. PNG and TIFF are decoded whole.

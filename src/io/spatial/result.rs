@@ -62,7 +62,7 @@ impl Coded<'_> {
 impl Images {
     fn write(&self, writer: &mut Writer) {
         let grid = &self.grid;
-        let shape = &[grid.height, grid.width, grid.channels][..if grid.channels > 1 { 3 } else { 2 }];
+        let shape = &grid.image().extents();
         writer.array("image", shape, &self.input);
         writer.array("reconstruction", shape, &self.reconstruction);
         writer.scalar("noise", self.noise);

@@ -15,7 +15,7 @@ pub use fit::{Selection, StoredFit, Trace, Validation};
 pub use path::{FittedPath, Model};
 pub use reader::{Convergence, spread};
 pub use robust::StoredRobust;
-pub use spatial::{Atoms, StoredDictionary, StoredSpatial};
+pub use spatial::{Atoms, StoredDenoising, StoredDictionary, StoredSpatial};
 pub use thumbnail::Thumbnail;
 
 use super::{H5File, Header, RunRecord};
@@ -37,6 +37,7 @@ pub enum Answer {
     Fit(Box<StoredFit>),
     Robust(Box<StoredRobust>),
     Spatial(Box<StoredSpatial>),
+    Denoising(Box<StoredDenoising>),
     Dictionary(Box<StoredDictionary>),
 }
 
@@ -47,6 +48,7 @@ impl StoredResult {
         let answer = match kind.as_str() {
             "fit" => Answer::Fit(StoredFit::read(reader)?.into()),
             "robust" => Answer::Robust(StoredRobust::read(reader, header.ranks)?.into()),
+            "spatial" if file.has("stages") => Answer::Denoising(StoredDenoising::read(reader)?.into()),
             "spatial" => Answer::Spatial(StoredSpatial::read(reader)?.into()),
             "dictionary" => Answer::Dictionary(StoredDictionary::read(reader)?.into()),
             _ => {

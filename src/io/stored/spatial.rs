@@ -27,6 +27,13 @@ pub struct StoredSpatial {
     pub convergence: Convergence,
 }
 
+/// The result of `spatial --denoise`.
+pub struct StoredDenoising {
+    pub noise: f64,
+    pub image: Thumbnail,
+    pub reconstruction: Thumbnail,
+}
+
 pub struct StoredDictionary {
     pub atoms: Atoms,
     /// Each group's training patches.
@@ -69,6 +76,14 @@ impl StoredSpatial {
             atoms: reader.optional("dictionary", |_| Atoms::read(reader))?,
             convergence: Convergence::read(reader)?,
         })
+    }
+}
+
+impl StoredDenoising {
+    pub(super) fn read(reader: Reader<'_>) -> Result<Self> {
+        let (image, reconstruction) = (read_image(reader, "image")?, read_image(reader, "reconstruction")?);
+        reader.check(image.shape == reconstruction.shape, "reconstruction")?;
+        Ok(Self { noise: reader.scalar("noise")?, image, reconstruction })
     }
 }
 

@@ -89,6 +89,6 @@ impl Tile {
                 }
             }
         }
-        Picture::new(shape, false, values.into_iter())
+        Picture::new(shape, values.into_iter())
     }
 }

@@ -27,7 +27,7 @@ fn training(atoms: &Atoms, [image, mask]: &[Thumbnail; 2]) -> Result<Html> {
     let picture = shades(image.shape, &image.values, black_and_white(image.extremes()));
     let color =
         |&label: &f64| atoms.dictionary.labels.binary_search(&(label as i64)).map_or(UNUSED, group_color);
-    let regions = Picture::new([mask.shape[0], mask.shape[1], 3], false, mask.values.iter().flat_map(color));
+    let regions = Picture::new([mask.shape[0], mask.shape[1], 3], mask.values.iter().flat_map(color));
     let legend =
         atoms.names.iter().enumerate().take(MOST_LINES).map(|(group, name)| (atoms::color(group), name));
     let figures = [

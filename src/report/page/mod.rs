@@ -22,6 +22,7 @@ pub fn render(result: &StoredResult, name: &str) -> Result<String> {
         Answer::Fit(fit) => fit::body(result, fit),
         Answer::Robust(robust) => robust::body(result, robust),
         Answer::Spatial(spatial) => spatial::body(result, spatial)?,
+        Answer::Denoising(denoising) => spatial::denoising_body(denoising)?,
         Answer::Dictionary(learned) => dictionary::body(learned)?,
     };
     body.sections.extend([run::section(result), html::folded("Settings", header.config.lines())]);

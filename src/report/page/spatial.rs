@@ -6,7 +6,7 @@ use super::html::{self, Body, Figure, Html};
 use super::{atoms, convergence};
 use crate::error::Result;
 use crate::io::spatial::Picture;
-use crate::io::stored::{StoredResult, StoredSpatial, Thumbnail};
+use crate::io::stored::{StoredDenoising, StoredResult, StoredSpatial, Thumbnail};
 use crate::report::plot::{BLUE, Chart, Mark, PALE, Scale, Width};
 use crate::report::spatial::{black_and_white, group_color};
 use crate::text::number;
@@ -14,7 +14,6 @@ use crate::text::number;
 const LEGEND_ENTRIES: usize = 12;
 
 pub fn body(result: &StoredResult, spatial: &StoredSpatial) -> Result<Body> {
-    let size = |extents: &[usize]| extents.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ");
     let mut facts = Vec::new();
     facts.extend(spatial.reconstruction.as_ref().map(|image| ("Pixels", size(&image.original))));
     facts.push(("Patches", size(&spatial.extents)));
@@ -24,30 +23,39 @@ pub fn body(result: &StoredResult, spatial: &StoredSpatial) -> Result<Body> {
     facts.extend(convergence::facts(&spatial.convergence));
 
     let mut sections = Vec::new();
-    sections.extend(images(spatial)?);
+    sections.extend(images(spatial.image.as_ref(), spatial.reconstruction.as_ref())?);
     sections.push(html::section("Labels", [labels(spatial)?, strength(&spatial.strength)?]));
     sections.extend(spatial.atoms.as_ref().map(atoms::section).transpose()?);
     sections.push(convergence::section(result, &spatial.convergence));
     Ok(Body { title: "Spatial group Lasso".into(), facts, sections })
 }
 
-fn images(spatial: &StoredSpatial) -> Result<Option<Html>> {
-    let Some(first) = spatial.image.as_ref().or(spatial.reconstruction.as_ref()) else { return Ok(None) };
+pub fn denoising_body(StoredDenoising { noise, image, reconstruction }: &StoredDenoising) -> Result<Body> {
+    let facts = vec![("Pixels", size(&image.original)), ("Noise", number(*noise))];
+    let sections = images(Some(image), Some(reconstruction))?.into_iter().collect();
+    Ok(Body { title: "Denoising".into(), facts, sections })
+}
+
+fn size(extents: &[usize]) -> String {
+    extents.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
+}
+
+fn images(image: Option<&Thumbnail>, reconstruction: Option<&Thumbnail>) -> Result<Option<Html>> {
+    let Some(first) = image.or(reconstruction) else { return Ok(None) };
     let [black, white] = black_and_white(first.extremes());
     let scale =
         format!("Black is {} and white is {}. {}", number(black), number(white), reduction(first, "pixels"));
     let mut figures = Vec::new();
-    for (title, image, caption) in [
-        ("Input", &spatial.image, scale.as_str()),
-        ("Reconstruction", &spatial.reconstruction, "On the same scale."),
-    ] {
+    for (title, image, caption) in
+        [("Input", image, scale.as_str()), ("Reconstruction", reconstruction, "On the same scale.")]
+    {
         if let Some(image) = image {
             figures.push(
                 Figure::picture(title, &shades(image.shape, &image.values, [black, white]))?.caption(caption),
             );
         }
     }
-    if let (Some(image), Some(reconstruction)) = (&spatial.image, &spatial.reconstruction) {
+    if let (Some(image), Some(reconstruction)) = (image, reconstruction) {
         figures.extend([residual(image, reconstruction)?, middle_row(image, reconstruction)]);
     }
     Ok(Some(html::section("Image", figures)))
@@ -97,7 +105,7 @@ fn labels(spatial: &StoredSpatial) -> Result<Html> {
     let group = |label: i64| known.partition_point(|&other| other < label).min(known.len() - 1);
     let map = &spatial.labels;
     let colors = map.values.iter().flat_map(|&label| group_color(group(label as i64)));
-    let picture = Picture::new([map.shape[0], map.shape[1], 3], false, colors);
+    let picture = Picture::new([map.shape[0], map.shape[1], 3], colors);
 
     let mut counts: Vec<_> =
         spatial.label_counts.iter().map(|(&label, &count)| (group(label), count)).collect();
@@ -139,7 +147,7 @@ fn strength(map: &Thumbnail) -> Result<Html> {
 /// An empty scale gives mid-grey.
 pub fn shades(shape: [usize; 3], values: &[f64], [black, white]: [f64; 2]) -> Picture {
     let shade = |value: &f64| if white > black { (value - black) / (white - black) } else { 0.5 };
-    Picture::new(shape, false, values.iter().map(shade))
+    Picture::new(shape, values.iter().map(shade))
 }
 
 fn reduction(thumbnail: &Thumbnail, cells: &str) -> String {

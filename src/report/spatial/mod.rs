@@ -3,11 +3,12 @@
 mod pictures;
 
 pub(super) use pictures::group_color;
-pub use pictures::{atom_sheet, black_and_white, label_map, photograph};
+pub use pictures::{atom_sheet, black_and_white, label_map};
 
-use crate::config::spatial::{Neighbors, Plan};
+use crate::config::spatial::{Neighbors, Plan, denoise};
 use crate::control::Status;
 use crate::io::spatial::Coded;
+use crate::spatial::denoise::{Denoiser, Noise};
 use crate::spatial::learning::Learned;
 use crate::spatial::{Dictionary, Grid};
 use crate::text::{bytes, counted, listing, number};
@@ -66,8 +67,30 @@ pub fn summary(plan: &Plan, coded: &Coded<'_>, selected: f64) -> String {
         ),
         format!("labels   {}", listing(shares, 6)),
     ];
-    let pictures = [&plan.image_output, &plan.labels_output].into_iter().flatten();
+    let pictures = [plan.image_path(), plan.labels_output.as_ref()].into_iter().flatten();
     lines.extend(pictures.map(|path| format!("picture  {}", path.display())));
+    lines.join("\n")
+}
+
+/// The lines that describe a job of `dlasso spatial --denoise`.
+pub fn denoising_plan(plan: &denoise::Plan) -> String {
+    let (shape, stages) = (plan.shape, Denoiser::STAGES);
+    format!(
+        "data     {} × {} {} pixels\nmodel    {stages} stages of the group Lasso over sets of similar patches",
+        shape.height,
+        shape.width,
+        if shape.channels > 1 { "colour" } else { "grey" }
+    )
+}
+
+pub fn denoising_summary(plan: &denoise::Plan, noise: &Noise) -> String {
+    let origin = if plan.noise.is_some() { "as given" } else { "estimated" };
+    let mut lines = vec![
+        denoising_plan(plan),
+        format!("noise    {}, {origin}", number(noise.deviation())),
+        "solver   each stage exact, with a gap of 0".into(),
+    ];
+    lines.extend(plan.image_output.iter().map(|file| format!("picture  {}", file.path.display())));
     lines.join("\n")
 }
 
@@ -97,12 +120,11 @@ pub fn learning_summary(
     lines.join("\n")
 }
 
-/// A table of each rank's patches and bytes.
-pub fn shard_table(shards: impl IntoIterator<Item = (usize, u64)>) -> String {
+/// A table of each rank's count of `items`, and its bytes.
+pub fn shard_table(items: &str, shards: impl IntoIterator<Item = (usize, u64)>) -> String {
     let rows = shards.into_iter().enumerate();
-    let rows =
-        rows.map(|(rank, (patches, memory))| format!("\n{rank:>6}  {patches:>10}  {:>8}", bytes(memory)));
-    format!("{:>6}  {:>10}  {:>8}{}", "rank", "patches", "memory", rows.collect::<String>())
+    let rows = rows.map(|(rank, (count, memory))| format!("\n{rank:>6}  {count:>10}  {:>8}", bytes(memory)));
+    format!("{:>6}  {:>10}  {:>8}{}", "rank", items, "memory", rows.collect::<String>())
 }
 
 fn patches_of(grid: &Grid) -> String {

@@ -1,4 +1,4 @@
-//! Pictures of an image, of a map of labels, and of atoms.
+//! The scale of an image, and pictures of a map of labels and of atoms.
 
 use crate::io::spatial::Picture;
 use crate::spatial::{Dictionary, Grid};
@@ -23,12 +23,6 @@ pub fn black_and_white([lowest, highest]: [f64; 2]) -> [f64; 2] {
     if lowest >= -2.0 && highest <= 3.0 { [0.0, 1.0] } else { [lowest, highest] }
 }
 
-/// `values` with `black` and `white` at the ends of the scale.
-pub fn photograph(grid: &Grid, values: &[f64], [black, white]: [f64; 2], deep: bool) -> Picture {
-    let scaled = values.iter().map(|value| (value - black) / (white - black));
-    Picture::new([grid.height, grid.width, grid.channels], deep, scaled)
-}
-
 /// The colour of the group of each patch. With a `grid`, each pixel of the image takes that of the
 /// patch whose centre is nearest; without one, a patch is a pixel.
 pub fn label_map(groups: &[usize], [rows, columns]: [usize; 2], grid: Option<&Grid>) -> Picture {
@@ -43,7 +37,7 @@ pub fn label_map(groups: &[usize], [rows, columns]: [usize; 2], grid: Option<&Gr
         None => ((0..rows).collect(), (0..columns).collect()),
     };
     let pixels = down.iter().flat_map(|row| across.iter().map(move |column| groups[row * columns + column]));
-    Picture::new([down.len(), across.len(), 3], false, pixels.flat_map(group_color))
+    Picture::new([down.len(), across.len(), 3], pixels.flat_map(group_color))
 }
 
 /// Every atom at full contrast, framed in its group's colour. Each group starts a new row.
@@ -71,7 +65,7 @@ pub fn atom_sheet(dictionary: &Dictionary, patch: usize, channels: usize) -> Pic
             }
         }
     }
-    Picture::new([values.len() / width, width, 3], false, values.into_iter().flatten())
+    Picture::new([values.len() / width, width, 3], values.into_iter().flatten())
 }
 
 /// Past the palette, hues step round the circle by the golden angle.

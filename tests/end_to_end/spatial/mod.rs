@@ -1,6 +1,7 @@
 //! `dlasso spatial` and `dlasso dictionary`.
 
 mod checkpoints;
+mod denoising;
 mod dictionary;
 mod images;
 mod patches;

@@ -43,6 +43,11 @@ impl Encoded {
         self.header.white
     }
 
+    /// Of one stored sample.
+    pub fn bits(&self) -> u8 {
+        self.header.bits
+    }
+
     /// The bytes of the whole image, decoded.
     pub fn bytes(&self) -> f64 {
         let Header { size: [rows, columns], samples, bits, .. } = self.header;
