@@ -15,10 +15,10 @@ use crate::control::{Observer, Status};
 use crate::error::{Result, require};
 use crate::io::spatial::{Coded, Images, Source, checkpoint};
 use crate::network::{Graph, Network};
-use crate::report::spatial::{black_and_white, label_map, plan_summary, shard_table, summary};
+use crate::report::spatial::{black_and_white, label_map, plan_summary, shard_table, shortfall, summary};
 use crate::spatial::{
-    Dictionary, Neighborhoods, Partition, Patches, Pixels, Problem, Solution, Solver, assemble, noise,
-    reconstruct,
+    Dictionary, Neighborhoods, Outcome, Partition, Patches, Pixels, Problem, Solution, Solver, assemble,
+    noise, reconstruct, save_if_stopped, similar,
 };
 
 const COMMAND: &str = "spatial";
@@ -48,7 +48,7 @@ pub struct Arguments {
     #[arg(long)]
     stride: Option<String>,
 
-    /// none, right-down, four, eight, or offsets such as [[0,1],[1,0]] [model.neighbors]
+    /// none, right-down, four, eight, similar, or offsets such as [[0,1],[1,0]] [model.neighbors]
     #[arg(long)]
     neighbors: Option<String>,
 
@@ -98,7 +98,8 @@ fn code(plan: &Plan, mut session: Session<'_>) -> Result<Status> {
     prepare(plan, &mut session)?;
     let partition = plan.partition(session.network.size());
     let shard = read_shard(plan, &partition, session.network.rank());
-    let (dictionary, patches, neighborhoods) = session.network.agree(shard)?;
+    let (dictionary, patches, listed) = session.network.agree(shard)?;
+    let neighborhoods = find_neighbors(plan, &partition, &patches, listed, &mut session)?;
     if plan.shards.is_some() {
         require_one_dictionary(&dictionary, session.network)?;
     }
@@ -115,16 +116,13 @@ fn code(plan: &Plan, mut session: Session<'_>) -> Result<Status> {
         lambda,
     };
 
-    let solution = solve(plan, &problem, &mut session)?;
+    let (solver, outcome, reconstruction) = solve(plan, &problem, &mut session)?;
+    let solution = solver.solution(&outcome);
 
-    session.console.phase("reconstruct");
-    let coded = collect(plan, &problem, &solution, survey.as_ref(), session.network)?;
+    let coded = collect(plan, &problem, &solution, survey.as_ref(), reconstruction, session.network)?;
     let [selected] = session.network.sum_scalars([solution.selected_groups() as f64])?;
-    if solution.status == Status::NotConverged {
-        let gap = solution.last_check().gap;
-        session
-            .console
-            .warn(&format!("the gap is still {gap:.1e} at solver.max_iterations, above solver.tol"));
+    if let Some(shortfall) = shortfall(&solution) {
+        session.console.warn(&shortfall);
     } else if selected == 0.0 {
         session.console.note("every code is zero: the patches are flat, or model.lambda is large for them");
     }
@@ -133,7 +131,7 @@ fn code(plan: &Plan, mut session: Session<'_>) -> Result<Status> {
     let drawn = if session.network.is_root() { draw(plan, &coded, survey.as_ref()) } else { Ok(()) };
     let drawn = session.network.agree(drawn);
     // A picture that cannot be written must not cost the result.
-    let status = session.finish(solution.status, &summary(plan, &coded, selected), |writer, network| {
+    let status = session.finish(solution.status(), &summary(plan, &coded, selected), |writer, network| {
         coded.write(writer, network)
     })?;
     drawn.map(|()| status)
@@ -188,17 +186,20 @@ fn prepare(plan: &Plan, session: &mut Session<'_>) -> Result<()> {
     session.require_memory(|ranks| plan.memory(plan.partition(ranks).share(rank).len(), rank == 0))
 }
 
+/// The dictionary, a rank's patches, and their neighbours if the data lists them.
 fn read_shard(
     plan: &Plan,
     partition: &Partition,
     rank: usize,
-) -> Result<(Dictionary, Patches, Neighborhoods)> {
+) -> Result<(Dictionary, Patches, Vec<[usize; 2]>)> {
     let (own, per_agent) = (partition.share(rank), plan.shards.is_some());
     let mut pairs = Vec::new();
     let pixels = match &plan.source {
         Source::Image(raster) => {
             let grid = plan.grid.expect("an image has a grid");
-            Pixels::Image { grid, band: raster.read_image(grid.rows_under(&own), grid.channels)? }
+            let is_searched = matches!(plan.neighbors, Neighbors::Similar);
+            let rows = if is_searched { similar::rows_searched(&grid, &own) } else { grid.rows_under(&own) };
+            Pixels::Image { grid, band: raster.read_image(rows, grid.channels)? }
         }
         Source::Patches { patches, neighbors, .. } => {
             if let (Some(list), Neighbors::Listed(_)) = (neighbors, &plan.neighbors) {
@@ -207,15 +208,30 @@ fn read_shard(
             Pixels::Listed(Source::read_patches(patches, if per_agent { 0..own.len() } else { own.clone() })?)
         }
     };
-    let neighborhoods = match (&plan.neighbors, &plan.extents[..]) {
-        (Neighbors::Offsets(offsets), &[rows, columns]) => {
-            Neighborhoods::on_grid([rows, columns], offsets, own.clone())
-        }
-        _ => Neighborhoods::from_pairs(pairs, own.clone()),
-    };
     let dictionary = plan.atoms.load()?;
     let patches = Patches { pixels, own, length: dictionary.length, remove_mean: plan.remove_mean };
-    Ok((dictionary, patches, neighborhoods))
+    Ok((dictionary, patches, pairs))
+}
+
+/// Collective.
+fn find_neighbors(
+    plan: &Plan,
+    partition: &Partition,
+    patches: &Patches,
+    listed: Vec<[usize; 2]>,
+    session: &mut Session<'_>,
+) -> Result<Neighborhoods> {
+    let own = patches.own.clone();
+    Ok(match (&plan.neighbors, &plan.extents[..], &patches.pixels) {
+        (Neighbors::Offsets(offsets), &[rows, columns], _) => {
+            Neighborhoods::on_grid([rows, columns], offsets, own)
+        }
+        (Neighbors::Similar, _, Pixels::Image { grid, band }) => Neighborhoods::from_pairs(
+            similar::pairs(grid, band, partition, &session.console, session.network)?,
+            own,
+        ),
+        _ => Neighborhoods::from_pairs(listed, own),
+    })
 }
 
 /// Collective: agents with files of their own may each have found a dictionary there.
@@ -243,31 +259,41 @@ impl Survey {
     }
 }
 
-/// Collective.
-fn solve(plan: &Plan, problem: &Problem<'_>, session: &mut Session<'_>) -> Result<Solution> {
+/// Collective: the finished solver, and on the root the reconstruction of an image.
+fn solve<'a>(
+    plan: &Plan,
+    problem: &Problem<'a>,
+    session: &mut Session<'_>,
+) -> Result<(Solver<'a>, Outcome, Vec<f64>)> {
     let data = checkpoint::fingerprint(problem, plan.atoms.file().is_none(), session.network)?;
     let saved = session.checkpoint(data)?;
-    let progress =
-        saved.map(|saved| checkpoint::load_progress(problem, &saved, session.network)).transpose()?;
-    session.solve(
+    session.console.phase("solve");
+    let mut solver = Solver::new(problem, plan.options, &session.console, session.network)?;
+    if let Some(saved) = saved {
+        solver.resume(checkpoint::load_progress(problem, &saved, session.network)?);
+    }
+    let (outcome, reconstruction) = session.solve(
         data,
         |solver, writer, network| checkpoint::save_solver(problem, solver, writer, network),
         |network, control| {
-            let mut solver = Solver::new(problem, plan.options, network)?;
-            if let Some(progress) = progress {
-                solver.resume(progress);
-            }
-            solver.solve(network, control)
+            let outcome = solver.solve(network, control)?;
+            control.observer.phase("reconstruct");
+            let image = plan.grid.as_ref().map_or(Ok(Vec::new()), |grid| {
+                reconstruct(problem, &solver.solution(&outcome), grid, plan.refit, control.observer, network)
+            });
+            Ok((outcome, save_if_stopped(image, &solver, control, network)?))
         },
-    )
+    )?;
+    Ok((solver, outcome, reconstruction))
 }
 
 /// Collective: brings the labels and the images to the root.
 fn collect<'a>(
     plan: &'a Plan,
     problem: &'a Problem<'a>,
-    solution: &'a Solution,
+    solution: &'a Solution<'a>,
     survey: Option<&Survey>,
+    reconstruction: Vec<f64>,
     network: &mut Network,
 ) -> Result<Coded<'a>> {
     let (own, overwrite) = (&problem.patches.own, |_, new| new);
@@ -279,7 +305,7 @@ fn collect<'a>(
             Some(Images {
                 grid: *grid,
                 input: assemble(&band.values, first, total, overwrite, network)?,
-                reconstruction: reconstruct(problem, solution, grid, plan.refit, network)?,
+                reconstruction,
                 noise: survey.noise,
             })
         }
@@ -292,6 +318,7 @@ fn collect<'a>(
         strongest: strongest.into_iter().map(|group| group as usize).collect(),
         group_names: plan.atoms.file().and_then(|file| file.names.as_deref()),
         images,
+        lists_neighbors: matches!(plan.neighbors, Neighbors::Similar),
     })
 }
 

@@ -179,13 +179,15 @@ impl Spatial {
             lambda,
         };
 
-        let options = Options { stopping: self.stopping, penalty: None, follow_graph: false };
+        let options = Options { stopping: self.stopping, rho: None, follow_graph: false };
         let control = &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) };
-        let solution = Solver::new(&problem, options, network)?.solve(network, control)?;
-        let mut reconstruction = reconstruct(&problem, &solution, &grid, false, network)?;
+        let mut solver = Solver::new(&problem, options, &Silent, network)?;
+        let outcome = solver.solve(network, control)?;
+        let solution = solver.solution(&outcome);
+        let mut reconstruction = reconstruct(&problem, &solution, &grid, false, &Silent, network)?;
         reconstruction.resize(image.pixels.len(), 0.0);
         network.broadcast(&mut reconstruction)?;
-        let (check, converged) = (solution.last_check(), solution.status == Status::Converged);
+        let (check, converged) = (solution.last_check(), solution.status() == Status::Converged);
         Ok(Coding { reconstruction, lambda, objective: check.objective, gap: check.gap, converged })
     }
 }

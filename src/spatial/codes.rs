@@ -1,13 +1,17 @@
 //! All of a rank's tiles, which its threads share out.
 
+use std::ops::Range;
 use std::sync::Mutex;
 
 use rayon::prelude::*;
 
+use super::pace::{Pace, Workload};
+use super::problem::Problem;
 use super::tile::{Frame, Tile, Workspace};
 use super::transform::Transform;
-use super::{Dictionary, Patches};
+use crate::error::Result;
 use crate::linalg::{LANES, Lanes, matrix_storage};
+use crate::network::Network;
 
 pub struct Codes {
     pub frame: Frame,
@@ -20,32 +24,53 @@ pub struct Codes {
     /// ½‖b‖² over these patches, and the part of it that lies outside the atoms' span.
     pub energy: f64,
     pub unreachable: f64,
+    /// The tiles of the rank that has most.
+    most_tiles: usize,
 }
 
 impl Codes {
-    /// All points start at zero.
-    pub fn new(dictionary: &Dictionary, patches: &Patches) -> Self {
+    /// Collective. All points start at zero.
+    pub fn new(problem: &Problem<'_>, pace: &mut Pace<'_>, network: &mut Network) -> Result<Self> {
+        let &Problem { dictionary, patches, partition, .. } = problem;
         let (count, atoms, length) = (patches.own.len(), dictionary.count(), patches.length);
-        let frame =
-            Frame { transform: Transform::new(dictionary), groups: dictionary.groups.clone(), atoms, length };
-        let rank = frame.transform.eigenvalues.len();
-        let mut values = matrix_storage(count.div_ceil(LANES) * (rank + atoms));
+        let transform = Transform::new(dictionary);
+        let (rank, norm) =
+            (transform.eigenvalues.len(), transform.eigenvalues.iter().copied().fold(0.0, f64::max).sqrt());
+        let frame = Frame { transform, groups: dictionary.groups.clone(), atoms, length, norm };
         let (mut work, mut patch) = (Workspace::new(&frame), vec![0.0; length]);
-        let (mut means, mut energy, mut reachable) = (Vec::with_capacity(count), 0.0, 0.0);
-        for (index, values) in values.chunks_exact_mut(rank + atoms).enumerate() {
-            let first = index * LANES;
-            work.pixels.fill(Lanes::ZERO);
-            for lane in 0..LANES.min(count - first) {
-                means.push(patches.read(first + lane, &mut patch));
-                work.pixels.iter_mut().zip(&patch).for_each(|(pixel, &value)| pixel.0[lane] = value);
+        let mut codes = Self {
+            values: matrix_storage(count.div_ceil(LANES) * (rank + atoms)),
+            workspaces: (0..rayon::current_num_threads()).map(|_| Workspace::new(&frame).into()).collect(),
+            means: vec![[0.0; 3]; count],
+            energy: 0.0,
+            unreachable: 0.0,
+            most_tiles: partition.largest().div_ceil(LANES),
+            frame,
+        };
+        pace.run(codes.workload(1), network, |tiles| {
+            for index in tiles {
+                work.pixels.fill(Lanes::ZERO);
+                for (lane, local) in (index * LANES..count).take(LANES).enumerate() {
+                    codes.means[local] = patches.read(local, &mut patch);
+                    work.pixels.iter_mut().zip(&patch).for_each(|(pixel, &value)| pixel.0[lane] = value);
+                }
+                let (data, points) =
+                    codes.values[index * (rank + atoms)..][..rank + atoms].split_at_mut(rank);
+                let [energy, outside] =
+                    Tile { frame: &codes.frame, index, data, points, work: &mut work }.load();
+                codes.energy += energy;
+                codes.unreachable += outside;
             }
-            let (data, points) = values.split_at_mut(rank);
-            let [whole, within] = Tile { frame: &frame, index, data, points, work: &mut work }.load();
-            (energy, reachable) = (energy + whole, reachable + within);
-        }
-        let workspaces = (0..rayon::current_num_threads()).map(|_| Workspace::new(&frame).into()).collect();
-        let unreachable = if rank < length { (energy - reachable).max(0.0) } else { 0.0 };
-        Self { frame, values, workspaces, means, energy, unreachable }
+        })?;
+        Ok(codes)
+    }
+
+    /// So many `steps` on every tile.
+    pub fn workload(&self, steps: usize) -> Workload {
+        /// What a step costs a patch beside its two products, in multiplications.
+        const OVERHEAD: usize = 2000;
+        let cost = (steps * LANES) as f64 * (2 * self.frame.atoms * self.frame.length + OVERHEAD) as f64;
+        Workload { own: self.tiles(), most: self.most_tiles, cost }
     }
 
     pub fn patches(&self) -> usize {
@@ -62,17 +87,26 @@ impl Codes {
         parts: impl IntoParallelIterator<Item = Part, Iter: IndexedParallelIterator>,
         visit: impl Fn(Tile<'_>, Part) + Sync,
     ) {
+        self.visit_some(0..self.tiles(), parts, visit);
+    }
+
+    /// As [`Self::visit`], for some `tiles`.
+    pub fn visit_some<Part: Send>(
+        &mut self,
+        tiles: Range<usize>,
+        parts: impl IntoParallelIterator<Item = Part, Iter: IndexedParallelIterator>,
+        visit: impl Fn(Tile<'_>, Part) + Sync,
+    ) {
         let (frame, rank) = (&self.frame, self.rank());
-        self.values.par_chunks_exact_mut(rank + frame.atoms).zip(parts).enumerate().for_each(
-            |(index, (values, part))| {
-                let own = &self.workspaces[rayon::current_thread_index().unwrap_or(0)];
-                let (data, points) = values.split_at_mut(rank);
-                visit(
-                    Tile { frame, index, data, points, work: &mut own.lock().expect("a panic ends the job") },
-                    part,
-                );
-            },
-        );
+        let all = self.values.par_chunks_exact_mut(rank + frame.atoms).zip(parts).enumerate();
+        all.take(tiles.end).skip(tiles.start).for_each(|(index, (values, part))| {
+            let own = &self.workspaces[rayon::current_thread_index().unwrap_or(0)];
+            let (data, points) = values.split_at_mut(rank);
+            visit(
+                Tile { frame, index, data, points, work: &mut own.lock().expect("a panic ends the job") },
+                part,
+            );
+        });
     }
 
     /// The points of a tile.

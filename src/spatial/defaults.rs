@@ -1,6 +1,6 @@
 //! The settings in force where neither a config nor a caller gives any.
 
-use super::Offset;
+use super::neighborhoods::Offset;
 use crate::control::Stopping;
 
 pub const PATCH: usize = 8;

@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
+use super::neighborhoods::{Neighborhoods, Partition};
 use super::table::Table;
-use super::{Neighborhoods, Partition};
 use crate::error::Result;
 use crate::network::Network;
 
@@ -14,7 +14,7 @@ struct Border {
     /// The slots of the peer's patches here.
     ghosts: Range<usize>,
     /// This rank's patches of which the peer keeps ghosts.
-    lent: Vec<usize>,
+    exported: Vec<usize>,
 }
 
 pub struct Halo {
@@ -32,13 +32,14 @@ impl Halo {
     /// Collective. With `follow_graph`, ranks that the network's graph does not join have their
     /// messages passed on by ranks that it does.
     pub fn new(
-        hoods: &Neighborhoods,
+        neighborhoods: &Neighborhoods,
         partition: &Partition,
         follow_graph: bool,
         network: &mut Network,
     ) -> Result<Self> {
         let rank = network.rank();
-        let mut owners: Vec<usize> = hoods.ghosts.iter().map(|&ghost| partition.owner(ghost)).collect();
+        let mut owners: Vec<usize> =
+            neighborhoods.ghosts.iter().map(|&ghost| partition.owner(ghost)).collect();
         owners.dedup();
         let mut links = Vec::new();
         for (holder, owners) in network.all_gather(owners)?.into_iter().enumerate() {
@@ -58,31 +59,34 @@ impl Halo {
         let mut halo =
             Self { peers, direct, relayed, borders: Vec::new(), outgoing: empty.clone(), incoming: empty };
 
-        let before = |patch: usize| hoods.ghosts.partition_point(|&ghost| ghost < patch);
+        let before = |patch: usize| neighborhoods.ghosts.partition_point(|&ghost| ghost < patch);
         for (&peer, request) in halo.peers.iter().zip(&mut halo.outgoing) {
             let theirs = partition.share(peer);
             let (first, end) = (before(theirs.start), before(theirs.end));
-            request.extend(hoods.ghosts[first..end].iter().map(|ghost| (ghost - theirs.start) as f64));
-            halo.borders
-                .push(Border { ghosts: hoods.count() + first..hoods.count() + end, lent: Vec::new() });
+            request
+                .extend(neighborhoods.ghosts[first..end].iter().map(|ghost| (ghost - theirs.start) as f64));
+            halo.borders.push(Border {
+                ghosts: neighborhoods.count() + first..neighborhoods.count() + end,
+                exported: Vec::new(),
+            });
         }
         halo.exchange(network)?;
         for (border, request) in halo.borders.iter_mut().zip(&halo.incoming) {
-            border.lent = request.iter().map(|&patch| patch as usize).collect();
+            border.exported = request.iter().map(|&patch| patch as usize).collect();
         }
         Ok(halo)
     }
 
     /// This rank's patches of which other ranks keep ghosts.
-    pub fn lent(&self) -> Vec<usize> {
-        self.borders.iter().flat_map(|border| border.lent.iter().copied()).collect()
+    pub fn exported(&self) -> Vec<usize> {
+        self.borders.iter().flat_map(|border| border.exported.iter().copied()).collect()
     }
 
     /// Collective: gives each ghost its owner's values.
     pub fn spread(&mut self, table: &mut Table, network: &mut Network) -> Result<()> {
         for (border, message) in self.borders.iter().zip(&mut self.outgoing) {
             message.clear();
-            border.lent.iter().for_each(|&patch| message.extend_from_slice(table.row(patch)));
+            border.exported.iter().for_each(|&patch| message.extend_from_slice(table.row(patch)));
         }
         self.exchange(network)?;
         for (border, message) in self.borders.iter().zip(&self.incoming) {
@@ -104,7 +108,7 @@ impl Halo {
         }
         self.exchange(network)?;
         for (border, message) in self.borders.iter().zip(&self.incoming) {
-            for (&patch, theirs) in border.lent.iter().zip(message.chunks_exact(table.groups)) {
+            for (&patch, theirs) in border.exported.iter().zip(message.chunks_exact(table.groups)) {
                 for (own, &theirs) in table.row_mut(patch).iter_mut().zip(theirs) {
                     *own = combine(*own, theirs);
                 }

@@ -5,48 +5,47 @@
 //! ```
 //!
 //! and the learning of a grouped dictionary D. Each rank owns a run of consecutive patches.
+//! `solver.rs` is the place to start, and [`denoise`] holds the model that removes noise.
 
 mod certificate;
 mod codes;
-mod coupling;
+mod consensus;
+mod coupled;
 pub mod defaults;
 pub mod denoise;
 mod dictionary;
+mod flat;
+mod gap;
 mod grid;
 mod halo;
-mod iteration;
 pub mod learning;
+mod memory;
 mod neighborhoods;
 pub mod noise;
+mod pace;
 mod patches;
+mod problem;
 mod reconstruction;
 mod schedule;
+mod selection;
+pub mod similar;
 mod solution;
 mod solver;
+mod splitting;
 mod table;
 #[cfg(test)]
 mod tests;
 mod tile;
 mod transform;
+mod uncoupled;
 
 pub use dictionary::Dictionary;
 pub use grid::{Band, Grid, Shape};
+pub use memory::memory_needed;
 pub use neighborhoods::{Neighborhoods, Offset, Partition};
+pub use pace::save_if_stopped;
 pub use patches::{Patches, Pixels};
+pub use problem::{Check, Options, Problem, Progress};
 pub use reconstruction::{assemble, reconstruct};
-pub use solution::Solution;
-pub use solver::{Check, Options, Problem, Progress, Solver, memory_needed};
-
-/// Values in one message to the root.
-const PIECE: usize = 1 << 17;
-
-/// One row of an array of rows of `width` values.
-#[inline(always)]
-fn row(values: &[f64], index: usize, width: usize) -> &[f64] {
-    &values[index * width..][..width]
-}
-
-#[inline(always)]
-fn row_mut(values: &mut [f64], index: usize, width: usize) -> &mut [f64] {
-    &mut values[index * width..][..width]
-}
+pub use solution::{Outcome, Solution};
+pub use solver::Solver;

@@ -35,6 +35,11 @@ impl Partition {
         self.starts.partition_point(|&start| start <= patch) - 1
     }
 
+    /// The patches of the rank that has most.
+    pub fn largest(&self) -> usize {
+        self.starts.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or(0)
+    }
+
     pub fn total(&self) -> usize {
         self.starts[self.starts.len() - 1]
     }
@@ -101,8 +106,8 @@ impl Neighborhoods {
 
     /// Each member of a neighbourhood: its place among all memberships, and its slot.
     #[inline(always)]
-    pub(super) fn members(&self, hood: usize) -> impl Iterator<Item = (usize, usize)> {
-        let places = self.starts[hood]..self.starts[hood + 1];
+    pub(super) fn members(&self, neighborhood: usize) -> impl Iterator<Item = (usize, usize)> {
+        let places = self.starts[neighborhood]..self.starts[neighborhood + 1];
         places.clone().zip(self.members[places].iter().copied())
     }
 

@@ -3,7 +3,8 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use super::{Band, Dictionary, Grid};
+use super::dictionary::Dictionary;
+use super::grid::{Band, Grid};
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::network::Network;

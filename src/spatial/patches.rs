@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Band, Grid};
+use super::grid::{Band, Grid};
 
 pub enum Pixels {
     Image {

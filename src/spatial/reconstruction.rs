@@ -4,10 +4,18 @@ use std::f64::consts::PI;
 
 use faer::Mat;
 
-use super::{Dictionary, Grid, PIECE, Problem, Solution};
+use super::dictionary::Dictionary;
+use super::grid::Grid;
+use super::pace::{Pace, Workload};
+use super::problem::Problem;
+use super::solution::Solution;
+use crate::control::Observer;
 use crate::error::Result;
 use crate::linalg::{Cholesky, add_gram, axpy, dot};
 use crate::network::Network;
+
+/// Values in one message to the root.
+pub(super) const PIECE: usize = 1 << 17;
 
 /// Keeps a refit on dependent atoms well posed, as a share of their mean squared length.
 const RIDGE: f64 = 1e-9;
@@ -17,9 +25,10 @@ const RIDGE: f64 = 1e-9;
 /// groups that α selects.
 pub fn reconstruct(
     problem: &Problem<'_>,
-    solution: &Solution,
+    solution: &Solution<'_>,
     grid: &Grid,
     refit: bool,
+    observer: &dyn Observer,
     network: &mut Network,
 ) -> Result<Vec<f64>> {
     let &Problem { dictionary, patches, .. } = problem;
@@ -29,7 +38,7 @@ pub fn reconstruct(
     let mut band = vec![0.0; rows.len() * grid.row_length()];
     let across: Vec<f64> = each_channel(&window, grid.channels).collect();
     let mut refitter = refit.then(|| Refitter::new(dictionary));
-    solution.for_each_fit(|local, fit| {
+    let mut add_patch = |local: usize, fit: &mut [f64]| {
         if let Some(refitter) = &mut refitter {
             solution.code(local, &mut refitter.code);
             patches.read(local, fit);
@@ -44,7 +53,11 @@ pub fn reconstruct(
                 *total += down * across * value;
             }
         }
-    });
+    };
+    let (atoms, length) = (dictionary.count() as f64, dictionary.length as f64);
+    let cost = 2.0 * atoms * length + if refit { atoms * atoms * (length + atoms) } else { 0.0 };
+    let load = Workload { own: patches.own.len(), most: problem.partition.largest(), cost };
+    Pace::new(observer).run(load, network, |slice| solution.for_each_fit(slice, &mut add_patch))?;
 
     let [first, total] = [rows.start, grid.height].map(|rows| rows * grid.row_length());
     let mut image = assemble(&band, first, total, |total, part| total + part, network)?;

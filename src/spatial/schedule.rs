@@ -5,32 +5,36 @@
 //! before it at a distance of a few rows of patches, which are still in cache. Only updates near
 //! another rank's patches wait for an exchange.
 
-use super::Neighborhoods;
+use super::neighborhoods::Neighborhoods;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Task {
     Neighborhood(usize),
     Patch(usize),
-    /// The exchange that brings the ghosts' pulls to their owners.
+    /// The exchange that brings the ghosts' weighted_copies to their owners.
     Collect,
     /// The exchange that brings the owners' bounds to their ghosts.
     Spread,
 }
 
-/// Other ranks keep ghosts of the patches `lent`.
-pub fn schedule(hoods: &Neighborhoods, lent: &[usize], sweeps: usize) -> Vec<Task> {
+/// Other ranks keep ghosts of the patches `exported`.
+pub fn schedule(neighborhoods: &Neighborhoods, exported: &[usize], sweeps: usize) -> Vec<Task> {
     // Neighbourhood i has its first turn at time i, and the exchanges follow the last of them.
-    let count = hoods.count();
-    let (mut tasks, mut renewed) = (Vec::with_capacity(2 * sweeps * (count + 1)), vec![0; hoods.slots()]);
+    let count = neighborhoods.count();
+    let (mut tasks, mut renewed) =
+        (Vec::with_capacity(2 * sweeps * (count + 1)), vec![0; neighborhoods.slots()]);
     for sweep in 0..sweeps {
         let [collection, spreading] = [count + 2 * sweep, count + 2 * sweep + 1];
-        let mut pulled = vec![0; hoods.slots()];
-        for hood in 0..count {
-            let time = hoods.members(hood).map(|(_, slot)| renewed[slot]).fold(hood, usize::max);
-            hoods.members(hood).for_each(|(_, slot)| pulled[slot] = pulled[slot].max(time));
-            tasks.push((time, Task::Neighborhood(hood)));
+        let mut pulled = vec![0; neighborhoods.slots()];
+        for neighborhood in 0..count {
+            let time = neighborhoods
+                .members(neighborhood)
+                .map(|(_, slot)| renewed[slot])
+                .fold(neighborhood, usize::max);
+            neighborhoods.members(neighborhood).for_each(|(_, slot)| pulled[slot] = pulled[slot].max(time));
+            tasks.push((time, Task::Neighborhood(neighborhood)));
         }
-        lent.iter().for_each(|&patch| pulled[patch] = collection);
+        exported.iter().for_each(|&patch| pulled[patch] = collection);
         pulled[count..].fill(spreading);
         tasks.push((collection, Task::Collect));
         tasks.extend((0..count).map(|patch| (pulled[patch], Task::Patch(patch))));
@@ -48,41 +52,54 @@ mod tests {
 
     #[test]
     fn every_update_finds_its_inputs_as_whole_sweeps_would_leave_them() {
-        let hoods = Neighborhoods::on_grid([30, 5], &[[0, 1], [1, 0], [-1, -1]], 12..133);
-        let lent: Vec<usize> = (0..5).chain(115..121).collect();
-        let (mut of_hoods, mut of_slots, mut collected) = (vec![0; hoods.count()], vec![0; hoods.slots()], 0);
+        let neighborhoods = Neighborhoods::on_grid([30, 5], &[[0, 1], [1, 0], [-1, -1]], 12..133);
+        let exported: Vec<usize> = (0..5).chain(115..121).collect();
+        let (mut of_neighborhoods, mut of_slots, mut collected) =
+            (vec![0; neighborhoods.count()], vec![0; neighborhoods.slots()], 0);
         let mut sweeps_before_any_exchange = 0;
-        for task in schedule(&hoods, &lent, 4) {
+        for task in schedule(&neighborhoods, &exported, 4) {
             let have_made = |slot: usize, sweeps: usize| {
-                (0..hoods.count()).all(|hood| {
-                    hoods.members(hood).all(|(_, member)| member != slot) || of_hoods[hood] == sweeps
+                (0..neighborhoods.count()).all(|neighborhood| {
+                    neighborhoods.members(neighborhood).all(|(_, member)| member != slot)
+                        || of_neighborhoods[neighborhood] == sweeps
                 })
             };
             match task {
-                Task::Neighborhood(hood) => {
-                    assert!(hoods.members(hood).all(|(_, slot)| of_slots[slot] == of_hoods[hood]));
-                    of_hoods[hood] += 1;
+                Task::Neighborhood(neighborhood) => {
+                    assert!(
+                        neighborhoods
+                            .members(neighborhood)
+                            .all(|(_, slot)| of_slots[slot] == of_neighborhoods[neighborhood])
+                    );
+                    of_neighborhoods[neighborhood] += 1;
                 }
                 Task::Patch(patch) => {
                     of_slots[patch] += 1;
                     assert!(have_made(patch, of_slots[patch]));
-                    assert!(!lent.contains(&patch) || of_slots[patch] == collected);
+                    assert!(!exported.contains(&patch) || of_slots[patch] == collected);
                     if collected == 0 {
                         sweeps_before_any_exchange = sweeps_before_any_exchange.max(of_slots[patch]);
                     }
                 }
                 Task::Collect => {
                     collected += 1;
-                    assert!((hoods.count()..hoods.slots()).all(|ghost| have_made(ghost, collected)));
+                    assert!(
+                        (neighborhoods.count()..neighborhoods.slots())
+                            .all(|ghost| have_made(ghost, collected))
+                    );
                 }
                 Task::Spread => {
-                    assert!(lent.iter().all(|&patch| of_slots[patch] == collected));
-                    of_slots[hoods.count()..].fill(collected);
+                    assert!(exported.iter().all(|&patch| of_slots[patch] == collected));
+                    of_slots[neighborhoods.count()..].fill(collected);
                 }
             }
         }
         assert!(
-            of_hoods.iter().chain(&of_slots).chain([&sweeps_before_any_exchange]).all(|&sweeps| sweeps == 4)
+            of_neighborhoods
+                .iter()
+                .chain(&of_slots)
+                .chain([&sweeps_before_any_exchange])
+                .all(|&sweeps| sweeps == 4)
         );
     }
 }

@@ -1,6 +1,6 @@
 //! The half of the ADMM that concerns each patch alone: its least-squares term.
 //!
-//! A patch keeps one vector, the point v = z + u, where z is its code and u its scaled price.
+//! A patch keeps one vector, the point v = z + u, where z is its code and u its scaled multiplier.
 //! The code is v with each group cut to a share of its length, so a step is
 //!
 //! ```text
@@ -11,7 +11,7 @@
 //! ρ changes at no cost. Eight patches lie side by side in a tile, one in each lane, so the loops
 //! vectorise whatever the groups' sizes and order, and all that they touch is in the nearest cache.
 
-use super::certificate::Terms;
+use super::gap::{Products, ROUNDING, Terms};
 use super::table::{Table, into_lanes};
 use super::transform::Transform;
 use crate::linalg::{LANES, Lanes, prefetch, vectorized};
@@ -26,6 +26,8 @@ pub struct Frame {
     pub atoms: usize,
     /// The values in a patch.
     pub length: usize,
+    /// ‖D‖₂.
+    pub norm: f64,
 }
 
 /// One thread's scratch space.
@@ -33,8 +35,10 @@ pub struct Workspace {
     /// By group: ‖v_g‖, ‖D_g'r‖, and the share of v_g that is z_g.
     pub norms: Vec<Lanes>,
     pub correlations: Vec<Lanes>,
-    shares: Vec<Lanes>,
+    pub shares: Vec<Lanes>,
     pub pixels: Vec<Lanes>,
+    /// The points before a run of steps.
+    pub start: Vec<Lanes>,
     codes: Vec<Lanes>,
     residuals: Vec<Lanes>,
     scratch: Vec<Lanes>,
@@ -47,6 +51,7 @@ impl Workspace {
             norms: zeros(frame.groups.len()),
             correlations: zeros(frame.groups.len()),
             shares: zeros(frame.groups.len()),
+            start: zeros(frame.atoms),
             codes: zeros(frame.atoms),
             pixels: zeros(frame.length),
             residuals: zeros(frame.transform.eigenvalues.len()),
@@ -75,18 +80,20 @@ pub enum Lengths<'a> {
     Given(&'a Table, usize),
 }
 
-/// What the dual objective needs of the residual r = ρy.
-#[derive(Clone, Copy, Default)]
-pub struct Products {
-    pub with_data: Lanes,
-    pub with_itself: Lanes,
-}
-
 impl Tile<'_> {
-    /// Takes b from `work.pixels`. Returns ½‖b‖², and the part of it that lies within the atoms' span.
+    /// Takes b from `work.pixels`. Returns ½‖b‖², and the part of it that lies outside the atoms' span.
     pub fn load(&mut self) -> [f64; 2] {
-        self.frame.transform.from_pixels.apply(&self.work.pixels, self.data, &mut self.work.scratch);
-        [&self.work.pixels[..], self.data].map(|values| 0.5 * products(values, values).total())
+        let (transform, Workspace { pixels, scratch, .. }) = (&self.frame.transform, &mut *self.work);
+        transform.from_pixels.apply(pixels, self.data, scratch);
+        let energy = 0.5 * products(pixels, pixels).total();
+        if self.data.len() == pixels.len() {
+            return [energy, 0.0];
+        }
+        // A difference of energies would lose a small remainder to rounding.
+        let mut outside = vec![Lanes::ZERO; pixels.len()];
+        transform.to_pixels.apply(self.data, &mut outside, scratch);
+        outside.iter_mut().zip(&*pixels).for_each(|(within, &whole)| *within = whole - *within);
+        [energy, 0.5 * products(&outside, &outside).total()]
     }
 
     /// Renews `work.norms`.
@@ -134,9 +141,9 @@ impl Tile<'_> {
     }
 
     /// One step from the codes. It renews `work.norms`.
-    pub fn step(&mut self, penalty: f64) {
+    pub fn step(&mut self, rho: f64) {
         self.reflect();
-        self.project(penalty);
+        self.project(rho);
         self.advance();
     }
 
@@ -160,7 +167,7 @@ impl Tile<'_> {
     }
 
     /// y ← (DD' + ρI)⁻¹(b − Dw), and D'y in the place of w.
-    fn project(&mut self, penalty: f64) {
+    fn project(&mut self, rho: f64) {
         let mut next = self.points.as_ptr_range().end.wrapping_add(self.frame.atoms);
         let (transform, Workspace { codes, residuals, scratch, .. }) =
             (&self.frame.transform, &mut *self.work);
@@ -172,7 +179,7 @@ impl Tile<'_> {
                 {
                     prefetch(next);
                     next = next.wrapping_add(1);
-                    *y = (b - *y) * (eigenvalue + penalty).recip();
+                    *y = (b - *y) * (eigenvalue + rho).recip();
                 }
             },
         );
@@ -198,19 +205,19 @@ impl Tile<'_> {
         );
     }
 
-    /// Straight after a step: renews `work.correlations`, and returns r'b and r'r.
-    pub fn measure_residual(&mut self, penalty: f64) -> Products {
+    /// Straight after a step, for r = ρy: renews `work.correlations`, rounded up, and returns r'b and r'r.
+    pub fn measure_residual(&mut self, rho: f64) -> Products {
         let Workspace { codes, residuals, correlations, .. } = self.work;
-        group_norms(&self.frame.groups, codes, penalty, correlations);
-        Products {
-            with_data: products(residuals, self.data) * penalty,
-            with_itself: products(residuals, residuals) * (penalty * penalty),
-        }
+        let with_itself = products(residuals, residuals) * (rho * rho);
+        group_norms(&self.frame.groups, codes, rho, correlations);
+        let error = with_itself.sqrt() * (ROUNDING * self.frame.norm);
+        correlations.iter_mut().for_each(|correlation| *correlation += error);
+        Products { with_data: products(residuals, self.data) * rho, with_itself }
     }
 
     /// The codes' terms but for the dual one, with the penalty `lambda`·Σ‖z_g‖.
     pub fn primal_terms(&mut self, lambda: f64) -> Terms {
-        self.find_codes();
+        self.frame.find_codes(self.points, self.work);
         let Workspace { norms, shares, codes, residuals, scratch, .. } = self.work;
         self.frame.transform.synthesis.apply(codes, residuals, scratch);
         let squares = vectorized(
@@ -231,26 +238,16 @@ impl Tile<'_> {
         }
     }
 
-    /// Puts the codes in `work.codes`.
-    fn find_codes(&mut self) {
-        let (points, codes) = (&*self.points, &mut self.work.codes[..]);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (atoms, &share) in self.frame.groups.iter().zip(&self.work.shares) {
-                    for &atom in atoms {
-                        // Adding zero turns −0 into 0.
-                        codes[atom] = points[atom] * share + 0.0;
-                    }
-                }
-            },
-        );
+    /// Sets `work.norms` to the lengths of the codes' groups.
+    pub fn measure_codes(&mut self) {
+        self.frame.find_codes(self.points, self.work);
+        group_norms(&self.frame.groups, &self.work.codes, 1.0, &mut self.work.norms);
     }
 
-    /// u ← ratio·u, which keeps the price ρu as it is when ρ is divided by `ratio`.
-    pub fn rescale_prices(&mut self, ratio: f64) {
+    /// u ← ratio·u, which keeps the multiplier ρu as it is when ρ is divided by `ratio`.
+    pub fn rescale_multipliers(&mut self, ratio: f64) {
         self.work.shares.iter_mut().for_each(|share| *share = *share * (1.0 - ratio) + ratio);
-        self.find_codes();
+        self.frame.find_codes(self.points, self.work);
         self.points.copy_from_slice(&self.work.codes);
     }
 
@@ -263,19 +260,26 @@ impl Tile<'_> {
 }
 
 impl Frame {
-    /// Puts the patches that a tile's `codes` stand for in `work.pixels`.
-    pub fn synthesize(&self, codes: &[Lanes], work: &mut Workspace) {
-        self.transform.synthesis.apply(codes, &mut work.residuals, &mut work.scratch);
+    /// Puts in `work.pixels` the patches that a tile's `points` stand for, cut to `work.shares`.
+    pub fn synthesize(&self, points: &[Lanes], work: &mut Workspace) {
+        self.find_codes(points, work);
+        self.transform.synthesis.apply(&work.codes, &mut work.residuals, &mut work.scratch);
         self.transform.to_pixels.apply(&work.residuals, &mut work.pixels, &mut work.scratch);
     }
-}
 
-impl Products {
-    /// The dual objective Σ r'b − ½‖r‖² at the best multiple of each residual, up to its `limit`.
-    pub fn dual_objective(self, limit: Lanes) -> f64 {
-        let scale = (self.with_data / self.with_itself).at_least(0.0).at_most(limit);
-        let values = scale * (self.with_data - scale * self.with_itself * 0.5);
-        values.at_least(0.0).total()
+    /// Puts the codes in `work.codes`.
+    fn find_codes(&self, points: &[Lanes], work: &mut Workspace) {
+        let codes = &mut work.codes[..];
+        vectorized(
+            #[inline(always)]
+            || {
+                for (atoms, &share) in self.groups.iter().zip(&work.shares) {
+                    for &atom in atoms {
+                        codes[atom] = points[atom] * share;
+                    }
+                }
+            },
+        );
     }
 }
 

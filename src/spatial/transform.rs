@@ -5,7 +5,7 @@
 
 use faer::{Mat, MatRef};
 
-use super::Dictionary;
+use super::dictionary::Dictionary;
 use crate::linalg::{Eigen, Kronecker, add_gram, multiply};
 
 pub struct Transform {

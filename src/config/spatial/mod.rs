@@ -17,7 +17,7 @@ use super::{Keys, Range, RunSettings, stopping};
 use crate::error::{Result, require};
 use crate::io::spatial::{ImageFile, Layout, Source};
 use crate::network::Collectives;
-use crate::spatial::{Grid, Options, Partition, defaults, memory_needed};
+use crate::spatial::{Grid, Options, Partition, defaults, memory_needed, similar};
 
 pub const KEYS: &[&str] = &[
     "data.dictionary",
@@ -113,13 +113,13 @@ impl Plan {
         };
         let plan = Self {
             atoms: atoms(keys, file, grid.as_ref(), layout.length)?,
-            neighbors: neighbors(keys, &layout)?,
+            neighbors: neighbors(keys, &layout, grid.is_some())?,
             lambda: keys.number_or_auto("model.lambda", Range::POSITIVE)?,
             remove_mean: keys.flag("model.remove_mean", grid.is_some())?,
             refit: keys.flag("model.refit", false)?,
             options: Options {
                 stopping: stopping(keys, defaults::STOPPING)?,
-                penalty: keys.number_or_auto("solver.penalty", Range::POSITIVE)?,
+                rho: keys.number_or_auto("solver.penalty", Range::POSITIVE)?,
                 follow_graph: run.network.collectives == Collectives::Tree,
             },
             image_output: match &source {
@@ -174,6 +174,7 @@ impl Plan {
     pub fn members(&self) -> f64 {
         match self.neighbors {
             Neighbors::Offsets(ref offsets) => 1.0 + offsets.len() as f64,
+            Neighbors::Similar => 1.0 + similar::COUNT as f64,
             Neighbors::Listed(pairs) => 1.0 + pairs as f64 / self.patches() as f64,
         }
     }
@@ -189,7 +190,8 @@ impl Plan {
             _ => 8.0 * own as f64 * self.atoms.shape()[1] as f64,
         };
         let labels = if is_root { 24.0 * self.patches() as f64 } else { 0.0 };
-        (pixels + labels + memory_needed(own, self.members(), self.atoms.shape())) as u64
+        let solver = memory_needed(own, self.members(), self.atoms.shape(), self.options.stopping.tolerance);
+        (pixels + labels + solver) as u64
     }
 }
 

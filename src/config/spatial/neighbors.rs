@@ -17,13 +17,15 @@ const NAMED_NEIGHBORS: [(&str, &[Offset]); 4] = [
 pub enum Neighbors {
     /// Distinct, and without [0, 0].
     Offsets(Vec<Offset>),
+    /// The nearby patches of an image that are most alike.
+    Similar,
     /// In the data's `/neighbors`, which has this many rows.
     Listed(usize),
 }
 
-pub fn neighbors(keys: &mut Keys, layout: &Layout) -> Result<Neighbors> {
+pub fn neighbors(keys: &mut Keys, layout: &Layout, is_image: bool) -> Result<Neighbors> {
     const KEY: &str = "model.neighbors";
-    const EXPECTED: &str = "none, right-down, four, eight, or a list of [row, column] offsets";
+    const EXPECTED: &str = "none, right-down, four, eight, similar, or a list of [row, column] offsets";
     let on_grid = layout.extents.len() == 2;
     let value = match (keys.raw(KEY), layout.pairs) {
         (Some(value), _) => value,
@@ -36,6 +38,10 @@ pub fn neighbors(keys: &mut Keys, layout: &Layout) -> Result<Neighbors> {
         }
     };
     keys.resolve(KEY, value.clone());
+    if value.as_str() == Some("similar") {
+        let problem = "can be \"similar\" only for an image; /patches take such neighbours from /neighbors";
+        return if is_image { Ok(Neighbors::Similar) } else { Err(keys.refuse(KEY, problem)) };
+    }
     let offsets: Option<Vec<Offset>> = match value {
         Value::String(word) => {
             NAMED_NEIGHBORS.iter().find(|(name, _)| *name == word).map(|(_, offsets)| offsets.to_vec())

@@ -46,9 +46,9 @@ pub fn save_solver(
     let mut points = writer.begin::<f64>("points", &[patches, problem.dictionary.count()], false);
     writer
         .gather(&mut points, network, problem.patches.own.len(), |patch, point| solver.point(patch, point))?;
-    if let Some([copies, penalties]) = solver.copies_and_penalties() {
+    if let Some([copies, sigmas]) = solver.copies_and_sigmas() {
         let memberships = memberships(problem, network)?.total();
-        for (name, rows, table) in [("copies", memberships, copies), ("penalties", patches, penalties)] {
+        for (name, rows, table) in [("copies", memberships, copies), ("penalties", patches, sigmas)] {
             let mut dataset = writer.begin::<f64>(name, &[rows, groups], false);
             writer.gather(&mut dataset, network, table.rows(), |row, values| {
                 values.copy_from_slice(table.row(row))
@@ -66,11 +66,11 @@ pub fn load_progress(
     let history = checkpoint.shared(network, |file| {
         let series = |name: &str| file.numbers(&format!("history/{name}"));
         let values = series("objective")?.into_iter().zip(series("gap")?).zip(series("penalty")?);
-        let check = |(iteration, ((objective, gap), penalty))| Check {
+        let check = |(iteration, ((objective, gap), rho))| Check {
             iteration: iteration as usize,
             objective,
             gap,
-            penalty,
+            rho,
         };
         Ok(series("iteration")?.into_iter().zip(values).map(check).collect())
     })?;
@@ -81,11 +81,11 @@ pub fn load_progress(
         checkpoint.slices(name, rows, &mut values, network).map(|()| values)
     };
     let points = read("points", own.clone(), problem.dictionary.count())?;
-    let mut progress = Progress { history, points, copies: Vec::new(), penalties: Vec::new() };
+    let mut progress = Progress { history, points, copies: Vec::new(), sigmas: Vec::new() };
     if memberships.total() > problem.partition.total() {
         let groups = problem.dictionary.groups.len();
         progress.copies = read("copies", own_memberships, groups)?;
-        progress.penalties = read("penalties", own.clone(), groups)?;
+        progress.sigmas = read("penalties", own.clone(), groups)?;
     }
     Ok(progress)
 }

@@ -19,13 +19,15 @@ pub struct Images {
 /// All that a result holds.
 pub struct Coded<'a> {
     pub problem: &'a Problem<'a>,
-    pub solution: &'a Solution,
+    pub solution: &'a Solution<'a>,
     /// Rows and columns of patches, or their count.
     pub extents: &'a [usize],
     /// On the root, every patch's strongest group, as an index.
     pub strongest: Vec<usize>,
     pub group_names: Option<&'a [String]>,
     pub images: Option<Images>,
+    /// Whether to write the neighbourhoods, which the settings alone do not tell.
+    pub lists_neighbors: bool,
 }
 
 impl Coded<'_> {
@@ -42,12 +44,22 @@ impl Coded<'_> {
         let labels: Vec<i64> = self.strongest.iter().map(|&group| dictionary.labels[group]).collect();
         writer.array("labels", self.extents, &labels);
 
+        if self.lists_neighbors {
+            let pairs = self.problem.neighborhoods.pairs(self.problem.patches.own.start);
+            let pairs: Vec<f64> = pairs.filter(|[i, k]| i != k).flatten().map(|patch| patch as f64).collect();
+            let [values] = network.sum_scalars([pairs.len() as f64])?;
+            let mut neighbors = writer.begin::<i64>("neighbors", &[values as usize / 2, 2], false);
+            writer.gather(&mut neighbors, network, pairs.len() / 2, |row, pair| {
+                pair.copy_from_slice(&pairs[2 * row..][..2])
+            })?;
+        }
+
         let last = solution.last_check();
         writer.scalar("lambda", self.problem.lambda);
         writer.scalar("objective", last.objective);
         writer.scalar("gap", last.gap);
         writer.scalar("iterations", last.iteration as i64);
-        write_history(writer, &solution.history);
+        write_history(writer, solution.history);
         write_dictionary(writer, dictionary, self.images.as_ref().map(|images| &images.grid));
         if let Some(names) = self.group_names {
             writer.strings("group_names", names);
@@ -76,5 +88,5 @@ pub(super) fn write_history(writer: &mut Writer, history: &[Check]) {
     writer.integers("history/iteration", history.iter().map(|check| check.iteration));
     writer.vector("history/objective", &series(|check| check.objective));
     writer.vector("history/gap", &series(|check| check.gap));
-    writer.vector("history/penalty", &series(|check| check.penalty));
+    writer.vector("history/penalty", &series(|check| check.rho));
 }

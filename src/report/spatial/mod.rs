@@ -6,11 +6,11 @@ pub(super) use pictures::group_color;
 pub use pictures::{atom_sheet, black_and_white, label_map};
 
 use crate::config::spatial::{Neighbors, Plan, denoise};
-use crate::control::Status;
+use crate::control::{Ending, Status};
 use crate::io::spatial::Coded;
 use crate::spatial::denoise::{Denoiser, Noise};
 use crate::spatial::learning::Learned;
-use crate::spatial::{Dictionary, Grid};
+use crate::spatial::{Dictionary, Grid, Solution, similar};
 use crate::text::{bytes, counted, listing, number};
 
 /// The lines that describe a job of `dlasso spatial`.
@@ -23,6 +23,7 @@ pub fn plan_summary(plan: &Plan) -> String {
     };
     let neighbors = match &plan.neighbors {
         Neighbors::Offsets(offsets) => format!("{} to a patch", counted(offsets.len(), "neighbour")),
+        Neighbors::Similar => format!("{} similar neighbours to a patch", similar::COUNT),
         Neighbors::Listed(pairs) => format!("{} of neighbours", counted(*pairs, "pair")),
     };
     let origin = plan.atoms.file().map_or("dct".into(), |file| file.path.display().to_string());
@@ -55,7 +56,7 @@ pub fn summary(plan: &Plan, coded: &Coded<'_>, selected: f64) -> String {
         lambda,
         format!(
             "solver   {} after {}: objective {}, relative gap {:.1e}",
-            outcome(coded.solution.status),
+            outcome(coded.solution.status()),
             counted(last.iteration, "iteration"),
             number(last.objective),
             last.gap
@@ -70,6 +71,28 @@ pub fn summary(plan: &Plan, coded: &Coded<'_>, selected: f64) -> String {
     let pictures = [plan.image_path(), plan.labels_output.as_ref()].into_iter().flatten();
     lines.extend(pictures.map(|path| format!("picture  {}", path.display())));
     lines.join("\n")
+}
+
+/// Why the solver did not converge, if it did not.
+pub fn shortfall(solution: &Solution<'_>) -> Option<String> {
+    /// Past this, single groups are hardly told apart.
+    const ILL_CONDITIONED: f64 = 1e8;
+    let missed = format!("the gap is still {:.1e}", solution.last_check().gap);
+    let hint = if solution.condition_number() > ILL_CONDITIONED {
+        ". The atoms are nearly dependent, or of very unlike lengths; a larger model.lambda is easier"
+    } else {
+        ""
+    };
+    Some(match solution.outcome.ending {
+        Ending::Converged => return None,
+        _ if solution.outcome.is_at_rounding => format!(
+            "{missed}, above solver.tol: rounding errors in double precision allow no smaller gap on this data{hint}"
+        ),
+        Ending::OutOfIterations => format!("{missed} at solver.max_iterations, above solver.tol{hint}"),
+        Ending::Stalled => {
+            format!("the run stalled: {missed}, above solver.tol, and has stopped falling{hint}")
+        }
+    })
 }
 
 /// The lines that describe a job of `dlasso spatial --denoise`.

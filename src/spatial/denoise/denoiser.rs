@@ -12,7 +12,8 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::threads;
 use crate::network::Network;
-use crate::spatial::{Band, PIECE, Shape};
+use crate::spatial::grid::{Band, Shape};
+use crate::spatial::reconstruction::PIECE;
 
 /// Batches of sets that a thread solves between two votes, which is a fraction of a second's work.
 const BATCHES_IN_A_ROUND: usize = 256;

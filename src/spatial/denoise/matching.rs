@@ -3,7 +3,7 @@
 use super::rows::Rows;
 use super::stage::Stage;
 use crate::linalg::{SINGLE_LANES, Singles, vectorized};
-use crate::spatial::Shape;
+use crate::spatial::grid::Shape;
 
 /// A key is a candidate's distance, with its number in the lowest bits. So keys sort as distances
 /// do, and no two are equal.

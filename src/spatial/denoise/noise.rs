@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::linalg::{LANES, Lanes, dot, vectorized};
 use crate::network::Network;
 use crate::spatial::dictionary::cosines;
-use crate::spatial::{Band, Shape};
+use crate::spatial::grid::{Band, Shape};
 
 /// The side of a block.
 const SIDE: usize = LANES;

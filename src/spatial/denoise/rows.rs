@@ -1,7 +1,7 @@
 //! A window of consecutive rows, which slides down an image.
 
 use crate::linalg::SINGLE_LANES;
-use crate::spatial::Shape;
+use crate::spatial::grid::Shape;
 
 /// Values after the last row, so that a few whole vectors can be read from any pixel on.
 pub const OVERHANG: usize = 4 * SINGLE_LANES;

@@ -4,7 +4,8 @@ use super::rows::Rows;
 use super::stage::{Atoms, Stage};
 use crate::linalg::batch::{Matrices, PrincipalAxes, gram, multiply};
 use crate::linalg::{SINGLE_LANES, Singles, vectorized};
-use crate::spatial::{Dictionary, Shape};
+use crate::spatial::dictionary::Dictionary;
+use crate::spatial::grid::Shape;
 
 /// For each pixel, the weighted sum of the noise that the sets take off it, and the sum of the weights.
 pub struct Sums {

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::linalg::Singles;
-use crate::spatial::{Grid, Shape};
+use crate::spatial::grid::{Grid, Shape};
 
 /// No group is shortened by more than this many times the length of a group of pure noise.
 const MOST_SHORTENING: f32 = 3.0;

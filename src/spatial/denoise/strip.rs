@@ -9,7 +9,7 @@ use super::sets::{Sets, Sums};
 use super::stage::{STAGES, Stage};
 use super::units::Units;
 use crate::linalg::SINGLE_LANES;
-use crate::spatial::{Band, Grid, Shape};
+use crate::spatial::grid::{Band, Grid, Shape};
 
 pub struct Strip<'a> {
     shape: Shape,

@@ -11,7 +11,7 @@ pub struct Pursuit {
     pub weights: Vec<f64>,
     /// Row j holds every atom's product with the j-th of the chosen atoms made orthonormal.
     overlaps: Vec<f64>,
-    sparsity: usize,
+    pub sparsity: usize,
 }
 
 impl Pursuit {

@@ -6,11 +6,11 @@ use std::ops::Range;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::Options;
+use super::options::Options;
 use crate::error::Result;
 use crate::network::Network;
+use crate::spatial::grid::{Band, Grid};
 use crate::spatial::patches::remove_means;
-use crate::spatial::{Band, Grid};
 
 /// One rank's share of a training image and its mask.
 pub struct Example {

@@ -11,7 +11,7 @@
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::BLOCK;
+use super::options::BLOCK;
 use crate::linalg::{Eigen, add_gram, dot, multiply, norm};
 
 /// Eigenvalues of S below this share of the largest are directions in which no patch varies.
@@ -27,9 +27,13 @@ fn scaled_axes(scatter: &[f64], power: f64, most: usize) -> Mat<f64> {
     Mat::from_fn(length, scales.len(), |row, axis| eigen.vectors[(row, length - 1 - axis)] * scales[axis])
 }
 
-/// Adds these patches' terms to the lower triangle of the `next` S, given the present one.
-pub fn add_scatter(scatter: &[f64], patches: &[f64], next: &mut [f64]) {
-    let whitening = scaled_axes(scatter, -0.25, usize::MAX);
+/// W with WW' = M⁻¹, for the M of `scatter`.
+pub fn whitening(scatter: &[f64]) -> Mat<f64> {
+    scaled_axes(scatter, -0.25, usize::MAX)
+}
+
+/// Adds these patches' terms to the lower triangle of the `next` S, given the present one's `whitening`.
+pub fn add_scatter(whitening: &Mat<f64>, patches: &[f64], next: &mut [f64]) {
     let length = whitening.nrows();
     let (mut codes, mut weighted) = (Mat::zeros(whitening.ncols(), BLOCK), Mat::zeros(length, BLOCK));
     for block in patches.chunks(BLOCK * length) {

@@ -5,8 +5,8 @@
 
 use faer::{MatMut, MatRef};
 
+use super::options::{BLOCK, Options};
 use super::pursuit::Pursuit;
-use super::{BLOCK, Options};
 use crate::linalg::{axpy, dot, multiply, norm};
 
 /// The two halves of a pass over one region. Its sums are Σbα', Σαα', Σ‖b‖² and Σ‖Dα‖², in a row.
@@ -30,6 +30,12 @@ impl SparseLearner {
             correlations: vec![0.0; count * BLOCK],
             direction: vec![0.0; length],
         }
+    }
+
+    /// About the multiplications in a matrix product that take as long as one patch's pursuit.
+    pub fn pursuit_cost(&self) -> f64 {
+        let (sparsity, count, length) = (self.pursuit.sparsity as f64, self.count as f64, self.length as f64);
+        4.0 * sparsity * (count * (4.0 + sparsity) + length)
     }
 
     pub fn code(&mut self, atoms: &[f64], patches: &[f64], sums: &mut [f64]) {

@@ -46,3 +46,15 @@ fn a_checkpoint_of_another_problem_is_refused() {
         .dlasso(1, &format!("{LEARN} --resume --set data.path=textures-training-mask.png"))
         .refuses(&["other data"]);
 }
+
+#[test]
+fn resuming_retries_a_run_that_ended_unconverged() {
+    let (folder, command) =
+        (folder_with(&["camera-100.png"]), "spatial --data camera-100.png --tol 1e-7 --resume");
+    folder.dlasso(1, &format!("{command} --time-limit 0")).exits(4, &[]);
+    folder
+        .dlasso(1, &format!("{command} --set solver.max_iterations=9"))
+        .exits(3, &["solver.max_iterations"]);
+    folder.dlasso(2, command).succeeds();
+    assert!(folder.open("spatial.h5").scalar("gap") <= 1e-7);
+}

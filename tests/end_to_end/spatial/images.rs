@@ -129,3 +129,20 @@ fn the_automatic_lambda_and_the_iterations_follow_the_scale_of_the_image() {
     });
     assert_close(&small, &large, 1e-6);
 }
+
+#[test]
+fn similar_neighbours_share_a_pattern_on_any_ranks() {
+    let folder = Folder::new();
+    // Patches of 4 × 4 pixels are dark in even columns, and bright in odd ones.
+    let pixel = |k: u32| f64::from(k / 4 % 2) + 0.1 * f64::sin(f64::from(k * k));
+    folder.create("bars.h5").put("image", &[48, 24], &(0..48 * 24).map(pixel).collect::<Vec<_>>());
+    let command = "spatial --data bars.h5 --patch 4 --neighbors similar --lambda 0.02";
+    folder.dlasso(1, &format!("{command} -o one.h5")).succeeds();
+    folder.dlasso(3, &format!("{command} -o three.h5")).succeeds();
+    for name in ["neighbors", "coef", "reconstruction"] {
+        assert_close(&folder.open("three.h5").numbers(name), &folder.open("one.h5").numbers(name), 1e-9);
+    }
+    let pairs = folder.open("one.h5").numbers("neighbors");
+    let inner = pairs.chunks(2).filter(|pair| (6.0..66.0).contains(&pair[0]));
+    assert_eq!(inner.filter(|pair| pair[0] % 2.0 == pair[1] % 2.0).count(), 60 * 8);
+}

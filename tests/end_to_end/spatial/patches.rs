@@ -137,3 +137,15 @@ fn the_iteration_cap_gives_status_3_with_an_honest_gap() {
     assert_eq!(result.scalar("iterations"), 3.0);
     assert!(result.scalar("objective") * (1.0 - result.scalar("gap")) <= expected("right-down"));
 }
+
+#[test]
+fn a_tolerance_below_rounding_ends_with_the_best_codes_and_says_why() {
+    let folder = folder_with(&[]);
+    for neighbors in ["none", "four"] {
+        let command =
+            format!("spatial --data spatial-small.h5 --lambda 0.03 --tol 1e-17 --neighbors {neighbors}");
+        folder.dlasso(1, &command).exits(3, &["rounding"]);
+        assert_objective(&folder.open("spatial.h5"), expected(neighbors), 1e-7);
+        assert!(folder.open("spatial.h5").scalar("gap") < 1e-12);
+    }
+}

@@ -1,10 +1,13 @@
 //! Facts about the solver on seeded random problems, with agents as threads.
 
+mod audit;
+
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::flat::row;
 use super::*;
-use crate::control::{Control, Silent, Status, Stopping};
+use crate::control::{Control, Ending, Silent, Stopping};
 use crate::linalg::allocations::added_by_doubling;
 use crate::linalg::{axpy, dot};
 use crate::network::testing::on_agents;
@@ -18,6 +21,20 @@ struct Case {
     patches: Vec<f64>,
     pairs: Vec<[usize; 2]>,
     lambda: f64,
+}
+
+struct Run {
+    /// This rank's.
+    codes: Vec<f64>,
+    history: Vec<Check>,
+    ending: Ending,
+    is_at_rounding: bool,
+}
+
+impl Run {
+    fn last(&self) -> Check {
+        self.history[self.history.len() - 1]
+    }
 }
 
 impl Case {
@@ -38,21 +55,14 @@ impl Case {
         }
     }
 
-    /// This rank's codes, and every check.
-    fn solve(&self, network: &mut Network) -> (Vec<f64>, Vec<Check>) {
-        // The slowest of these problems needs about 20,000 iterations.
-        let solution = self.iterate(Stopping { tolerance: 1e-8, max_iterations: 50_000 }, network);
-        assert_eq!(solution.status, Status::Converged, "{:?}", solution.last_check());
-        let patches = Partition::even(PATCHES, network.size()).share(network.rank()).len();
-        let mut codes = vec![0.0; patches * self.dictionary.count()];
-        codes
-            .chunks_exact_mut(self.dictionary.count())
-            .enumerate()
-            .for_each(|(patch, code)| solution.code(patch, code));
-        (codes, solution.history)
+    /// To a gap of 1e-8.
+    fn solve(&self, network: &mut Network) -> Run {
+        let run = self.iterate(Stopping { tolerance: 1e-8, max_iterations: 2000 }, network);
+        assert_eq!(run.ending, Ending::Converged, "{:?}", run.last());
+        run
     }
 
-    fn iterate(&self, stopping: Stopping, network: &mut Network) -> Solution {
+    fn iterate(&self, stopping: Stopping, network: &mut Network) -> Run {
         let partition = Partition::even(PATCHES, network.size());
         let (own, length) = (partition.share(network.rank()), self.dictionary.length);
         let pairs = self.pairs.iter().filter(|pair| own.contains(&pair[0])).copied().collect();
@@ -64,9 +74,19 @@ impl Case {
             partition: &partition,
             lambda: self.lambda,
         };
-        let solver =
-            Solver::new(&problem, Options { stopping, penalty: None, follow_graph: true }, network).unwrap();
-        solver.solve(network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) }).unwrap()
+        let options = Options { stopping, rho: None, follow_graph: true };
+        let mut solver = Solver::new(&problem, options, &Silent, network).unwrap();
+        let control = &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) };
+        let outcome = solver.solve(network, control).unwrap();
+        let (solution, atoms) = (solver.solution(&outcome), self.dictionary.count());
+        let mut codes = vec![0.0; own.len() * atoms];
+        codes.chunks_exact_mut(atoms).enumerate().for_each(|(patch, code)| solution.code(patch, code));
+        Run {
+            codes,
+            history: solution.history.to_vec(),
+            ending: outcome.ending,
+            is_at_rounding: outcome.is_at_rounding,
+        }
     }
 
     /// Straight from its definition.
@@ -97,7 +117,7 @@ impl Case {
 fn the_objective_is_that_of_the_codes_and_every_dual_bound_lies_below_it() {
     for seed in 0..200 {
         let case = Case::draw(seed);
-        let (codes, history) = case.solve(&mut Network::alone());
+        let Run { codes, history, .. } = case.solve(&mut Network::alone());
         let objective = case.objective(&codes);
         assert!((history[history.len() - 1].objective / objective - 1.0).abs() < 1e-11, "seed {seed}");
         assert!(
@@ -111,9 +131,9 @@ fn the_objective_is_that_of_the_codes_and_every_dual_bound_lies_below_it() {
 fn halos_relayed_along_a_line_change_nothing() {
     for seed in 0..4 {
         let case = Case::draw(seed);
-        let alone = case.objective(&case.solve(&mut Network::alone()).0);
+        let alone = case.objective(&case.solve(&mut Network::alone()).codes);
         let shared =
-            on_agents(4, Topology::Line, Collectives::Tree, |network| case.solve(network).0).concat();
+            on_agents(4, Topology::Line, Collectives::Tree, |network| case.solve(network).codes).concat();
         assert!((case.objective(&shared) / alone - 1.0).abs() < 1e-8, "seed {seed}");
     }
 }
@@ -122,8 +142,8 @@ fn halos_relayed_along_a_line_change_nothing() {
 fn iterations_allocate_nothing_with_neighbours_or_without() {
     for case in [0, 2].map(Case::draw) {
         let iterate = |max_iterations: usize| {
-            let solution = case.iterate(Stopping { tolerance: -1.0, max_iterations }, &mut Network::alone());
-            assert_eq!(solution.last_check().iteration, max_iterations);
+            let run = case.iterate(Stopping { tolerance: -1.0, max_iterations }, &mut Network::alone());
+            assert_eq!(run.last().iteration, max_iterations);
         };
         // The history doubles its room.
         assert!(added_by_doubling(60, iterate) <= 1);
