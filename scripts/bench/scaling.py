@@ -7,8 +7,6 @@ import h5py
 
 from bench.harness import Bench, Row
 
-TARGET = 1.7
-
 
 def _side_by_side(bench: Bench, arguments: tuple[object, ...]) -> float:
     """The mean solve phase of two separate runs of one rank, made at the same time."""
@@ -28,7 +26,7 @@ def _side_by_side(bench: Bench, arguments: tuple[object, ...]) -> float:
     return statistics.mean(seconds)
 
 
-def two_ranks_against_one(bench: Bench, label: str, *arguments: object) -> Row:
+def two_ranks_against_one(bench: Bench, label: str, *arguments: object, target: float = 1.7) -> Row:
     """The solve phase on ranks of one thread. The runs take turns, as a machine's speed drifts.
 
     Two runs that never speak to each other show how much the cores slow each other down.
@@ -42,4 +40,4 @@ def two_ranks_against_one(bench: Bench, label: str, *arguments: object) -> Row:
     one, two, beside = map(statistics.median, zip(*turns, strict=True))
     measured = f"solve phase {one:.2f} s and {two:.2f} s: {one / two:.2f}×; "
     measured += f"two separate runs at once do {2 * one / beside:.2f}× the work of one"
-    return Row(f"{label}, two ranks against one", measured, f"{TARGET}×", one / two >= TARGET)
+    return Row(f"{label}, two ranks against one", measured, f"{target}×", one / two >= target)
