@@ -32,6 +32,7 @@ class Table:
         table = others.assign(**{self.response: table[self.response]})
         categories = [*others.select_dtypes(exclude="number").columns, *self.codes.split()]
         numbers = [name for name in others.columns if name not in categories]
+        table[categories] = table[categories].astype(object).fillna("absent")
         datasets.write_table(path, table, self.response, numbers, categories)
 
 
@@ -48,17 +49,16 @@ TABLES = [
     Table("carData", "MplsStops", "personSearch", "YES", dropped="idNum date citationIssued MDC"),
     Table("ISLR", "Caravan", "Purchase", "Yes"),
     Table("modeldata", "lending_club", "Class", "bad"),
-    Table("modeldata", "grants_other (grants)", "class", "successful"),
+    Table("modeldata", "grants_other", "class", "successful"),
     Table("modeldata", "pd_speech", "class", "PD"),
 ]
 
 
 def survey(bench: Bench) -> Iterator[Row]:
     for table in TABLES:
-        name = table.name.split()[0]
-        case = Case(f"{name}.csv", table.write, logistic=table.positive is not None, folds=10)
+        case = Case(f"{table.name}.csv", table.write, logistic=table.positive is not None, folds=10)
         rows, columns = datasets.read(case.path(bench)).x.shape
-        yield compare(bench, f"{name}, {rows:,} × {columns:,}", case, 1, peers=["glmnet"])[0]
+        yield compare(bench, f"{table.name}, {rows:,} × {columns:,}", case, 1, peers=["glmnet"])[0]
 
 
 WORKLOADS: dict[str, Workload] = {"survey": survey}

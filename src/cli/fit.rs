@@ -13,7 +13,7 @@ use crate::error::{Result, require};
 use crate::io::fit::{read_checkpoint, write_checkpoint, write_coefficients, write_result};
 use crate::io::input::{Input, Schema};
 use crate::io::{Checkpoint, Fingerprint, is_same_file};
-use crate::linalg::RowSource;
+use crate::linalg::{Footprint, RowSource};
 use crate::network::{Graph, Network};
 use crate::regression::{Features, Fit, Folds, Method, Model, Plan, Size, Task};
 use crate::report::fit::Description;
@@ -46,7 +46,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FOLDS", allow_negative_numbers = true)]
     cv: Option<String>,
 
-    /// squared or logistic [model.loss]
+    /// squared, logistic or poisson [model.loss]
     #[arg(long)]
     loss: Option<String>,
 
@@ -104,16 +104,12 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     input.notes().iter().for_each(|note| session.console.note(note));
     let schema = input.schema().clone();
     name_folds(&mut model, &schema);
-    let shards = session.network.all_gather((
-        input.rows(),
-        input.stored_entries(),
-        input.buffer_bytes(),
-        session.memory_budget.map(|budget| budget.bytes),
-    ))?;
-    let (rows, entries): (Vec<_>, Vec<_>) = shards.iter().map(|shard| (shard.0, shard.1)).unzip();
-    let entries: Option<Vec<usize>> = entries.into_iter().collect();
-    let size = Size::of(&rows, entries.as_deref(), shards.iter().map(|shard| shard.2).max().unwrap_or(0));
-    let budget = shards.iter().filter_map(|shard| shard.3).min();
+    let footprint = session.network.agree(Footprint::of(&mut input))?;
+    let own =
+        ((input.rows(), footprint), (input.buffer_bytes(), session.memory_budget.map(|budget| budget.bytes)));
+    let (shards, limits): (Vec<_>, Vec<_>) = session.network.all_gather(own)?.into_iter().unzip();
+    let size = Size::of(&shards, limits.iter().map(|limits| limits.0).max().unwrap_or(0));
+    let budget = limits.iter().filter_map(|limits| limits.1).min();
     let plan_on = |ranks| Plan::new(&model, &algorithm, &schema.groups, size.on(ranks), budget);
     let plan = plan_on(size.ranks)?;
     session.require_memory(|ranks| plan_on(ranks).map_or(u64::MAX, |plan| plan.bytes))?;
@@ -121,7 +117,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let features = Features { names: &schema.feature_names, groups: &schema.groups };
     let task =
         Task::read(&mut input, features, &model, &algorithm, plan, session.network, &mut session.console)?;
-    let fingerprint = fingerprint(input, &model, &schema, session.network)?;
+    let fingerprint = fingerprint(&input, &model, &schema, session.network)?;
     let read = |checkpoint: Checkpoint, network: &mut Network| {
         checkpoint.shared(network, |file| read_checkpoint(file, task.problems(), schema.groups.len()))
     };
@@ -143,9 +139,9 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
             write_checkpoint(progress, writer);
             Ok(())
         },
-        |network, control| task.solve(resumed, network, control),
+        |network, control| task.solve(&mut input, resumed, network, control),
     )?;
-    drop(task);
+    drop(input);
 
     let description = Description { schema: &schema, model: &model, algorithm: &algorithm, plan: &plan };
     description.notes(&fit).iter().for_each(|note| session.console.note(note));
@@ -153,7 +149,7 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     misses.iter().for_each(|misses| session.console.warn(misses));
     let status =
         session.finish(Status::of(misses.is_none()), &description.summary(&fit), |writer, network| {
-            write_result(&fit, &schema, writer, network)
+            write_result(&fit, model.family, &schema, writer, network)
         })?;
     if let Some(table) = coefficients {
         on_root(network, || write_coefficients(&table, &fit, &schema, &table_columns(&fit)))?;
@@ -167,18 +163,13 @@ pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Foreca
     let ranks = graph.agents();
     let found = Input::inspect(&input, ranks)?;
     name_folds(&mut model, &found.schema);
-    let size = Size::of(&found.rows, found.stored_entries.as_deref(), found.buffer_bytes);
-    let plan = Plan::new(
-        &model,
-        &algorithm,
-        &found.schema.groups,
-        size,
-        run.memory_budget(ranks).map(|budget| budget.bytes),
-    )?;
+    let size = Size::of(&found.shards, found.buffer_bytes);
+    let budget = run.memory_budget(ranks).map(|budget| budget.bytes);
+    let plan = Plan::new(&model, &algorithm, &found.schema.groups, size, budget)?;
     let mut lines = vec![
         Description { schema: &found.schema, model: &model, algorithm: &algorithm, plan: &plan }.heading(),
         format!("network  {}", counted(graph.edges().count(), "edge")),
-        format!("shards   {} rows", listing(&found.rows, 16)),
+        format!("shards   {} rows", listing(found.shards.iter().map(|shard| shard.0), 16)),
         format!("memory   about {} a rank", bytes(plan.bytes)),
     ];
     lines.extend(found.notes.iter().map(|note| format!("note     {note}")));
@@ -192,7 +183,7 @@ fn name_folds(model: &mut Model, schema: &Schema) {
 }
 
 /// Collective: all that sets the problem but is not in the config.
-fn fingerprint(input: Input, model: &Model, schema: &Schema, network: &mut Network) -> Result<Fingerprint> {
+fn fingerprint(input: &Input, model: &Model, schema: &Schema, network: &mut Network) -> Result<Fingerprint> {
     const GROUPS: u32 = 100;
     const SHARD_SIZES: u32 = 101;
     let mut own = input.fingerprint();

@@ -6,7 +6,7 @@ use super::data::{DATA_KEYS, input_settings};
 use super::{COMMON_KEYS, Keys, Range, RunSettings, stopping};
 use crate::error::Result;
 use crate::io::input::InputSettings;
-use crate::regression::{Algorithm, Folds, GroupWeights, Lambdas, LossKind, Method, Model, Storage};
+use crate::regression::{Algorithm, FAMILIES, Folds, GroupWeights, Lambdas, Method, Model, Storage};
 
 const OWN_KEYS: &[&str] = &[
     "model.loss",
@@ -48,7 +48,7 @@ impl FitSettings {
         let (folds, fold_labels) = folds(keys)?;
         let model = model(keys, folds)?;
         Ok(Self {
-            input: input_settings(keys, run, model.loss == LossKind::Logistic, fold_labels)?,
+            input: input_settings(keys, run, model.family.has_classes(), fold_labels)?,
             algorithm: algorithm(keys, run, &model)?,
             coefficients: keys.path("output.coefficients")?,
             model,
@@ -59,10 +59,10 @@ impl FitSettings {
 fn model(keys: &mut Keys, folds: Option<Folds>) -> Result<Model> {
     let default = Model::default();
     let model = Model {
-        loss: keys.choice(
+        family: keys.choice(
             "model.loss",
-            &[("squared", LossKind::Squared), ("logistic", LossKind::Logistic)],
-            "squared",
+            &FAMILIES.map(|family| (family.name(), family)),
+            default.family.name(),
         )?,
         lambdas: lambdas(keys)?,
         mean_loss: keys.choice("model.scale", &[("mean", true), ("sum", false)], "mean")?,
@@ -162,12 +162,11 @@ fn algorithm(keys: &mut Keys, run: &RunSettings, model: &Model) -> Result<Algori
     if model.fusion > 0.0 && method == Method::Coordinate {
         return Err(keys.refuse("model.fusion", "needs solver.method = \"consensus\""));
     }
-    let routes = [("auto", None), ("gram", Some(Storage::Gram)), ("residual", Some(Storage::Residual))];
+    let routes = [("auto", None), ("gram", Some(Storage::Moments)), ("residual", Some(Storage::Rows))];
     let storage = keys.choice("solver.route", &routes, "auto")?;
-    if storage == Some(Storage::Gram) && model.loss == LossKind::Logistic {
-        return Err(
-            keys.refuse("solver.route", "cannot be \"gram\" for the logistic loss, which needs the rows")
-        );
+    if storage == Some(Storage::Moments) && !model.family.is_quadratic() {
+        let reason = format!("cannot be \"gram\" for the {} loss, which needs the rows", model.family.name());
+        return Err(keys.refuse("solver.route", &reason));
     }
     Ok(Algorithm { method, storage, stopping: stopping(keys, Algorithm::default().stopping)? })
 }

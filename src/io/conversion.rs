@@ -12,6 +12,11 @@ use crate::network::Network;
 
 /// Local. Returns the names of the vectors and groups that it wrote beside `/X`.
 pub fn write_converted(path: &Path, input: &mut Input, header: &Header) -> Result<Vec<&'static str>> {
+    /// A table's features are stored as a dense matrix up to this many, beyond which that is hardly possible.
+    const MOST_DENSE_FEATURES: usize = 1000;
+    if input.columns() <= MOST_DENSE_FEATURES {
+        input.expand_densely();
+    }
     let mut network = Network::alone();
     let mut writer = Writer::create(path, &network);
     header.write(&mut writer);

@@ -5,24 +5,31 @@ use std::path::Path;
 
 use super::csv_output::{Cell, write_csv};
 use super::input::Schema;
-
 use super::{H5File, Writer};
 use crate::error::{Result, require};
 use crate::network::Network;
-use crate::regression::{CrossValidation, Fit, History, Point, Progress};
+use crate::regression::{CrossValidation, Family, Fit, History, Point, Progress};
 
 /// Collective.
-pub fn write_result(fit: &Fit, schema: &Schema, writer: &mut Writer, network: &mut Network) -> Result<()> {
+pub fn write_result(
+    fit: &Fit,
+    family: &dyn Family,
+    schema: &Schema,
+    writer: &mut Writer,
+    network: &mut Network,
+) -> Result<()> {
     let columns = schema.feature_names.len();
     if network.is_root() {
         schema.write(writer);
+        writer.strings("loss", &[family.name().into()]);
         let each = |of: fn(&Point) -> f64| fit.points.iter().map(of).collect::<Vec<_>>();
         writer.vector("lambda", &fit.lambdas);
-        writer.vector("intercept", &each(|point| point.intercept));
+        writer.vector("intercept", &each(|point| point.intercepts[0]));
         writer.vector("objective", &each(|point| point.objective));
         writer.vector("gap", &each(|point| point.gap));
         writer.integers("iterations", fit.points.iter().map(|point| point.iterations));
         writer.scalar("null_objective", fit.null_objective);
+        writer.vector("deviations", &fit.deviations);
         let rows: Vec<_> = fit.points.iter().map(|point| &point.coefficients[..]).collect();
         writer.sparse_matrix("coef", &rows, columns);
         if let Some(validation) = &fit.cross_validation {
@@ -45,7 +52,7 @@ fn write_cross_validation(validation: &CrossValidation, fit: &Fit, columns: usiz
     for (name, index) in [("min", validation.best), ("1se", validation.within_one_se)] {
         writer.scalar(&format!("cv/lambda_{name}"), fit.lambdas[index]);
         writer.scalar(&format!("cv/index_{name}"), index as i64);
-        writer.scalar(&format!("cv/intercept_{name}"), fit.points[index].intercept);
+        writer.scalar(&format!("cv/intercept_{name}"), fit.points[index].intercepts[0]);
         writer.vector(&format!("cv/coef_{name}"), &fit.points[index].dense(columns));
     }
 }
@@ -103,7 +110,7 @@ pub fn write_coefficients(path: &Path, fit: &Fit, schema: &Schema, chosen: &[(St
     write_csv(
         path,
         &header,
-        std::iter::once(row("(intercept)", "", &|point| point.intercept)).chain(features),
+        std::iter::once(row("(intercept)", "", &|point| point.intercepts[0])).chain(features),
     )
 }
 
@@ -127,7 +134,7 @@ pub fn write_checkpoint(progress: &Progress, writer: &mut Writer) {
             problem as f64,
             is_guess,
             count,
-            point.intercept,
+            point.intercepts[0],
             point.objective,
             point.gap,
             iterations,
@@ -161,8 +168,14 @@ pub fn read_checkpoint(file: &H5File, problems: usize, columns: usize) -> Result
         let is_whole = coefficients.len() == count as usize
             && coefficients.iter().all(|&(column, value)| column < columns && value.is_finite());
         require!(problem < problems && is_whole, "{damaged}");
-        let point =
-            Point { intercept, coefficients, objective, gap, iterations: iterations as usize, test_error };
+        let point = Point {
+            intercepts: vec![intercept],
+            coefficients,
+            objective,
+            gap,
+            iterations: iterations as usize,
+            test_error,
+        };
         if is_guess == 0.0 {
             progress.paths[problem].push(point)
         } else {

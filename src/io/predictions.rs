@@ -76,12 +76,9 @@ pub fn write_predictions(
 
 /// Shows `visit` the predictions of each block: for two classes, the probability of the second.
 fn predict(input: &mut Input, model: &Model, mut visit: impl FnMut(&[f64])) -> Result<usize> {
-    let (logistic, mut values, mut blank) = (input.schema().classes.is_some(), Vec::new(), 0);
+    let (mut values, mut blank) = (Vec::new(), 0);
     input.scan(&mut |block| {
-        model.link(block.x, &mut values);
-        if logistic {
-            values.iter_mut().for_each(|link| *link = 1.0 / (1.0 + (-*link).exp()));
-        }
+        model.predict(block.x, &mut values);
         blank += values.iter().filter(|value| value.is_nan()).count();
         visit(&values);
     })?;

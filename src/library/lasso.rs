@@ -1,9 +1,11 @@
 //! The Lasso and the group Lasso on rows in memory.
 
+use std::ops::ControlFlow;
+
 use super::agents::Agents;
 use crate::control::{Control, Silent};
 use crate::error::{Error, Result, require};
-use crate::linalg::{RowBlock, RowSource, Rows};
+use crate::linalg::{Footprint, RowBlock, RowSource, Rows};
 use crate::regression::{Algorithm, Features, Lambdas, Model, Plan, Size, Task};
 
 /// One agent's rows. They never leave it.
@@ -49,10 +51,12 @@ impl RowSource for Shard<'_> {
         None
     }
 
-    fn scan(&mut self, visit: &mut dyn FnMut(RowBlock<'_>)) -> Result<()> {
-        if !self.y.is_empty() {
-            visit(RowBlock { x: Rows::Dense(self.x), response: self.y, weights: None, folds: None });
-        }
+    fn scan_while(&mut self, visit: &mut dyn FnMut(RowBlock<'_>) -> ControlFlow<()>) -> Result<()> {
+        const BLOCK_ROWS: usize = 256;
+        let mut blocks = self.x.chunks(BLOCK_ROWS * self.columns.max(1)).zip(self.y.chunks(BLOCK_ROWS));
+        let _ = blocks.try_for_each(|(x, response)| {
+            visit(RowBlock { x: Rows::Dense(x), response, weights: None, folds: None })
+        });
         Ok(())
     }
 }
@@ -119,11 +123,11 @@ impl Lasso {
             network.agree(shard.validate().and_then(|()| self.settings(columns)))?;
         let own = format!("{columns} {self:?}");
         let is_alike = network.share(own.clone())? == own;
-        let (rows, alike): (Vec<usize>, Vec<bool>) =
-            network.all_gather((shard.rows(), is_alike))?.into_iter().unzip();
+        let own = (shard.rows(), Footprint::of(&mut shard)?);
+        let (shards, alike): (Vec<_>, Vec<bool>) = network.all_gather((own, is_alike))?.into_iter().unzip();
         require!(!alike.contains(&false), "the agents differ in their settings or their number of columns");
 
-        let plan = Plan::new(&model, &algorithm, &groups, Size::of(&rows, None, 0), None)?;
+        let plan = Plan::new(&model, &algorithm, &groups, Size::of(&shards, 0), None)?;
         let names: Vec<String> = (0..columns).map(|column| column.to_string()).collect();
         let task = Task::read(
             &mut shard,
@@ -134,11 +138,15 @@ impl Lasso {
             network,
             &mut Silent,
         )?;
-        let fit =
-            task.solve(None, network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) })?;
+        let fit = task.solve(
+            &mut shard,
+            None,
+            network,
+            &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) },
+        )?;
         let estimates = fit.lambdas.iter().zip(&fit.points).map(|(&lambda, point)| Estimate {
             lambda,
-            intercept: point.intercept,
+            intercept: point.intercepts[0],
             coefficients: point.dense(columns),
             objective: point.objective,
             gap: point.gap,

@@ -7,7 +7,7 @@ use std::array::from_fn;
 
 use pulp::Simd;
 
-use super::{Singles, vectorized};
+use super::{WideSingles, vectorized};
 
 /// Keeps a length off zero, in a matrix scaled to a trace of 1. Its square is a normal number.
 const TINY: f32 = 1e-15;
@@ -15,13 +15,13 @@ const TINY: f32 = 1e-15;
 /// A batch of matrices. Entry (i, j) is at i·`steps[0]` + j·`steps[1]`.
 #[derive(Clone, Copy)]
 pub struct Matrices<'a> {
-    values: &'a [Singles],
+    values: &'a [WideSingles],
     shape: [usize; 2],
     steps: [usize; 2],
 }
 
 impl<'a> Matrices<'a> {
-    pub fn by_rows(values: &'a [Singles], columns: usize) -> Self {
+    pub fn by_rows(values: &'a [WideSingles], columns: usize) -> Self {
         Self { values, shape: [values.len() / columns, columns], steps: [columns, 1] }
     }
 
@@ -32,17 +32,17 @@ impl<'a> Matrices<'a> {
 }
 
 /// product ← left·right, by rows.
-pub fn multiply(product: &mut [Singles], left: Matrices<'_>, right: Matrices<'_>) {
+pub fn multiply(product: &mut [WideSingles], left: Matrices<'_>, right: Matrices<'_>) {
     pulp::Arch::new().dispatch(Product { product, left, right, is_symmetric: false });
 }
 
 /// product ← A'A.
-pub fn gram(product: &mut [Singles], a: Matrices<'_>) {
+pub fn gram(product: &mut [WideSingles], a: Matrices<'_>) {
     pulp::Arch::new().dispatch(Product { product, left: a.transpose(), right: a, is_symmetric: true });
 }
 
 struct Product<'a> {
-    product: &'a mut [Singles],
+    product: &'a mut [WideSingles],
     left: Matrices<'a>,
     right: Matrices<'a>,
     is_symmetric: bool,
@@ -54,7 +54,7 @@ impl pulp::WithSimd for Product<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
         // As many sums as the registers hold.
-        if size_of::<S::f32s>() == size_of::<Singles>() {
+        if size_of::<S::f32s>() == size_of::<WideSingles>() {
             self.in_tiles::<4, 4>();
         } else {
             self.in_tiles::<2, 2>();
@@ -73,7 +73,7 @@ impl Product<'_> {
             let down: [usize; ROWS] = from_fn(|row| (top + row).min(rows - 1));
             for first in (if is_symmetric { top } else { 0 }..columns).step_by(COLUMNS) {
                 let across: [usize; COLUMNS] = from_fn(|column| (first + column).min(columns - 1));
-                let mut sums = [[Singles::ZERO; COLUMNS]; ROWS];
+                let mut sums = [[WideSingles::ZERO; COLUMNS]; ROWS];
                 for inner in 0..depth {
                     for (sums, row) in sums.iter_mut().zip(down) {
                         for (sum, column) in sums.iter_mut().zip(across) {
@@ -99,7 +99,7 @@ impl Matrices<'_> {
     /// # Safety
     /// `row` and `column` must be within the shape.
     #[inline(always)]
-    unsafe fn entry(&self, row: usize, column: usize) -> Singles {
+    unsafe fn entry(&self, row: usize, column: usize) -> WideSingles {
         // SAFETY: `by_rows` takes a shape that fits the values, and `transpose` keeps the same entries.
         unsafe { *self.values.get_unchecked(row * self.steps[0] + column * self.steps[1]) }
     }
@@ -111,16 +111,16 @@ impl Matrices<'_> {
 /// eigenvalues may keep their vectors mixed, but the basis is always orthonormal.
 pub struct PrincipalAxes {
     /// One q in each row.
-    pub axes: Vec<Singles>,
+    pub axes: Vec<WideSingles>,
     /// q'Aq for each of them.
-    pub energies: Vec<Singles>,
-    off_diagonal: Vec<Singles>,
-    scratch: Vec<Singles>,
+    pub energies: Vec<WideSingles>,
+    off_diagonal: Vec<WideSingles>,
+    scratch: Vec<WideSingles>,
 }
 
 impl PrincipalAxes {
     pub fn new(size: usize) -> Self {
-        let zeros = |count| vec![Singles::ZERO; count];
+        let zeros = |count| vec![WideSingles::ZERO; count];
         Self {
             axes: zeros(size * size),
             energies: zeros(size),
@@ -130,16 +130,16 @@ impl PrincipalAxes {
     }
 
     /// It uses up `matrix`.
-    pub fn find(&mut self, matrix: &mut [Singles]) {
+    pub fn find(&mut self, matrix: &mut [WideSingles]) {
         let size = self.energies.len();
         vectorized(
             #[inline(always)]
             || {
-                let mut trace = Singles::from(TINY);
+                let mut trace = WideSingles::from(TINY);
                 for &entry in matrix.iter().step_by(size + 1) {
                     trace += entry;
                 }
-                let scale = Singles::from(1.0) / trace;
+                let scale = WideSingles::from(1.0) / trace;
                 for entry in &mut *matrix {
                     *entry = *entry * scale;
                 }
@@ -157,7 +157,7 @@ impl PrincipalAxes {
 
     /// Leaves the vector v of each reflection I − vv' in its row, right of the diagonal.
     #[inline(always)]
-    fn tridiagonalize(&mut self, matrix: &mut [Singles]) {
+    fn tridiagonalize(&mut self, matrix: &mut [WideSingles]) {
         let size = self.energies.len();
         for pivot in 0..size - 1 {
             let (above, below) = matrix.split_at_mut((pivot + 1) * size);
@@ -166,13 +166,13 @@ impl PrincipalAxes {
             let length = dot(v, v).sqrt().zip(v[0], f32::copysign);
             self.off_diagonal[pivot] = length * -1.0;
             v[0] += length;
-            let scale = Singles::from(1.0) / (length * v[0]).sqrt();
+            let scale = WideSingles::from(1.0) / (length * v[0]).sqrt();
             for entry in &mut *v {
                 *entry = *entry * scale;
             }
             // A ← A − vw' − wv', with w = Av − ½(v'Av)·v.
             let w = &mut self.scratch[..v.len()];
-            w.fill(Singles::ZERO);
+            w.fill(WideSingles::ZERO);
             for (row, &factor) in below.chunks_exact(size).zip(&*v) {
                 add_multiple(factor, &row[pivot + 1..], w);
             }
@@ -189,9 +189,9 @@ impl PrincipalAxes {
     }
 
     #[inline(always)]
-    fn multiply_reflections(&mut self, reflections: &[Singles]) {
+    fn multiply_reflections(&mut self, reflections: &[WideSingles]) {
         let size = self.energies.len();
-        self.axes.fill(Singles::ZERO);
+        self.axes.fill(WideSingles::ZERO);
         self.axes.iter_mut().step_by(size + 1).for_each(|entry| *entry = 1.0.into());
         for pivot in (0..size - 1).rev() {
             let v = &reflections[pivot * size..][pivot + 1..size];
@@ -210,7 +210,8 @@ impl PrincipalAxes {
         let half = off_zero((diagonal[last - 1] - diagonal[last]) * 0.5);
         let root = (half.squared() + off[last - 1].squared()).sqrt().zip(half, f32::copysign);
         let shift = diagonal[last] - off[last - 1].squared() / (half + root);
-        let (mut cosine, mut sine, mut pivot) = (Singles::from(1.0), Singles::ZERO, diagonal[0] - shift);
+        let (mut cosine, mut sine, mut pivot) =
+            (WideSingles::from(1.0), WideSingles::ZERO, diagonal[0] - shift);
         for row in 0..last {
             pivot = off_zero(pivot);
             let (turned_off, turned_pivot) = (cosine * off[row], cosine * pivot);
@@ -232,13 +233,13 @@ impl PrincipalAxes {
 }
 
 #[inline(always)]
-fn off_zero(values: Singles) -> Singles {
+fn off_zero(values: WideSingles) -> WideSingles {
     values.zip(TINY, |value, tiny| value + tiny.copysign(value))
 }
 
 #[inline(always)]
-fn dot(a: &[Singles], b: &[Singles]) -> Singles {
-    let mut sum = Singles::ZERO;
+fn dot(a: &[WideSingles], b: &[WideSingles]) -> WideSingles {
+    let mut sum = WideSingles::ZERO;
     for (&a, &b) in a.iter().zip(b) {
         sum += a * b;
     }
@@ -246,7 +247,7 @@ fn dot(a: &[Singles], b: &[Singles]) -> Singles {
 }
 
 #[inline(always)]
-fn add_multiple(factor: Singles, x: &[Singles], y: &mut [Singles]) {
+fn add_multiple(factor: WideSingles, x: &[WideSingles], y: &mut [WideSingles]) {
     for (y, &x) in y.iter_mut().zip(x) {
         *y += factor * x;
     }
@@ -258,9 +259,9 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::linalg::SINGLE_LANES;
+    use crate::linalg::WIDE_LANES;
 
-    fn lane_of(values: &[Singles], columns: usize, lane: usize) -> Mat<f64> {
+    fn lane_of(values: &[WideSingles], columns: usize, lane: usize) -> Mat<f64> {
         Mat::from_fn(values.len() / columns, columns, |i, j| values[i * columns + j].0[lane].into())
     }
 
@@ -269,14 +270,14 @@ mod tests {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(0);
         for size in [1, 2, 7, 36] {
             // Lane k has k rows that are not zero, of falling lengths.
-            let rows = (0..SINGLE_LANES * size).map(|place| {
-                Singles(from_fn(|lane| {
+            let rows = (0..WIDE_LANES * size).map(|place| {
+                WideSingles(from_fn(|lane| {
                     let length = 10f32.powi(lane as i32 - 6) * 0.5f32.powi((place / size) as i32);
                     f32::from(place / size < lane) * length * random.random_range(-1.0..1.0)
                 }))
             });
-            let rows: Vec<Singles> = rows.collect();
-            let (mut matrix, mut found) = (vec![Singles::ZERO; size * size], PrincipalAxes::new(size));
+            let rows: Vec<WideSingles> = rows.collect();
+            let (mut matrix, mut found) = (vec![WideSingles::ZERO; size * size], PrincipalAxes::new(size));
             gram(&mut matrix, Matrices::by_rows(&rows, size));
             found.find(&mut matrix);
             let mut turned = rows.clone();
@@ -285,7 +286,7 @@ mod tests {
                 Matrices::by_rows(&rows, size),
                 Matrices::by_rows(&found.axes, size).transpose(),
             );
-            for lane in 0..SINGLE_LANES {
+            for lane in 0..WIDE_LANES {
                 let (axes, turned) = (lane_of(&found.axes, size, lane), lane_of(&turned, size, lane));
                 assert!((&axes * axes.transpose() - Mat::<f64>::identity(size, size)).norm_max() < 1e-5);
                 let (products, trace) = (turned.transpose() * &turned, turned.squared_norm_l2() + 1e-20);

@@ -104,6 +104,40 @@ impl Cholesky {
         Some(Self { lower: matrix })
     }
 
+    /// The factor of the matrix's rows and columns `kept`, which increase, followed by more of them.
+    /// `border` has the new columns of the new matrix.
+    pub fn updated(self, kept: &[usize], border: Mat<f64>) -> Option<Self> {
+        let (old, size, count) = (self.lower, border.nrows(), kept.len());
+        let mut lower = Mat::zeros(size, size);
+        for (j, &column) in kept.iter().enumerate() {
+            let source = old.col_as_slice(column);
+            lower.col_as_slice_mut(j)[j..]
+                .iter_mut()
+                .zip(&kept[j..])
+                .for_each(|(entry, &row)| *entry = source[row]);
+        }
+        let (mut top, _, mut side, mut corner) = lower.as_mut().split_at_mut(count, count);
+        let dropped: Vec<usize> =
+            (0..old.ncols()).filter(|column| kept.binary_search(column).is_err()).collect();
+        if let Some(&first) = dropped.first() {
+            let rest = &kept[first..];
+            let below =
+                |i: usize, k: usize| if rest[i] > dropped[k] { old[(rest[i], dropped[k])] } else { 0.0 };
+            let (mut columns, mut ones) =
+                (Mat::from_fn(rest.len(), dropped.len(), below), vec![1.0; dropped.len()]);
+            let changed = top.as_mut().submatrix_mut(first, first, rest.len(), rest.len());
+            let ones = ColMut::from_slice_mut(&mut ones).as_diagonal_mut();
+            llt::update::rank_r_update_clobber(changed, columns.as_mut(), ones).ok()?;
+        }
+        let (mut solved, mut remainder) =
+            (border.subrows(0, count).to_owned(), Mat::zeros(size - count, size - count));
+        triangular_solve::solve_lower_triangular_in_place(top.as_ref(), solved.as_mut(), Par::Seq);
+        side.copy_from(solved.transpose());
+        multiply(remainder.as_mut(), solved.transpose(), solved.as_ref());
+        corner.copy_from(Self::new(border.subrows(count, size - count) - remainder)?.lower);
+        Some(Self { lower })
+    }
+
     /// values ← (L·L')⁻¹·values.
     pub fn solve(&self, values: &mut [f64]) {
         self.solve_columns(ColMut::from_slice_mut(values).as_mat_mut());
@@ -120,6 +154,20 @@ impl Cholesky {
 mod tests {
     use super::*;
     use crate::linalg::add_gram;
+
+    #[test]
+    fn an_updated_factor_solves_as_a_new_one() {
+        let entry = |i: usize, j: usize| 1.0 / (1.0 + i.abs_diff(j) as f64) + f64::from(i == j);
+        let (kept, all) = ([0, 2, 3, 6], [0, 2, 3, 6, 8, 9]);
+        let factor = Cholesky::new(Mat::from_fn(8, 8, entry)).unwrap();
+        let updated = factor.updated(&kept, Mat::from_fn(6, 2, |i, j| entry(all[i], all[4 + j]))).unwrap();
+        let mut values = all.map(|row| entry(row, 3) - 2.0 * entry(row, 9));
+        updated.solve(&mut values);
+        assert!(
+            values.iter().zip([0.0, 0.0, 1.0, 0.0, 0.0, -2.0]).all(|(a, b)| (a - b).abs() < 1e-14),
+            "{values:?}"
+        );
+    }
 
     #[test]
     fn factorisations_reproduce_a_gram_matrix() {

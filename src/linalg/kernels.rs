@@ -48,6 +48,24 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     )
 }
 
+/// Σa.
+pub fn total(a: &[f64]) -> f64 {
+    let (chunks, tail) = a.as_chunks::<LANES>();
+    let sums = vectorized(
+        #[inline(always)]
+        || {
+            let mut sums = [0.0; LANES];
+            for chunk in chunks {
+                for lane in 0..LANES {
+                    sums[lane] += chunk[lane];
+                }
+            }
+            sums
+        },
+    );
+    sums.iter().chain(tail).sum()
+}
+
 /// ‖a‖₂.
 #[inline]
 pub fn norm(a: &[f64]) -> f64 {

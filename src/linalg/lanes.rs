@@ -1,20 +1,20 @@
-//! A cache line of values, with arithmetic place by place. Inside [`super::vectorized`] each
+//! A cache line of values, or half of one, with arithmetic place by place. Inside [`super::vectorized`] each
 //! operation is one instruction, or a few.
 
 use std::array::from_fn;
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
 pub const LANES: usize = 8;
-pub const SINGLE_LANES: usize = 16;
+pub const WIDE_LANES: usize = 16;
 
-/// Defines the line `$name` of `$count` values of the type `$value`.
-macro_rules! cache_line {
-    ($name:ident, $value:ident, $count:ident) => {
+/// Defines the vector `$name` of `$count` values of the type `$value`, which fill `$bytes`.
+macro_rules! vector {
+    ($name:ident, $value:ident, $count:ident, $bytes:literal) => {
         #[derive(Clone, Copy, Debug, Default, PartialEq)]
-        #[repr(C, align(64))]
+        #[repr(C, align($bytes))]
         pub struct $name(pub [$value; $count]);
 
-        // SAFETY: it is 64 bytes of numbers, without padding.
+        // SAFETY: it is only numbers, without padding.
         unsafe impl bytemuck::Zeroable for $name {}
         // SAFETY: as above.
         unsafe impl bytemuck::Pod for $name {}
@@ -38,6 +38,7 @@ macro_rules! cache_line {
             }
 
             #[inline(always)]
+            #[allow(dead_code, reason = "not every width takes roots")]
             pub fn sqrt(self) -> Self {
                 self.zip(0.0, |value, _| value.sqrt())
             }
@@ -86,8 +87,26 @@ macro_rules! lane_by_lane {
     )*};
 }
 
-cache_line!(Lanes, f64, LANES);
-cache_line!(Singles, f32, SINGLE_LANES);
+vector!(Lanes, f64, LANES, 64);
+vector!(Singles, f32, LANES, 32);
+vector!(WideSingles, f32, WIDE_LANES, 64);
+
+impl Singles {
+    #[inline(always)]
+    pub fn nearest(values: Lanes) -> Self {
+        Self(from_fn(|lane| values.0[lane] as f32))
+    }
+
+    #[inline(always)]
+    pub fn widen(self) -> Lanes {
+        Lanes::from_fn(|lane| self.0[lane].into())
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        self.zip(0.0, |own, _| own.abs())
+    }
+}
 
 impl Lanes {
     #[inline(always)]

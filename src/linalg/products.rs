@@ -5,16 +5,44 @@ use super::{Lanes, prefetch, vectorized};
 /// Values in a cache line.
 pub const LINE: usize = 8;
 
+/// A type in which columns are stored. Arithmetic on them is in double precision all the same.
+pub trait Stored: bytemuck::Pod + Into<f64> + Send + Sync {
+    /// The nearest value of this type.
+    fn nearest(value: f64) -> Self;
+
+    #[inline(always)]
+    fn widen(line: &[Self; LINE]) -> [f64; LINE] {
+        let mut values = [0.0; LINE];
+        for place in 0..LINE {
+            values[place] = line[place].into();
+        }
+        values
+    }
+}
+
+macro_rules! stored {
+    ($($type:ty),*) => {$(
+        impl Stored for $type {
+            #[inline(always)]
+            fn nearest(value: f64) -> Self {
+                value as Self
+            }
+        }
+    )*};
+}
+
+stored!(u8, f32, f64);
+
 /// All products of C centred columns with V vectors, accumulated in registers.
-pub struct Tile<'a, const C: usize, const V: usize> {
-    pub columns: [&'a [f64]; C],
+pub struct Tile<'a, T, const C: usize, const V: usize> {
+    pub columns: [&'a [T]; C],
     pub centers: [f64; C],
     pub vectors: [&'a [f64]; V],
     /// The next tile's columns, if they are too short for the processor to learn to fetch them itself.
-    pub upcoming: Option<[&'a [f64]; C]>,
+    pub upcoming: Option<[&'a [T]; C]>,
 }
 
-impl<const C: usize, const V: usize> pulp::WithSimd for Tile<'_, C, V> {
+impl<T: Stored, const C: usize, const V: usize> pulp::WithSimd for Tile<'_, T, C, V> {
     type Output = [[f64; V]; C];
 
     #[inline(always)]
@@ -31,7 +59,8 @@ impl<const C: usize, const V: usize> pulp::WithSimd for Tile<'_, C, V> {
                 if let Some(upcoming) = upcoming {
                     prefetch(upcoming[c].as_ptr().wrapping_add(line * LINE));
                 }
-                for (part, &values) in S::as_simd_f64s(&column_lines[c][line]).0.iter().enumerate() {
+                for (part, &values) in S::as_simd_f64s(&T::widen(&column_lines[c][line])).0.iter().enumerate()
+                {
                     let centered = simd.sub_f64s(values, simd.splat_f64s(centers[c]));
                     for v in 0..V {
                         sums[c][v] = simd.mul_add_e_f64s(
@@ -47,7 +76,7 @@ impl<const C: usize, const V: usize> pulp::WithSimd for Tile<'_, C, V> {
         for c in 0..C {
             for v in 0..V {
                 let tail = (lines * LINE..vectors[0].len())
-                    .map(|row| (columns[c][row] - centers[c]) * vectors[v][row]);
+                    .map(|row| (columns[c][row].into() - centers[c]) * vectors[v][row]);
                 products[c][v] = simd.reduce_sum_f64s(sums[c][v]) + tail.sum::<f64>();
             }
         }
@@ -72,14 +101,14 @@ pub fn has_many_registers() -> bool {
 
 /// factor·(column − center).
 #[derive(Clone, Copy)]
-pub struct Term<'a> {
-    pub column: &'a [f64],
+pub struct Term<'a, T = f64> {
+    pub column: &'a [T],
     pub center: f64,
     pub factor: f64,
 }
 
 /// total ← total + Σ terms. It adds four at a time, and meanwhile fetches the next four.
-pub fn add_terms<'a>(terms: impl Iterator<Item = Term<'a>>, total: &mut [f64]) {
+pub fn add_terms<'a, T: Stored>(terms: impl Iterator<Item = Term<'a, T>>, total: &mut [f64]) {
     let mut terms = terms.filter(|term| term.factor != 0.0);
     let mut four_more = || {
         let first = terms.next()?;
@@ -93,7 +122,7 @@ pub fn add_terms<'a>(terms: impl Iterator<Item = Term<'a>>, total: &mut [f64]) {
     }
 }
 
-fn add_four(terms: &[Term<'_>; 4], upcoming: &[Term<'_>; 4], total: &mut [f64]) {
+fn add_four<T: Stored>(terms: &[Term<'_, T>; 4], upcoming: &[Term<'_, T>; 4], total: &mut [f64]) {
     let (lines, tail) = total.as_chunks_mut::<LINE>();
     let count = lines.len();
     vectorized(
@@ -106,13 +135,13 @@ fn add_four(terms: &[Term<'_>; 4], upcoming: &[Term<'_>; 4], total: &mut [f64]) 
                 let mut sum = Lanes(*line);
                 for k in 0..4 {
                     prefetch(upcoming[k].column.as_ptr().wrapping_add(index * LINE));
-                    sum += (Lanes(columns[k][index]) - terms[k].center) * terms[k].factor;
+                    sum += (Lanes(T::widen(&columns[k][index])) - terms[k].center) * terms[k].factor;
                 }
                 *line = sum.0;
             }
         },
     );
     for (row, total) in (count * LINE..).zip(tail) {
-        terms.iter().for_each(|term| *total += (term.column[row] - term.center) * term.factor);
+        terms.iter().for_each(|term| *total += (term.column[row].into() - term.center) * term.factor);
     }
 }

@@ -60,6 +60,27 @@ impl PseudoInverse {
         Self { scales, eigen }
     }
 
+    /// What scales the diagonal to one.
+    pub fn scales(&self) -> &[f64] {
+        &self.scales
+    }
+
+    /// Of the scaled matrix, as are the eigenvectors below.
+    pub fn least_eigenvalue(&self) -> f64 {
+        self.eigen.values.first().copied().unwrap_or(1.0)
+    }
+
+    /// Each index's squared part in the eigenvectors whose values are below `level`.
+    pub fn parts_below(&self, level: f64) -> impl Iterator<Item = f64> {
+        let count = self.eigen.values.partition_point(|&value| value < level);
+        (0..self.scales.len()).map(move |j| (0..count).map(|k| self.eigen.vector(k)[j].powi(2)).sum())
+    }
+
+    /// A matrix A for which A'HA is diagonal.
+    pub fn axes(&self) -> Mat<f64> {
+        Mat::from_fn(self.scales.len(), self.scales.len(), |j, k| self.scales[j] * self.eigen.vector(k)[j])
+    }
+
     /// solution ← H⁺·right_side.
     pub fn solve(&self, right_side: &[f64], solution: &mut [f64]) {
         let negligible = 1e-14 * self.eigen.largest();

@@ -1,5 +1,7 @@
 //! A shard as a stream of row blocks: what readers produce and the regression solvers consume.
 
+use std::ops::ControlFlow;
+
 use crate::error::Result;
 
 /// The predictors of consecutive rows. All values are finite.
@@ -15,7 +17,7 @@ pub enum Rows<'a> {
 #[derive(Clone, Copy)]
 pub struct RowBlock<'a> {
     pub x: Rows<'a>,
-    /// One finite value a row; 0 or 1 for a response of two classes.
+    /// [`RowSource::responses`] finite values a row; 0 or 1 for a response of two classes.
     pub response: &'a [f64],
     /// Finite and not negative. `None` is all ones.
     pub weights: Option<&'a [f64]>,
@@ -29,10 +31,22 @@ pub trait RowSource {
 
     fn columns(&self) -> usize;
 
+    fn responses(&self) -> usize {
+        1
+    }
+
     /// The stored entries, or a bound on them, if blocks are [`Rows::Sparse`]; `None` if they are
     /// [`Rows::Dense`]. All agents' blocks are of one kind.
     fn stored_entries(&self) -> Option<usize>;
 
-    /// Local: shows `visit` every row once, in order, in blocks that are not empty.
-    fn scan(&mut self, visit: &mut dyn FnMut(RowBlock<'_>)) -> Result<()>;
+    /// Local: shows `visit` the rows in order, in blocks that are not empty, until it breaks off.
+    fn scan_while(&mut self, visit: &mut dyn FnMut(RowBlock<'_>) -> ControlFlow<()>) -> Result<()>;
+
+    /// Local: shows `visit` every row once.
+    fn scan(&mut self, visit: &mut dyn FnMut(RowBlock<'_>)) -> Result<()> {
+        self.scan_while(&mut |block| {
+            visit(block);
+            ControlFlow::Continue(())
+        })
+    }
 }

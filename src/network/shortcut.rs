@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 const NETWORKS: [(&str, &[&str]); 2] = [("pml", &["cm", "ucx"]), ("btl", &["openib", "ofi", "uct"])];
 /// Those that carry the messages on one node in their place.
 const LOCAL: [&str; 4] = ["ob1", "self", "vader", "sm"];
+/// Messages up to this size go through shared memory at once, without a handshake and a system call.
+const EAGER_BYTES: &str = "32768";
 /// The variables by which `mpirun` passes on files of parameters that its user named.
 const NAMED_FILES: [&str; 5] = [
     "OMPI_MCA_mca_base_param_files",
@@ -18,7 +20,7 @@ const NAMED_FILES: [&str; 5] = [
 
 /// When all ranks are on this node, spares Open MPI two things that take longer than a small fit:
 /// probing for network hardware, and laying out the job's description in files for the ranks to
-/// share. What the user or the site has chosen, in a variable or in a file, stays.
+/// share. It also speeds up messages of middle size. What the user or the site has chosen, in a variable or in a file, stays.
 ///
 /// # Safety
 /// It sets environment variables, so no other thread may be running.
@@ -38,6 +40,11 @@ pub unsafe fn hasten_start_on_one_node() {
     if ["OMPI_MCA_pml", "OMPI_MCA_btl", "OMPI_MCA_mtl"].iter().all(|name| variable(name).is_none()) {
         for (framework, excluded) in exclusions(&files).into_iter().flatten() {
             set(&format!("OMPI_MCA_{framework}"), &excluded);
+        }
+    }
+    for name in ["btl_vader_eager_limit", "btl_sm_eager_limit"] {
+        if variable(&format!("OMPI_MCA_{name}")).is_none() && parameter(&files, name).is_none() {
+            set(&format!("OMPI_MCA_{name}"), EAGER_BYTES);
         }
     }
     if variable("PMIX_MCA_gds").is_none() && parameter(&files, "gds").is_none() {

@@ -1,8 +1,8 @@
 //! Weights for the adaptive Lasso and group Lasso, from a first fit without the penalty.
 
-use super::loss::Loss;
+use super::loss::{Loss, Position};
 use crate::error::Result;
-use crate::linalg::{axpy, dot, norm};
+use crate::linalg::{axpy, dot};
 use crate::network::Network;
 
 /// The ridge, as a share of each column's squared length, with no more rows than columns.
@@ -10,29 +10,26 @@ const WIDE_RIDGE: f64 = 1e-2;
 /// Too small to move a regular fit, it makes a singular one unique.
 const TALL_RIDGE: f64 = 1e-12;
 
-/// ω for a group whose first fit is `coefficients`. A group that was zero stays out.
-pub fn weight(coefficients: &[f64]) -> f64 {
-    norm(coefficients).max(1e-100).recip()
-}
-
 /// Collective: least squares by conjugate gradients, which sum nothing but gradients over the agents.
-/// `loss` is quadratic, and `diagonal` is that of its Hessian.
+/// `loss` is quadratic, and its columns have these `lengths`.
 pub fn first_fit(
-    loss: &mut dyn Loss,
-    diagonal: &[f64],
+    loss: &impl Loss,
+    lengths: &[f64],
     is_wide: bool,
     network: &mut Network,
 ) -> Result<Vec<f64>> {
+    let diagonal: &[f64] = &Vec::from_iter(lengths.iter().map(|length| length * length));
+    let mut position = Position::new(loss);
     let size = diagonal.len();
-    let columns: Vec<usize> = (0..size).collect();
+    let coefficients: Vec<usize> = (0..size).collect();
     let ridge = if is_wide { WIDE_RIDGE } else { TALL_RIDGE };
-    let mut descent_at = |beta: &[f64]| -> Result<Vec<f64>> {
-        let mut descent = vec![0.0; size];
-        loss.move_to(&columns, beta);
-        loss.descent(&columns, &mut descent);
-        network.sum(&mut descent)?;
-        (0..size).for_each(|j| descent[j] -= ridge * diagonal[j] * beta[j]);
-        Ok(descent)
+    let mut residual_at = |beta: &[f64]| -> Result<Vec<f64>> {
+        let mut negative_gradient = vec![0.0; size];
+        position.move_to(&coefficients, beta);
+        position.gradient(&coefficients, &mut negative_gradient);
+        network.sum(&mut negative_gradient)?;
+        (0..size).for_each(|j| negative_gradient[j] = -negative_gradient[j] - ridge * diagonal[j] * beta[j]);
+        Ok(negative_gradient)
     };
     let precondition = |residual: &[f64]| -> Vec<f64> {
         residual
@@ -43,7 +40,7 @@ pub fn first_fit(
     };
 
     let mut beta = vec![0.0; size];
-    let at_zero = descent_at(&beta)?;
+    let at_zero = residual_at(&beta)?;
     let mut residual = at_zero.clone();
     let mut direction = precondition(&residual);
     let initial = dot(&residual, &direction);
@@ -52,11 +49,11 @@ pub fn first_fit(
         if remaining <= 1e-24 * initial {
             break;
         }
-        // H·d is a difference of descents, which keeps its digits only if d is of the fit's own size.
+        // H·d is a difference of gradients, which keeps its digits only if d is of the fit's own size.
         let stretch = (initial
             / direction.iter().zip(diagonal).map(|(value, entry)| value * value * entry).sum::<f64>())
         .sqrt();
-        let mut product = descent_at(&direction.iter().map(|value| stretch * value).collect::<Vec<_>>())?;
+        let mut product = residual_at(&direction.iter().map(|value| stretch * value).collect::<Vec<_>>())?;
         product
             .iter_mut()
             .zip(&at_zero)

@@ -1,20 +1,23 @@
 //! Which fold each row is in. Random folds depend on a row's place in the whole data alone, so the
 //! number of ranks does not change them, and they take no memory.
 
-use super::settings::{Folds, LossKind, Model};
+use super::settings::{Folds, Model};
 use crate::error::{Result, require};
-use crate::linalg::RowBlock;
 use crate::network::Network;
 
-impl Folds {
-    pub fn count(&self, ranks: usize) -> usize {
-        match self {
-            Self::Random { count, .. } => *count,
-            Self::Agents => ranks,
-            Self::Labelled(labels) => labels.len(),
+impl Model {
+    /// Without cross-validation all rows are one fold.
+    pub fn fold_count(&self, ranks: usize) -> usize {
+        match &self.folds {
+            None => 1,
+            Some(Folds::Random { count, .. }) => *count,
+            Some(Folds::Agents) => ranks,
+            Some(Folds::Labelled(labels)) => labels.len(),
         }
     }
+}
 
+impl Folds {
     /// For messages.
     pub fn name(&self, fold: usize) -> String {
         match self {
@@ -25,44 +28,53 @@ impl Folds {
     }
 }
 
-/// The rows of one fold that have weight, by class for the logistic loss.
+/// The rows of one fold that have weight, by class where there are classes.
 #[derive(Clone, Copy, Default)]
-pub struct Tally {
+pub struct FoldSize {
     pub rows: [f64; 2],
     pub weight: f64,
 }
 
-impl Tally {
+impl FoldSize {
     pub fn add(&mut self, class: usize, weight: f64) {
         self.rows[class] += f64::from(weight > 0.0);
         self.weight += weight;
     }
+
+    /// Collective: the sizes over all agents.
+    pub fn totals(own: &[Self], network: &mut Network) -> Result<Vec<Self>> {
+        let mut sums: Vec<f64> =
+            own.iter().flat_map(|size| [size.rows[0], size.rows[1], size.weight]).collect();
+        network.sum(&mut sums)?;
+        Ok(sums.chunks(3).map(|sums| Self { rows: [sums[0], sums[1]], weight: sums[2] }).collect())
+    }
 }
 
 /// The rows outside a fold, by class.
-pub fn training_rows(tallies: &[Tally], held_out: Option<usize>) -> [f64; 2] {
-    let kept = || tallies.iter().enumerate().filter(|&(fold, _)| Some(fold) != held_out);
-    [0, 1].map(|class| kept().map(|(_, tally)| tally.rows[class]).sum())
+pub fn training_rows(sizes: &[FoldSize], held_out: Option<usize>) -> [f64; 2] {
+    let kept = || sizes.iter().enumerate().filter(|&(fold, _)| Some(fold) != held_out);
+    [0, 1].map(|class| kept().map(|(_, size)| size.rows[class]).sum())
 }
 
-/// Refuses rows and folds that cannot be fitted. `tallies` are over all agents.
-pub fn check_folds(model: &Model, tallies: &[Tally]) -> Result<()> {
-    let all = training_rows(tallies, None);
-    let needs_both = model.loss == LossKind::Logistic;
+/// Refuses rows and folds that cannot be fitted. `sizes` are over all agents.
+pub fn check_folds(model: &Model, sizes: &[FoldSize]) -> Result<()> {
+    let all = training_rows(sizes, None);
+    let needs_both = model.family.has_classes();
     require!(all != [0.0; 2], "every row has weight 0, so there is nothing to fit");
     require!(
         !needs_both || !all.contains(&0.0),
-        "all rows with a positive weight are of one class; the logistic loss needs two"
+        "all rows with a positive weight are of one class; the {} loss needs two",
+        model.family.name()
     );
     let Some(folds) = &model.folds else { return Ok(()) };
     require!(
-        tallies.len() >= 2,
+        sizes.len() >= 2,
         "cv.folds gives only one fold, {}; cross-validation needs at least two",
         folds.name(0)
     );
-    for (fold, tally) in tallies.iter().enumerate() {
-        require!(tally.weight > 0.0, "{} is empty: it has no row with a positive weight", folds.name(fold));
-        let has_both = (0..2).all(|class| tally.rows[class] < all[class]);
+    for (fold, size) in sizes.iter().enumerate() {
+        require!(size.weight > 0.0, "{} is empty: it has no row with a positive weight", folds.name(fold));
+        let has_both = (0..2).all(|class| size.rows[class] < all[class]);
         require!(
             !needs_both || has_both,
             "{} holds every row of one class, which leaves only one class to train on",
@@ -73,7 +85,7 @@ pub fn check_folds(model: &Model, tallies: &[Tally]) -> Result<()> {
 }
 
 /// Deals this agent's rows to folds, in order. Rows of each of two strata are dealt evenly.
-pub struct Dealer<'a> {
+pub struct FoldAssigner<'a> {
     folds: Option<&'a Folds>,
     rank: usize,
     /// For each stratum, its rows on all agents, and the place among them of this agent's next row.
@@ -81,7 +93,7 @@ pub struct Dealer<'a> {
     next: [usize; 2],
 }
 
-impl<'a> Dealer<'a> {
+impl<'a> FoldAssigner<'a> {
     /// Collective. `local_rows` counts this agent's rows by stratum.
     pub fn new(folds: Option<&'a Folds>, local_rows: [usize; 2], network: &mut Network) -> Result<Self> {
         let all = network.all_gather(local_rows)?;
@@ -90,7 +102,7 @@ impl<'a> Dealer<'a> {
     }
 
     /// The fold of the next row, which carries `label` if the data labels its folds.
-    pub fn deal(&mut self, stratum: usize, label: u32) -> usize {
+    pub fn assign(&mut self, stratum: usize, label: u32) -> usize {
         let place = self.next[stratum];
         self.next[stratum] += 1;
         match self.folds {
@@ -102,11 +114,6 @@ impl<'a> Dealer<'a> {
             }
         }
     }
-}
-
-/// The fold label of a row, or 0 where the data has none.
-pub fn label(block: &RowBlock<'_>, row: usize) -> u32 {
-    block.folds.map_or(0, |labels| labels[row])
 }
 
 /// Where a seeded permutation of 0..count takes `index`: a Feistel network on the next power of
@@ -147,11 +154,11 @@ mod tests {
     #[test]
     fn each_stratum_is_dealt_evenly() {
         let folds = Folds::Random { count: 5, seed: 1 };
-        let mut dealer = Dealer::new(Some(&folds), [93, 7], &mut Network::alone()).unwrap();
+        let mut assigner = FoldAssigner::new(Some(&folds), [93, 7], &mut Network::alone()).unwrap();
         let mut counts = [[0; 2]; 5];
         (0..100)
             .map(|row| usize::from(row < 7))
-            .for_each(|stratum| counts[dealer.deal(stratum, 0)][stratum] += 1);
+            .for_each(|stratum| counts[assigner.assign(stratum, 0)][stratum] += 1);
         assert!(
             counts.iter().all(|&[common, rare]| common + rare == 20 && (1..=2).contains(&rare)),
             "{counts:?}"

@@ -1,17 +1,20 @@
 //! The order in which the solvers see the columns: group by group, with all unpenalised columns
 //! together in one last group.
 //!
-//! Centring removes the intercept of the squared loss. That of the logistic loss is one more
+//! Centring removes the intercept of the squared loss. That of any other loss is one more
 //! unpenalised column, after those of the data.
 
-use super::penalty::{Penalty, Weights};
-use super::settings::{GroupWeights, LossKind, Model};
+use super::penalty::{GroupPenalty, Penalty};
+use super::settings::{GroupWeights, Model};
 use crate::error::{Result, require};
+use crate::linalg::norm;
 use crate::text::counted;
 
 pub struct Layout {
     /// The user's column for each of the solvers' data columns.
     pub order: Vec<usize>,
+    /// The inverse of `order`.
+    pub places: Vec<usize>,
     /// The size and ω of each group but the unpenalised one. Adaptive weights are 1 here.
     groups: Vec<(usize, f64)>,
     /// The size of the unpenalised group.
@@ -54,11 +57,13 @@ impl Layout {
         }
         let mut in_order: Vec<usize> =
             order.iter().map(|&column| groups[column]).filter(|&group| !is_free(group)).collect();
-        let has_intercept_column = model.intercept && model.loss == LossKind::Logistic;
+        let has_intercept_column = model.intercept && !model.family.is_quadratic();
         let free = groups.len() - in_order.len() + usize::from(has_intercept_column);
         in_order.dedup();
         let groups = in_order.into_iter().map(|group| (sizes[group], weights[group])).collect();
-        Ok(Self { order, groups, free, has_intercept_column })
+        let mut places = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
+        Ok(Self { order, places, groups, free, has_intercept_column })
     }
 
     /// The data's columns, and the intercept's if it has one.
@@ -70,19 +75,18 @@ impl Layout {
         self.groups.iter().map(|&(size, _)| size).fold(self.free, usize::max)
     }
 
-    /// The penalty, with ω from the coefficients `first_fit` if there are any.
-    pub fn penalty(&self, model: &Model, first_fit: Option<&[f64]>) -> Penalty {
+    /// The penalty for so many `responses`. Adaptive weights come from the coefficients `first_fit`,
+    /// and keep out a group that is zero there.
+    pub fn penalty(&self, model: &Model, responses: usize, first_fit: Option<&[f64]>) -> Penalty {
         let mut penalty = Penalty::default();
-        for &(size, weight) in &self.groups {
-            let start = penalty.columns();
-            let weight = first_fit.map_or(weight, |fit| super::adaptive::weight(&fit[start..start + size]));
-            let l1 = if weight > 0.0 { model.alpha * model.l1_ratio } else { 0.0 };
-            let l2 = model.alpha * (1.0 - model.l1_ratio) * weight;
-            penalty.push(size, Weights { l1, l2, ridge: (1.0 - model.alpha) * weight });
+        for &(columns, weight) in &self.groups {
+            let (start, size) = (penalty.coefficients(), columns * responses);
+            let weight = first_fit.map_or(weight, |fit| norm(&fit[start..start + size]).max(1e-100).recip());
+            penalty.push(size, GroupPenalty::new(weight, model.alpha, model.l1_ratio));
         }
         penalty.fuse(model.fusion);
         if self.free > 0 {
-            penalty.push(self.free, Weights::FREE);
+            penalty.push(self.free * responses, GroupPenalty::FREE);
         }
         penalty
     }

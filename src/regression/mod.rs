@@ -7,26 +7,26 @@
 //! by two methods, [`coordinate`] and [`consensus`], that stop on one [`certificate`].
 //!
 //! Inside this module coefficients belong to standardised columns in the order of a
-//! [`layout::Layout`], and a *descent* is a negative gradient. Only a [`Point`] is in the user's
-//! units and order.
+//! [`layout::Layout`]. Only a [`Point`] is in the user's units and order.
 
 mod adaptive;
-
 mod certificate;
 mod consensus;
 mod coordinate;
 mod cross_validation;
-mod data;
+mod family;
 mod fit;
 mod folds;
-mod fusion;
+mod grid;
+mod iterate;
 mod layout;
-mod ledger;
+mod line_search;
 mod loss;
 mod path;
 mod penalty;
 mod plan;
 mod problem;
+mod progress;
 mod scaling;
 mod screening;
 mod settings;
@@ -34,11 +34,13 @@ pub mod synthetic;
 #[cfg(test)]
 mod tests;
 mod trend;
+mod unpenalized;
 
 pub use consensus::History;
 pub use cross_validation::CrossValidation;
+pub use family::{FAMILIES, Family};
 pub use fit::{Fit, Task};
-pub use ledger::Progress;
 pub use path::Point;
 pub use plan::{Plan, Size};
-pub use settings::{Algorithm, Features, Folds, GroupWeights, Lambdas, LossKind, Method, Model, Storage};
+pub use progress::Progress;
+pub use settings::{Algorithm, Features, Folds, GroupWeights, Lambdas, Method, Model, Storage};

@@ -1,109 +1,76 @@
 //! One optimisation problem, on all rows or on the training rows of a fold, as both methods see it.
 
-use std::cell::RefCell;
-
-use super::certificate::{Certificate, FreeColumns, duality_gap, normal_residual};
-use super::loss::{Loss, Value};
+use super::loss::{Loss, Position};
 use super::penalty::{Penalty, Subset};
 use super::scaling::Scaling;
+use super::unpenalized::Unpenalized;
 use crate::error::Result;
+use crate::linalg::total;
 use crate::network::Network;
 
-pub struct Problem<'a> {
+pub struct Problem<L> {
+    /// 0 for all rows, and k + 1 with fold k held out.
+    pub index: usize,
     /// This agent's share of it.
-    pub loss: Box<dyn Loss + 'a>,
-    /// All groups, with the whole penalty.
+    pub loss: L,
+    pub penalty: Penalty,
+    pub scaling: Scaling,
+    /// All groups.
     pub whole: Subset,
-    /// The squared length of each column.
-    pub diagonal: Vec<f64>,
+    /// Of each coefficient's column.
+    pub lengths: Vec<f64>,
+    /// With no coefficient but the intercept. It is zero for a constant response.
     pub null_objective: f64,
-    free: FreeColumns,
-    /// A subset's coefficients and descent.
-    scratch: RefCell<[Vec<f64>; 2]>,
+    /// The second derivative of the loss there, for a row of weight 1.
+    pub null_curvature: f64,
+    pub unpenalized: Unpenalized,
+    /// The dual norm of the lengths, which turns an error of the gradient into one of its dual norm.
+    pub dual_norm_of_lengths: f64,
 }
 
-/// The loss and its descent on a subset of the columns, at one point.
-#[derive(Default)]
-pub struct Evaluation {
-    /// Over all agents.
-    pub value: Value,
-    /// Over all agents.
-    pub descent: Vec<f64>,
-}
-
-impl<'a> Problem<'a> {
-    pub fn new(loss: Box<dyn Loss + 'a>, mut penalty: Penalty, scaling: &Scaling) -> Self {
-        (0..scaling.scales.len())
-            .filter(|&column| scaling.scales[column] == 0.0)
-            .for_each(|column| penalty.pin_to_zero(column));
-        Self {
-            loss,
-            free: FreeColumns::new(&penalty),
-            scratch: RefCell::default(),
-            whole: Subset::all(&penalty),
-            diagonal: scaling.diagonal.clone(),
-            // A constant response leaves nothing to fit, and every gap is zero.
-            null_objective: scaling.null_objective.max(f64::MIN_POSITIVE),
-        }
-    }
-
-    pub fn penalty(&self) -> &Penalty {
-        &self.whole.penalty
-    }
-
-    /// Collective: settles the unpenalised coefficients of `beta`, and evaluates the loss there on
-    /// `subset`, or on all columns. `beta` is zero outside the subset.
-    pub fn evaluate(
-        &mut self,
-        subset: Option<&Subset>,
-        beta: &mut [f64],
+impl<L: Loss> Problem<L> {
+    /// Collective.
+    pub fn new(
+        index: usize,
+        loss: L,
+        mut penalty: Penalty,
+        scaling: Scaling,
         network: &mut Network,
-    ) -> Result<Evaluation> {
-        let mut evaluation = Evaluation::default();
-        self.evaluate_into(&mut evaluation, subset, beta, network)?;
-        Ok(evaluation)
-    }
-
-    /// As [`Self::evaluate`], in the room of an earlier `evaluation`.
-    pub fn evaluate_into(
-        &mut self,
-        evaluation: &mut Evaluation,
-        subset: Option<&Subset>,
-        beta: &mut [f64],
-        network: &mut Network,
-    ) -> Result<()> {
-        let (subset, [values, _]) = (subset.unwrap_or(&self.whole), self.scratch.get_mut());
-        subset.gather_into(beta, values);
-        let local = self.loss.move_to(&subset.columns, values);
-        let local = self.free.settle(self.loss.as_mut(), beta, local, self.null_objective, network)?;
-        evaluation.descent.resize(subset.columns.len(), 0.0);
-        self.loss.descent(&subset.columns, &mut evaluation.descent);
-        let mut totals = [local.loss, local.sensitivity];
-        network.sum_together(&mut [&mut evaluation.descent, &mut totals])?;
-        evaluation.value = Value { loss: totals[0], sensitivity: totals[1] };
-        Ok(())
-    }
-
-    /// The certificate of the problem restricted to `subset`, from an evaluation on it at `beta`.
-    pub fn certify(
-        &self,
-        subset: &Subset,
-        lambda: f64,
-        beta: &[f64],
-        evaluation: &Evaluation,
-    ) -> Certificate {
-        let ([values, scratch], Evaluation { value, descent }) =
-            (&mut *self.scratch.borrow_mut(), evaluation);
-        subset.gather_into(beta, values);
-        let gap = if lambda > 0.0 {
-            duality_gap(&subset.penalty, lambda, (values, descent), *value, scratch) / self.null_objective
+    ) -> Result<Self> {
+        let lengths = scaling.lengths();
+        (0..lengths.len())
+            .filter(|&j| scaling.scales[scaling.split(j).0] == 0.0)
+            .for_each(|j| penalty.pin_to_zero(j));
+        let null = Position::null(&loss);
+        let [null_objective, curvature] = network.sum_scalars([null.value.loss, total(&null.curvature)])?;
+        let null_curvature = if loss.is_quadratic() {
+            1.0
         } else {
-            normal_residual(
-                descent,
-                subset.columns.iter().map(|&column| self.diagonal[column]),
-                self.null_objective,
-            )
+            curvature / (scaling.total_weight * scaling.responses() as f64)
         };
-        Certificate { objective: value.loss + lambda * subset.penalty.value(values), gap }
+
+        let magnitude = |j: usize| {
+            let column = scaling.split(j).0;
+            let offset =
+                (scaling.centers[column] * scaling.scales[column]).abs() * scaling.total_weight.sqrt();
+            (lengths[j] + offset) * null_curvature.sqrt()
+        };
+        let magnitudes: Vec<f64> = (0..lengths.len()).map(magnitude).collect();
+        let free = Subset::of(&penalty, (0..penalty.groups().len()).filter(|&group| penalty.is_free(group)));
+        let free =
+            free.coefficients.into_iter().filter(|&j| lengths[j] > 0.0 && !scaling.response_is_constant);
+        let unpenalized = Unpenalized::new(&null, free.collect(), &magnitudes, network)?;
+        Ok(Self {
+            index,
+            whole: Subset::all(&penalty),
+            null_objective: if scaling.response_is_constant { 0.0 } else { null_objective },
+            null_curvature,
+            unpenalized,
+            dual_norm_of_lengths: penalty.dual_norm(&lengths),
+            lengths,
+            loss,
+            penalty,
+            scaling,
+        })
     }
 }

@@ -1,8 +1,8 @@
 //! Centring and scaling over all agents' training rows, and the way back to the user's units.
 
 use super::layout::Layout;
-use super::path::Coefficients;
-use super::settings::{LossKind, Model};
+use super::path::{Coefficients, Point};
+use super::settings::Model;
 use crate::error::{Result, require};
 use crate::linalg::ColumnSummary;
 use crate::network::Network;
@@ -10,27 +10,31 @@ use crate::network::Network;
 /// A standard deviation below this share of the mean is rounding error.
 const CONSTANT: f64 = 32.0 * f64::EPSILON;
 
-/// The solvers' column j is (xⱼ − centers[j])·scales[j].
+/// The solvers' column j is (xⱼ − centers[j])·scales[j]. The intercept's column, where there is one,
+/// is a last column of zeros that is centred at −1.
+#[derive(Clone)]
 pub struct Scaling {
     pub centers: Vec<f64>,
     /// Zero for a column that is constant, and so left out.
     pub scales: Vec<f64>,
-    pub response_center: f64,
-    /// Zero if the response is constant, so that no rounding error is left to fit; else one.
-    pub response_scale: f64,
-    /// s.
+    /// The root of each column's mean square about its centre.
+    pub spreads: Vec<f64>,
+    /// For each response, the intercept of the null model. The solvers' intercept is added to it.
+    pub null_intercepts: Vec<f64>,
+    pub has_intercept: bool,
+    /// Whether the intercepts fit the responses, so that all else would fit rounding error.
+    pub response_is_constant: bool,
+    /// The length of the responses about their centres.
+    pub response_length: f64,
+    /// s, and s·Σw.
     pub loss_scale: f64,
-    /// The diagonal of s·X'WX for the solvers' columns.
-    pub diagonal: Vec<f64>,
-    /// The objective with no coefficient but the intercept.
-    pub null_objective: f64,
+    pub total_weight: f64,
 }
 
 /// Collective: turns each agent's summary into that of all rows.
 pub fn pool_summaries(local: &ColumnSummary, network: &mut Network) -> Result<ColumnSummary> {
     let (weight, means) = pool_means(local.weight, &local.means, network)?;
-    let about_common_mean = |j: usize| local.scatters[j] + local.weight * (local.means[j] - means[j]).powi(2);
-    let mut scatters: Vec<f64> = (0..means.len()).map(about_common_mean).collect();
+    let mut scatters: Vec<f64> = (0..means.len()).map(|j| local.scatter_about(j, means[j])).collect();
     network.sum(&mut scatters)?;
     Ok(ColumnSummary { weight, means, scatters })
 }
@@ -45,26 +49,33 @@ pub fn pool_means(weight: f64, means: &[f64], network: &mut Network) -> Result<(
 }
 
 impl Scaling {
-    /// `summary` has the data's columns in the layout's order, and then the response.
+    /// `summary` has the data's columns in the layout's order, and then the responses.
     pub fn new(summary: &ColumnSummary, model: &Model, layout: &Layout, names: &[String]) -> Result<Self> {
-        let columns = layout.order.len();
+        let (columns, responses) = (0..layout.order.len(), layout.order.len()..summary.means.len());
         let loss_scale = if model.mean_loss { summary.weight.recip() } else { 1.0 };
+        let total_weight = loss_scale * summary.weight;
         let variance = |j: usize| summary.scatters[j].max(0.0) / summary.weight;
         let is_constant = |j: usize| variance(j).sqrt() <= CONSTANT * summary.means[j].abs();
         let center = |j: usize| if model.intercept { summary.means[j] } else { 0.0 };
-        let sum_of_squares =
-            |j: usize| loss_scale * summary.weight * (variance(j) + (summary.means[j] - center(j)).powi(2));
-        for j in 0..=columns {
+        let mean_square = |j: usize| variance(j) + (summary.means[j] - center(j)).powi(2);
+        for j in 0..responses.end {
             let name = || {
-                layout
-                    .order
-                    .get(j)
-                    .map_or("the response".into(), |&column| format!("column '{}'", names[column]))
+                layout.order.get(j).map_or("the response".into(), |&own| format!("column '{}'", names[own]))
             };
             require!(
-                summary.scatters[j].is_finite() && sum_of_squares(j) < 1e300,
+                summary.scatters[j].is_finite() && total_weight * mean_square(j) < 1e300,
                 "{} has values too large to square; rescale it",
                 name()
+            );
+        }
+        let null_intercept =
+            |j: usize| if model.intercept { model.family.link(summary.means[j]) } else { 0.0 };
+        for j in responses.clone() {
+            require!(
+                null_intercept(j).is_finite(),
+                "the response is {} on all rows that a fit or one of its folds trains on, which the {} loss cannot fit",
+                summary.means[j],
+                model.family.name()
             );
         }
         let scale = |j: usize| match (is_constant(j), model.standardize) {
@@ -72,54 +83,73 @@ impl Scaling {
             (_, true) => variance(j).sqrt().recip(),
             (_, false) => 1.0,
         };
-        let response_scale = f64::from(!(model.intercept && is_constant(columns)));
-        let mut scaling = Self {
-            centers: (0..columns).map(center).collect(),
-            scales: (0..columns).map(scale).collect(),
-            response_center: center(columns),
-            response_scale,
+        let of_intercept = |value: f64| layout.has_intercept_column.then_some(value);
+        Ok(Self {
+            centers: columns.clone().map(center).chain(of_intercept(-1.0)).collect(),
+            scales: columns.clone().map(scale).chain(of_intercept(1.0)).collect(),
+            spreads: columns.map(|j| mean_square(j).sqrt()).chain(of_intercept(1.0)).collect(),
+            null_intercepts: responses.clone().map(null_intercept).collect(),
+            has_intercept: model.intercept,
+            response_is_constant: model.intercept && responses.clone().all(is_constant),
+            response_length: (total_weight * responses.map(mean_square).sum::<f64>()).sqrt(),
             loss_scale,
-            diagonal: (0..columns).map(|j| sum_of_squares(j) * scale(j) * scale(j)).collect(),
-            null_objective: 0.5 * response_scale * sum_of_squares(columns),
-        };
-        if model.loss == LossKind::Logistic {
-            let share = if model.intercept { summary.means[columns] } else { 0.5 };
-            let entropy = -share * share.ln() - (1.0 - share) * (-share).ln_1p();
-            (scaling.response_center, scaling.response_scale) = (0.0, 1.0);
-            scaling.null_objective = loss_scale * summary.weight * entropy;
-        }
-        if layout.has_intercept_column {
-            // A stored column of zeros, centred at −1, is a column of ones.
-            scaling.centers.push(-1.0);
-            scaling.scales.push(1.0);
-            scaling.diagonal.push(loss_scale * summary.weight);
-        }
-        Ok(scaling)
+            total_weight,
+        })
     }
 
-    /// The intercept, and the non-zero coefficients by the user's column, in the user's units.
-    pub fn restore(&self, beta: &[(usize, f64)], layout: &Layout) -> (f64, Coefficients) {
-        let unscaled =
-            || beta.iter().map(|&(j, beta)| (j, beta * self.scales[j])).filter(|&(_, value)| value != 0.0);
-        let intercept =
-            self.response_center - unscaled().map(|(j, value)| value * self.centers[j]).sum::<f64>();
-        let mut coefficients: Vec<_> =
-            unscaled().filter_map(|(j, value)| Some((*layout.order.get(j)?, value))).collect();
-        coefficients.sort_by_key(|&(column, _)| column);
-        (intercept, coefficients)
+    #[inline]
+    pub fn responses(&self) -> usize {
+        self.null_intercepts.len()
     }
 
-    /// The inverse of [`Self::restore`], for `coefficients` of all the user's columns.
-    pub fn apply(&self, intercept: f64, coefficients: &[f64], layout: &Layout) -> Vec<f64> {
-        let ordered = || layout.order.iter().map(|&column| coefficients[column]);
-        let mut beta: Vec<f64> = ordered()
+    /// The column and the response of a coefficient.
+    #[inline]
+    pub fn split(&self, coefficient: usize) -> (usize, usize) {
+        match self.responses() {
+            1 => (coefficient, 0),
+            responses => (coefficient / responses, coefficient % responses),
+        }
+    }
+
+    /// The length of each coefficient's column, with the rows weighted by s·w.
+    pub fn lengths(&self) -> Vec<f64> {
+        let lengths = self
+            .spreads
+            .iter()
             .zip(&self.scales)
-            .map(|(value, &scale)| if scale > 0.0 { value / scale } else { 0.0 })
-            .collect();
+            .map(|(spread, scale)| spread * scale * self.total_weight.sqrt());
+        lengths.flat_map(|length| std::iter::repeat_n(length, self.responses())).collect()
+    }
+
+    /// The model of the solvers' `beta`, in the user's units and order.
+    pub fn restore(&self, beta: &[(usize, f64)], layout: &Layout) -> Point {
+        let (mut intercepts, mut coefficients) = (self.null_intercepts.clone(), Coefficients::new());
+        for &(coefficient, value) in beta {
+            let (column, response) = self.split(coefficient);
+            let value = value * self.scales[column];
+            intercepts[response] -= value * self.centers[column];
+            let own = layout.order.get(column).filter(|_| value != 0.0);
+            coefficients.extend(own.map(|own| (own * self.responses() + response, value)));
+        }
+        coefficients.sort_by_key(|&(coefficient, _)| coefficient);
+        Point { intercepts, coefficients, ..Point::default() }
+    }
+
+    /// The inverse of [`Self::restore`].
+    pub fn apply(&self, point: &Point, layout: &Layout) -> Coefficients {
+        let (mut intercepts, mut beta) = (point.intercepts.clone(), Coefficients::new());
+        for &(coefficient, value) in &point.coefficients {
+            let (own, response) = self.split(coefficient);
+            let column = layout.places[own];
+            intercepts[response] += value * self.centers[column];
+            if self.scales[column] > 0.0 {
+                beta.push((column * self.responses() + response, value / self.scales[column]));
+            }
+        }
+        beta.sort_by_key(|&(coefficient, _)| coefficient);
         if layout.has_intercept_column {
-            beta.push(
-                intercept + ordered().zip(&self.centers).map(|(value, center)| value * center).sum::<f64>(),
-            );
+            let changes = intercepts.iter().zip(&self.null_intercepts).map(|(own, null)| own - null);
+            beta.extend((layout.order.len() * self.responses()..).zip(changes));
         }
         beta
     }

@@ -3,40 +3,52 @@
 
 use super::penalty::Penalty;
 
+/// How many zero groups to take beside the active ones.
+#[derive(Clone, Copy)]
+pub struct Screen {
+    /// Those whose dual norm of the gradient is above this share of λ.
+    pub share: f64,
+    /// But no more than so many for each active group, and so many besides.
+    pub for_each_active: usize,
+    pub besides: usize,
+}
+
 /// The groups that a solver should look at.
 pub struct Selection {
-    /// Those that are active or unpenalised, then the others by falling score.
+    /// Those that are active or unpenalised, then the others by falling dual norm.
     pub groups: Vec<usize>,
     /// Whether groups that want to enter at λ were left out for the limit.
     pub is_cut_short: bool,
 }
 
-/// Selects the active groups, and at most `limit(active groups)` others whose dual norm of
-/// `descent` is above `share` of λ.
-pub fn select(
-    penalty: &Penalty,
-    lambda: f64,
-    beta: &[f64],
-    descent: &[f64],
-    share: f64,
-    limit: impl Fn(usize) -> usize,
-) -> Selection {
-    let (mut groups, mut waiting) = (Vec::new(), Vec::new());
-    for (index, group) in penalty.groups().iter().enumerate() {
-        if penalty.is_free(index) || !group.is_zero(beta) {
-            groups.push(index);
-            continue;
+impl Screen {
+    /// Selects among `groups`, at coefficients `beta` with this `gradient`.
+    pub fn select(
+        self,
+        penalty: &Penalty,
+        groups: &[usize],
+        lambda: f64,
+        beta: &[f64],
+        gradient: &[f64],
+    ) -> Selection {
+        let (mut selected, mut waiting) = (Vec::new(), Vec::new());
+        for (index, group) in groups.iter().map(|&index| (index, &penalty.groups()[index])) {
+            if !group.is_zero(beta) || penalty.is_free(index) {
+                selected.push(index);
+                continue;
+            }
+            let dual_norm = group.penalty.dual_norm(&gradient[group.span.clone()]);
+            if dual_norm > self.share * lambda {
+                waiting.push((dual_norm, index));
+            }
         }
-        let score = group.weights.dual_norm(&descent[group.columns.clone()]);
-        if score > share * lambda {
-            waiting.push((score, index));
-        }
+        waiting.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        // With no kink at zero, as at λ = 0 or in ridge regression, every group is active in the end.
+        let is_smooth =
+            lambda == 0.0 || waiting.first().is_some_and(|&(dual_norm, _)| dual_norm == f64::INFINITY);
+        let limit = if is_smooth { usize::MAX } else { self.for_each_active * selected.len() + self.besides };
+        let is_cut_short = waiting.get(limit).is_some_and(|&(dual_norm, _)| dual_norm > lambda);
+        selected.extend(waiting.into_iter().take(limit).map(|(_, index)| index));
+        Selection { groups: selected, is_cut_short }
     }
-    waiting.sort_by(|a, b| b.0.total_cmp(&a.0));
-    // With no kink at zero, as at λ = 0 or in ridge regression, every group is active in the end.
-    let is_smooth = lambda == 0.0 || waiting.first().is_some_and(|&(score, _)| score == f64::INFINITY);
-    let limit = if is_smooth { usize::MAX } else { limit(groups.len()) };
-    let is_cut_short = waiting.get(limit).is_some_and(|&(score, _)| score > lambda);
-    groups.extend(waiting.into_iter().take(limit).map(|(_, index)| index));
-    Selection { groups, is_cut_short }
 }

@@ -1,12 +1,7 @@
 //! What to fit, and how. The values have been validated.
 
+use super::family::{Family, Squared};
 use crate::control::Stopping;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum LossKind {
-    Squared,
-    Logistic,
-}
 
 #[derive(Clone, Debug)]
 pub enum Lambdas {
@@ -41,7 +36,7 @@ pub enum Folds {
 
 #[derive(Clone, Debug)]
 pub struct Model {
-    pub loss: LossKind,
+    pub family: &'static dyn Family,
     pub lambdas: Lambdas,
     /// Whether s is 1/Σw, and not 1.
     pub mean_loss: bool,
@@ -58,7 +53,7 @@ pub struct Model {
 impl Default for Model {
     fn default() -> Self {
         Self {
-            loss: LossKind::Squared,
+            family: &Squared,
             lambdas: Lambdas::Path { count: 100, ratio: None },
             mean_loss: true,
             group_weights: GroupWeights::SquareRoot,
@@ -87,9 +82,9 @@ pub enum Method {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Storage {
     /// Only their moments, from one pass: for the squared loss on tall data.
-    Gram,
-    /// All of them, and their residual.
-    Residual,
+    Moments,
+    /// All of them.
+    Rows,
 }
 
 #[derive(Clone, Copy, Debug)]

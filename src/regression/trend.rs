@@ -1,5 +1,5 @@
 //! The guess at each point of a path, from the two points before it. The Lasso's coefficients and
-//! descent are piecewise linear in λ, and those of its relatives piecewise smooth.
+//! gradient are piecewise linear in λ, and those of its relatives piecewise smooth.
 
 use super::path::Coefficients;
 use super::penalty::Penalty;
@@ -17,7 +17,15 @@ impl<T> Trend<T> {
         Self { latest: start, latest_lambda: None, earlier: None }
     }
 
+    /// A λ that it has passed only corrects what it holds of it.
     pub fn push(&mut self, lambda: f64, values: T) {
+        if self.latest_lambda.is_some_and(|latest| lambda > latest) {
+            return self
+                .earlier
+                .iter_mut()
+                .find(|earlier| earlier.0 == lambda)
+                .map_or((), |earlier| earlier.1 = values);
+        }
         let before = std::mem::replace(&mut self.latest, values);
         if let Some(earlier) = self.latest_lambda.replace(lambda).filter(|&earlier| earlier > lambda) {
             self.earlier = Some((earlier, before));
@@ -48,29 +56,30 @@ impl Trend<Vec<f64>> {
 }
 
 impl Trend<Coefficients> {
-    /// The guess at `lambda`. What is zero, or would pass through zero, is left at zero.
-    pub fn at(&self, lambda: f64, penalty: &Penalty) -> Coefficients {
-        let (before, steps) = self.step_to(lambda, 1.5);
-        let (mut before, mut latest) = (before.iter().peekable(), &self.latest[..]);
-        let mut guess = Coefficients::with_capacity(latest.len());
-        while let Some(&(column, _)) = latest.first() {
-            let group = penalty.group_of(column);
-            let (own, rest) =
-                latest.split_at(latest.iter().take_while(|entry| entry.0 < group.columns.end).count());
-            let (first, mut alignment) = (guess.len(), 0.0);
-            for &(column, now) in own {
-                while before.next_if(|entry| entry.0 < column).is_some() {}
-                let value = now
-                    + steps * (now - before.next_if(|entry| entry.0 == column).map_or(0.0, |entry| entry.1));
-                alignment += value * now;
-                if group.weights.l1 == 0.0 || value * now > 0.0 {
-                    guess.push((column, value));
-                }
+    /// The guess at `lambda`, looking at most `reach` of the last step ahead. What is zero, or would
+    /// pass through zero, is left at zero.
+    pub fn at(&self, lambda: f64, reach: f64, penalty: &Penalty) -> Coefficients {
+        let (before, steps) = self.step_to(lambda, reach);
+        let (mut before, mut latest, mut groups) =
+            (before.iter().peekable(), &self.latest[..], penalty.groups());
+        let (mut guess, mut now, mut then) =
+            (Coefficients::with_capacity(latest.len()), Vec::new(), Vec::new());
+        while let Some(&(first, _)) = latest.first() {
+            groups = &groups[groups.iter().take_while(|group| group.span.end <= first).count()..];
+            let size = latest.iter().take_while(|entry| entry.0 < groups[0].span.end).count();
+            let own = latest.split_off(..size).expect("they were counted");
+            now.clear();
+            then.clear();
+            for &(coefficient, value) in own {
+                while before.next_if(|entry| entry.0 < coefficient).is_some() {}
+                let earlier = before.next_if(|entry| entry.0 == coefficient).map_or(0.0, |entry| entry.1);
+                now.push(value);
+                then.push(value + steps * (value - earlier));
             }
-            if group.weights.l1 == 0.0 && group.weights.l2 > 0.0 && alignment <= 0.0 {
-                guess.truncate(first);
-            }
-            latest = rest;
+            groups[0].penalty.stop_at_kinks(&now, &mut then);
+            guess.extend(
+                own.iter().zip(&then).filter(|(_, then)| **then != 0.0).map(|(entry, &then)| (entry.0, then)),
+            );
         }
         guess
     }
@@ -79,17 +88,17 @@ impl Trend<Coefficients> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::regression::penalty::Weights;
+    use crate::regression::penalty::GroupPenalty;
 
     #[test]
     fn coefficients_go_on_in_a_line_but_not_through_zero() {
         let mut penalty = Penalty::default();
         for size in [1, 1, 1, 2, 2] {
-            penalty.push(size, Weights { l1: 0.0, l2: 1.0, ridge: 0.0 });
+            penalty.push(size, GroupPenalty::new(1.0, 1.0, 0.0));
         }
         let mut trend = Trend::new(Coefficients::new());
         trend.push(3.0, vec![(0, 5.0), (1, 3.0), (3, 3.0), (4, 1.0), (5, 3.0), (6, 1.0)]);
         trend.push(2.0, vec![(1, 1.0), (2, -1.0), (3, 1.0), (4, 2.0), (5, 1.0), (6, 0.5)]);
-        assert_eq!(trend.at(1.0, &penalty), [(2, -2.0), (3, -1.0), (4, 3.0)]);
+        assert_eq!(trend.at(1.0, 1.5, &penalty), [(2, -2.0), (3, -1.0), (4, 3.0)]);
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use crate::io::input::Schema;
-use crate::regression::{Algorithm, Fit, GroupWeights, LossKind, Method, Model, Plan, Point, Storage};
+use crate::regression::{Algorithm, Fit, GroupWeights, Method, Model, Plan, Point, Storage};
 use crate::text::{counted, listing, number};
 
 /// The most values of λ in the summary's table, apart from the chosen ones.
@@ -39,7 +39,7 @@ impl Description<'_> {
         let adaptive = if matches!(model.group_weights, GroupWeights::Adaptive) { "adaptive " } else { "" };
         let loss = match &schema.classes {
             Some([first, second]) => format!("logistic loss for '{second}' against '{first}'"),
-            None => "squared loss".into(),
+            None => format!("{} loss", model.family.name()),
         };
         let groups = if self.is_grouped() {
             format!(" in {}", counted(schema.group_names.len(), "group"))
@@ -47,7 +47,7 @@ impl Description<'_> {
             String::new()
         };
         let method = if algorithm.method == Method::Coordinate { "coordinate" } else { "consensus" };
-        let route = if plan.storage == Storage::Gram { "gram" } else { "residual" };
+        let route = if plan.storage == Storage::Moments { "gram" } else { "residual" };
         format!(
             "model    {adaptive}{penalty}, {loss}\ndata     {}, {}{groups}\nmethod   {method}, {route} route, {}",
             counted(plan.size.total_rows, "row"),
@@ -86,17 +86,29 @@ impl Description<'_> {
     /// What is unusual about the fit, though not wrong.
     pub fn notes(&self, fit: &Fit) -> Vec<String> {
         let mut notes = Vec::new();
-        if !fit.constant_columns.is_empty() {
-            let names =
-                listing(fit.constant_columns.iter().map(|&column| &self.schema.feature_names[column]), 8);
-            notes.push(format!("constant columns have the coefficient 0: {names}"));
+        let separation =
+            if self.model.family.has_classes() { "separate the classes" } else { "single out zero counts" };
+        for (columns, remark) in [
+            (&fit.constant_columns, "constant columns have the coefficient 0".into()),
+            (&fit.collinear_columns, "unpenalised columns are collinear, or nearly so".into()),
+            (
+                &fit.unbounded_columns,
+                format!("unpenalised columns {separation}, so their coefficients have no finite optimum"),
+            ),
+        ] {
+            notes.extend((!columns.is_empty()).then(|| format!("{remark}: {}", self.names(columns))));
+        }
+        if fit.needed_rows {
+            notes.push(
+                "X'X had too few digits for the tolerance, so the rows were read again and kept".into(),
+            );
         }
         if fit.response_is_constant {
             notes.push("the response is constant, so the model has only an intercept".into());
         } else if fit.lambdas.contains(&0.0) {
             notes.push("without a penalty there is no duality gap; at λ = 0 the gap is the relative residual of the normal equations".into());
         }
-        if self.model.loss == LossKind::Logistic
+        if self.model.family.has_classes()
             && fit.points.iter().any(|point| point.objective < 1e-2 * fit.null_objective)
         {
             notes.push(
@@ -125,9 +137,23 @@ impl Description<'_> {
         let places = worst.map(|(fold, lambda, gap)| {
             format!("{} at λ = {} (gap {gap:.1e})", fold.unwrap_or("all rows"), number(*lambda))
         });
+        let cause = match (fit.met_rounding, &fit.collinear_columns[..]) {
+            (false, _) => "raise solver.max_iterations or solver.tol".into(),
+            (true, []) => "rounding error allows no smaller gap here, as with nearly collinear columns and a tiny λ; raise solver.tol".into(),
+            (true, columns) => format!("rounding error allows no smaller gap with the collinear columns {}; drop one, or raise solver.tol", self.names(columns)),
+        };
+        let remedy = match fit.met_rounding && !fit.needed_rows && self.plan.storage == Storage::Moments {
+            true => ", or allow the memory for solver.route = \"residual\"",
+            false => "",
+        };
+        let (count, places) = (counted(missed.len(), "fit"), listing(places, 12));
         (!missed.is_empty()).then(|| {
-            format!("the tolerance {tolerance:e} was not reached in {}: {}; raise solver.max_iterations or solver.tol", counted(missed.len(), "fit"), listing(places, 12))
+            format!("the tolerance {tolerance:e} was not reached in {count}: {places}; {cause}{remedy}")
         })
+    }
+
+    fn names(&self, columns: &[usize]) -> String {
+        listing(columns.iter().map(|&column| &self.schema.feature_names[column]), 8)
     }
 
     fn is_grouped(&self) -> bool {
@@ -192,8 +218,8 @@ impl Description<'_> {
                 features.entry(column).or_insert_with(|| vec![0.0; points.len()])[place] = value;
             }
         }
-        let size = |(_, values): &(usize, Vec<f64>)| {
-            values.iter().fold(0.0, |size: f64, value| size.max(value.abs()))
+        let size = |(column, values): &(usize, Vec<f64>)| {
+            fit.deviations[*column] * values.iter().fold(0.0, |size: f64, value| size.max(value.abs()))
         };
         let mut features = Vec::from_iter(features);
         features.sort_by(|a, b| size(b).total_cmp(&size(a)));
@@ -202,7 +228,7 @@ impl Description<'_> {
         let cells = |values: Vec<f64>| values.into_iter().map(number).collect::<Vec<_>>();
         let mut rows =
             Vec::from_iter((points.len() == 2).then(|| ("", vec!["lambda_min".into(), "lambda_1se".into()])));
-        let intercepts = points.iter().map(|point| point.intercept).collect();
+        let intercepts = points.iter().map(|point| point.intercepts[0]).collect();
         rows.extend(self.model.intercept.then(|| ("(intercept)", cells(intercepts))));
         rows.extend(
             features
@@ -216,7 +242,10 @@ impl Description<'_> {
             let _ = writeln!(table, "  {:width$} {}", name.replace(char::is_control, " "), cells.join(" "));
         }
         if hidden > 0 {
-            let _ = writeln!(table, "  and {hidden} smaller ones; --coefficients FILE.csv writes them all");
+            let _ = writeln!(
+                table,
+                "  and {hidden} of smaller standardised size; --coefficients FILE.csv writes them all"
+            );
         }
         table
     }

@@ -133,21 +133,47 @@ impl Encoding {
         self.terms.iter().any(|term| !matches!(term.expansion, Expansion::None))
     }
 
+    /// The features that a row of a table has at most that are not zero, unless it lacks a category.
+    pub fn row_entries(&self) -> Option<usize> {
+        let of_term =
+            |term: &Term| if let Expansion::Polynomial(basis) = &term.expansion { basis.degree() } else { 1 };
+        self.expands().then(|| self.terms.iter().map(of_term).sum())
+    }
+
     /// Sets `features` to the features of rows of a table, whose codes are all among the levels.
-    pub fn expand(&self, rows: &[f64], features: &mut Vec<f64>) {
-        features.clear();
-        for (term, &value) in self.terms.iter().cycle().zip(rows) {
-            match &term.expansion {
-                Expansion::None => features.push(value),
-                Expansion::Polynomial(basis) => basis.evaluate(value, features),
-                Expansion::Categories { shares, .. } if value.is_nan() => {
-                    let filled = |&share| if self.missing == Missing::Mean { share } else { f64::NAN };
-                    features.extend(shares.iter().skip(1).map(filled));
+    pub fn expand(&self, rows: &[f64], sparsely: bool, features: &mut Predictors) {
+        features.start_sparse();
+        for row in rows.chunks(self.terms.len()) {
+            let Predictors { width, values, columns, starts } = features;
+            *width = 0;
+            for (term, &value) in self.terms.iter().zip(row) {
+                let before = values.len();
+                match &term.expansion {
+                    Expansion::None => values.push(value),
+                    Expansion::Polynomial(basis) => basis.evaluate(value, values),
+                    Expansion::Categories { shares, .. } if value.is_nan() => {
+                        let filled = |&share| if self.missing == Missing::Mean { share } else { f64::NAN };
+                        values.extend(shares.iter().skip(1).map(filled));
+                    }
+                    Expansion::Categories { levels, .. } if sparsely => {
+                        if let Some(indicator) = (value as usize).checked_sub(1) {
+                            values.push(1.0);
+                            columns.push((*width + indicator) as u32);
+                        }
+                        *width += levels.len() - 1;
+                        continue;
+                    }
+                    Expansion::Categories { levels, .. } => {
+                        values.extend((1..levels.len()).map(|level| f64::from(level == value as usize)));
+                    }
                 }
-                Expansion::Categories { levels, .. } => {
-                    features.extend((1..levels.len()).map(|level| f64::from(level == value as usize)));
-                }
+                let first = std::mem::replace(width, *width + values.len() - before);
+                columns.extend((first as u32..*width as u32).filter(|_| sparsely));
             }
+            starts.push(values.len());
+        }
+        if !sparsely {
+            features.starts.clear();
         }
     }
 }

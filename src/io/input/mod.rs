@@ -30,16 +30,18 @@ pub use polynomial::HIGHEST_DEGREE;
 pub use schema::Schema;
 pub use settings::{Groups, InputSettings, Layout, Missing, Purpose, TextSettings, names_vector_file};
 
+use std::ops::ControlFlow;
+
 use agreement::Agreement;
-use batch::{Batch, batch_rows};
+use batch::{Batch, Predictors, batch_rows};
 use labels::Dictionaries;
 use screen::Screen;
 use settings::{Role, Share};
 use source::{BYTES_PER_NAME, Outline, Source, Wanted};
 
 use super::Fingerprint;
-use crate::error::{Result, require};
-use crate::linalg::{RowBlock, RowSource, Rows};
+use crate::error::{Result, failure, require};
+use crate::linalg::{Footprint, RowBlock, RowSource, Rows};
 use crate::network::Network;
 
 /// This rank's rows.
@@ -54,16 +56,16 @@ pub struct Input {
     first_row: usize,
     /// Whether rows with missing values stay, with NaN features.
     keeps_rows: bool,
+    /// Whether a table's features are so many indicators that they are handed on as sparse rows.
+    expands_sparsely: bool,
     fingerprint: Option<Fingerprint>,
 }
 
 /// What a job's ranks would hold.
 pub struct Inspection {
     pub schema: Schema,
-    /// By rank.
-    pub rows: Vec<usize>,
-    /// By rank, for sparse data.
-    pub stored_entries: Option<Vec<usize>>,
+    /// Each rank's rows, and the memory that they would take.
+    pub shards: Vec<(usize, Footprint)>,
     pub buffer_bytes: u64,
     pub notes: Vec<String>,
 }
@@ -97,12 +99,17 @@ impl Input {
         let shares: Vec<Share> =
             (0..ranks).map(|rank| Share::new(settings, rank, ranks)).collect::<Result<_>>()?;
         if settings.path.is_per_agent() {
-            let Agreement { sources, rows, schema, notes, .. } =
-                agreement::reach(settings, Ok(shares), &mut Network::alone())?;
-            let stored_entries = sources.iter().map(|source| source.stored_entries()).collect();
-            let buffer_bytes =
-                sources.iter().map(|source| buffer_bytes(&**source, &schema)).max().unwrap_or(0);
-            return Ok(Inspection { schema, rows, stored_entries, buffer_bytes, notes });
+            let mut agreement = agreement::reach(settings, Ok(shares), &mut Network::alone())?;
+            let others: Vec<_> = agreement.sources.drain(1..).zip(agreement.rows[1..].to_vec()).collect();
+            let mut input = Self::from(agreement);
+            let (mut shards, mut buffer_bytes) =
+                (vec![(input.rows, Footprint::of(&mut input)?)], input.buffer_bytes());
+            for other in others {
+                (input.source, input.rows) = other;
+                shards.push((input.rows, Footprint::of(&mut input)?));
+                buffer_bytes = buffer_bytes.max(input.buffer_bytes());
+            }
+            return Ok(Inspection { schema: input.schema, shards, buffer_bytes, notes: input.notes });
         }
         // One pass over a shared file serves for all ranks.
         let whole = Share::whole(settings.path.0.clone());
@@ -111,18 +118,29 @@ impl Input {
             shares.iter().map(|share| share.rows(input.common.rows)).collect::<Result<_>>()?;
         let mut rows: Vec<usize> = shares.iter().map(|share| share.len()).collect();
         let mut entries = vec![0; ranks];
-        if input.stored_entries().is_some() || input.rows < input.common.rows {
+        let is_sparse = input.source.stored_entries().is_some();
+        if is_sparse || input.rows < input.common.rows {
             rows.fill(0);
-            input.screened(&mut |batch| {
+            let _ = input.screened(&mut |batch| {
                 for (row, place) in batch.places.iter().enumerate() {
                     let rank = shares.partition_point(|share| share.end < place.row);
                     rows[rank] += 1;
                     entries[rank] += batch.x.span(row).len();
                 }
+                ControlFlow::Continue(())
             })?;
         }
-        let (stored_entries, buffer_bytes) = (input.stored_entries().map(|_| entries), input.buffer_bytes());
-        Ok(Inspection { schema: input.schema, rows, stored_entries, buffer_bytes, notes: input.notes })
+        let (whole, buffer_bytes) = (Footprint::of(&mut input)?, input.buffer_bytes());
+        let footprint = |rank: usize| {
+            if is_sparse { Footprint::sparse(entries[rank]) } else { whole.share(rows[rank], input.rows) }
+        };
+        let shards = (0..ranks).map(|rank| (rows[rank], footprint(rank))).collect();
+        Ok(Inspection { schema: input.schema, shards, buffer_bytes, notes: input.notes })
+    }
+
+    /// Hands on a table's features as dense rows, however many are indicators.
+    pub fn expand_densely(&mut self) {
+        self.expands_sparsely = false;
     }
 
     pub fn schema(&self) -> &Schema {
@@ -153,8 +171,8 @@ impl Input {
         buffer_bytes(&*self.source, &self.schema)
     }
 
-    /// Shows `visit` the batches that are not empty once screened.
-    fn screened(&mut self, visit: &mut dyn FnMut(&mut Batch)) -> Result<()> {
+    /// Shows `visit` the batches that are not empty once screened, until it breaks off.
+    fn screened(&mut self, visit: &mut dyn FnMut(&mut Batch) -> ControlFlow<()>) -> Result<ControlFlow<()>> {
         let (file, encoding) = (self.source.outline().file.clone(), &self.schema.encoding);
         let screen = Screen {
             file: &file,
@@ -162,26 +180,32 @@ impl Input {
             missing: encoding.missing,
             keeps_rows: self.keeps_rows,
         };
-        let mut seen = 0;
-        self.source.scan(Wanted::All, &mut self.labels, &mut |batch, labels| {
+        let (mut seen, mut flow) = (0, ControlFlow::Continue(()));
+        let outcome = self.source.scan(Wanted::All, &mut self.labels, &mut |batch, labels| {
             screen.apply(batch)?;
             screen.check_categories(batch, &encoding.terms, labels)?;
             seen += batch.rows();
             require!(seen <= self.rows, "{file} changed while it was being read");
             if batch.rows() > 0 {
-                visit(batch);
+                flow = visit(batch);
             }
-            Ok(())
-        })?;
-        require!(seen == self.rows, "{file} changed while it was being read");
-        Ok(())
+            // An error is what ends a source's scan.
+            flow.continue_value().ok_or_else(|| failure!("the scan was broken off"))
+        });
+        if flow.is_continue() {
+            outcome?;
+            require!(seen == self.rows, "{file} changed while it was being read");
+        }
+        Ok(flow)
     }
 }
 
 impl From<Agreement> for Input {
     fn from(Agreement { mut sources, rows, common, schema, labels, notes }: Agreement) -> Self {
         let source = sources.swap_remove(0);
+        let is_sparse = |entries: usize| 2 * entries < schema.feature_names.len();
         Self {
+            expands_sparsely: schema.encoding.row_entries().is_some_and(is_sparse),
             source,
             common,
             schema,
@@ -205,37 +229,39 @@ impl RowSource for Input {
     }
 
     fn stored_entries(&self) -> Option<usize> {
-        self.source.stored_entries()
+        let of_table = self.schema.encoding.row_entries().filter(|_| self.expands_sparsely);
+        self.source.stored_entries().or(of_table.map(|entries| entries * self.rows))
     }
 
-    fn scan(&mut self, visit: &mut dyn FnMut(RowBlock<'_>)) -> Result<()> {
+    fn scan_while(&mut self, visit: &mut dyn FnMut(RowBlock<'_>) -> ControlFlow<()>) -> Result<()> {
         let (encoding, block_rows) = (self.schema.encoding.clone(), batch_rows(self.columns()));
         let mut fingerprint = self.fingerprint.is_none().then(Fingerprint::default);
         let (mut next_row, expands) = (self.first_row, encoding.expands());
-        let (mut features, mut folds) = (Vec::new(), Vec::new());
-        self.screened(&mut |batch| {
+        let (mut features, mut folds, sparsely) = (Predictors::default(), Vec::new(), self.expands_sparsely);
+        let flow = self.screened(&mut |batch| {
             // Before means and polynomials, whose last digits depend on the number of ranks.
             fingerprint.iter_mut().for_each(|fingerprint| add_batch(fingerprint, batch, next_row as u64));
             next_row += batch.rows();
             encoding.fill(&mut batch.x);
             folds.clear();
             folds.extend(batch.roles[Role::Fold as usize].iter().map(|&code| code as u32));
-            let step = if batch.x.is_sparse() { batch.rows() } else { block_rows };
+            let step = if batch.x.is_sparse() || sparsely { batch.rows() } else { block_rows };
             for start in (0..batch.rows()).step_by(step) {
                 let rows = start..batch.rows().min(start + step);
                 let x = match batch.x.view(rows.clone()) {
                     Rows::Dense(values) if expands => {
-                        encoding.expand(values, &mut features);
-                        Rows::Dense(&features)
+                        encoding.expand(values, sparsely, &mut features);
+                        features.view(0..rows.len())
                     }
                     x => x,
                 };
                 let of = |role: Role| batch.roles[role as usize].get(rows.clone());
                 let response = of(Role::Response).unwrap_or_default();
-                visit(RowBlock { x, response, weights: of(Role::Weight), folds: folds.get(rows) });
+                visit(RowBlock { x, response, weights: of(Role::Weight), folds: folds.get(rows) })?;
             }
+            ControlFlow::Continue(())
         })?;
-        self.fingerprint = self.fingerprint.or(fingerprint);
+        self.fingerprint = self.fingerprint.or(fingerprint.filter(|_| flow.is_continue()));
         Ok(())
     }
 }

@@ -6,6 +6,7 @@ use super::reader::{Reader, each_cell, spread};
 use crate::error::Result;
 use crate::io::H5Array;
 use crate::io::input::Schema;
+use crate::regression::Family;
 
 /// The most paths of features, and of groups, that are kept.
 const MOST_TRACES: usize = 200;
@@ -20,6 +21,7 @@ pub struct StoredFit {
     pub groups: Vec<usize>,
     pub group_names: Vec<String>,
     pub classes: Option<[String; 2]>,
+    pub family: &'static dyn Family,
     /// Each feature's standard deviation, which not all results have.
     pub deviations: Option<Vec<f64>>,
     /// Descending. `gaps`, `iterations` and `nonzero` have a value for each.
@@ -79,7 +81,7 @@ impl StoredFit {
         steps.sort_unstable();
         steps.dedup();
 
-        let FittedPath { schema, lambdas, coefficients, .. } = path;
+        let FittedPath { schema, family, lambdas, coefficients, .. } = path;
         let Schema { feature_names, groups, group_names, classes, .. } = schema;
         let features = feature_names.len();
         let mut fit = Self {
@@ -87,6 +89,7 @@ impl StoredFit {
             feature_names,
             group_names,
             classes,
+            family,
             deviations: reader.optional("deviations", |name| reader.numbers(name, &[features]))?,
             lambdas,
             gaps: series("gap")?,

@@ -5,9 +5,11 @@ use crate::error::Result;
 use crate::io::H5Array;
 use crate::io::input::Schema;
 use crate::linalg::{Rows, axpy};
+use crate::regression::{FAMILIES, Family};
 
 pub struct FittedPath {
     pub schema: Schema,
+    pub family: &'static dyn Family,
     /// Descending.
     pub lambdas: Vec<f64>,
     /// The indices of `lambda_min` and `lambda_1se`, if the fit was cross-validated.
@@ -25,7 +27,14 @@ impl FittedPath {
         reader.check(count > 0 && are_penalties && lambdas.is_sorted_by(|a, b| a >= b), "lambda")?;
         let index = |name: &str| reader.indices(name, &[], count).map(|all| all[0]);
         let schema = read_schema(reader)?;
+        // A result that does not name its loss has one of the first two.
+        let named = reader.optional("loss", |name| reader.texts(name))?.map(|texts| texts.concat());
+        let is_its_own = |family: &&dyn Family| {
+            family.has_classes() == schema.classes.is_some()
+                && named.as_ref().is_none_or(|name| name == family.name())
+        };
         Ok(Self {
+            family: FAMILIES.into_iter().find(is_its_own).ok_or_else(|| reader.damaged("loss"))?,
             lambdas,
             chosen: reader.optional("cv", |_| Ok([index("cv/index_min")?, index("cv/index_1se")?]))?,
             intercepts: reader.numbers("intercept", &[count])?,
@@ -38,7 +47,7 @@ impl FittedPath {
     pub fn model(&self, index: usize) -> Result<Model> {
         let mut coefficients = vec![0.0; self.schema.feature_names.len()];
         self.coefficients.read(&[index..index + 1, 0..coefficients.len()], &mut coefficients)?;
-        Ok(Model::new(self.intercepts[index], coefficients))
+        Ok(Model::new(self.family, self.intercepts[index], coefficients))
     }
 
     /// The model at `lambda`, which is within the path: linear in λ between its values, as in glmnet.
@@ -52,7 +61,7 @@ impl FittedPath {
         let share = (lambda - self.lambdas[index]) / (self.lambdas[index - 1] - self.lambdas[index]);
         let mut coefficients: Vec<f64> = above.coefficients.iter().map(|value| share * value).collect();
         axpy(1.0 - share, &below.coefficients, &mut coefficients);
-        Ok(Model::new(share * above.intercept + (1.0 - share) * below.intercept, coefficients))
+        Ok(Model::new(self.family, share * above.intercept + (1.0 - share) * below.intercept, coefficients))
     }
 }
 
@@ -66,6 +75,7 @@ fn read_schema(reader: Reader<'_>) -> Result<Schema> {
 }
 
 pub struct Model {
+    family: &'static dyn Family,
     pub intercept: f64,
     pub coefficients: Vec<f64>,
     /// The features whose coefficient is not zero.
@@ -73,18 +83,28 @@ pub struct Model {
 }
 
 impl Model {
-    fn new(intercept: f64, coefficients: Vec<f64>) -> Self {
+    fn new(family: &'static dyn Family, intercept: f64, coefficients: Vec<f64>) -> Self {
         let support = (0..coefficients.len()).filter(|&feature| coefficients[feature] != 0.0).collect();
-        Self { intercept, coefficients, support }
+        Self { family, intercept, coefficients, support }
     }
 
     /// The same model for rows that have only these `features`, which include its support.
     pub fn restricted_to(&self, features: &[usize]) -> Self {
-        Self::new(self.intercept, features.iter().map(|&feature| self.coefficients[feature]).collect())
+        Self::new(
+            self.family,
+            self.intercept,
+            features.iter().map(|&feature| self.coefficients[feature]).collect(),
+        )
     }
 
-    /// Sets `links` to b + x'β for each row. A NaN matters only in a column that the model uses.
-    pub fn link(&self, rows: Rows<'_>, links: &mut Vec<f64>) {
+    /// Sets `means` to the mean response of each row. A NaN matters only in a column that the model uses.
+    pub fn predict(&self, rows: Rows<'_>, means: &mut Vec<f64>) {
+        self.link(rows, means);
+        means.iter_mut().for_each(|value| *value = self.family.mean(*value));
+    }
+
+    /// Sets `links` to b + x'β for each row.
+    fn link(&self, rows: Rows<'_>, links: &mut Vec<f64>) {
         let coefficients = &self.coefficients;
         links.clear();
         match rows {

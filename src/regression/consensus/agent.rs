@@ -7,8 +7,8 @@
 use super::local_step::LocalStep;
 use crate::error::Result;
 use crate::network::Network;
-use crate::regression::loss::Loss;
-use crate::regression::penalty::Subset;
+use crate::regression::loss::{Loss, Position};
+use crate::regression::penalty::{Penalty, Subset};
 
 /// The ADMM's parameters, which are the same on all agents.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,9 +43,10 @@ impl State {
     }
 }
 
-/// Vectors have the columns of `subset` only.
+/// Vectors have the coefficients of `subset` only.
 pub struct Agent {
     pub subset: Subset,
+    penalty: Penalty,
     /// D, which is constant within a group.
     pub metric: Vec<f64>,
     /// β.
@@ -58,33 +59,39 @@ pub struct Agent {
 
 impl Agent {
     /// An agent at zero, as the papers start.
-    pub fn new(loss: &mut dyn Loss, subset: Subset, metric: Vec<f64>) -> Self {
-        let zeros = || vec![0.0; subset.columns.len()];
+    pub fn new(
+        position: &mut Position<'_, impl Loss>,
+        whole: &Penalty,
+        subset: Subset,
+        metric: Vec<f64>,
+    ) -> Self {
+        let zeros = || vec![0.0; subset.coefficients.len()];
         Self {
             estimate: zeros(),
             state: State { copy: zeros(), multiplier: zeros(), price: zeros(), edge_sum: zeros() },
-            local_step: LocalStep::new(loss, &subset.columns, &metric),
+            local_step: LocalStep::new(position, &subset.coefficients, &metric),
             neighbor_sum: zeros(),
             scratch: zeros(),
+            penalty: whole.restricted(&subset),
             subset,
             metric,
         }
     }
 
-    /// Puts the agent where it would end if `beta` were the minimiser, given its own descent there
+    /// Puts the agent where it would end if `beta` were the minimiser, given its own gradient there
     /// and the total over all agents.
     pub fn start_at(
         &mut self,
         beta: Vec<f64>,
-        own_descent: &[f64],
-        total_descent: &[f64],
+        own_gradient: &[f64],
+        total_gradient: &[f64],
         network: &Network,
     ) {
         let (agents, degree) = (network.size() as f64, network.neighbors().len() as f64);
         self.state = State {
             copy: beta.clone(),
-            multiplier: own_descent.iter().map(|own| -own).collect(),
-            price: own_descent.iter().zip(total_descent).map(|(own, total)| own - total / agents).collect(),
+            multiplier: own_gradient.to_vec(),
+            price: own_gradient.iter().zip(total_gradient).map(|(own, total)| total / agents - own).collect(),
             edge_sum: beta.iter().map(|value| 2.0 * degree * value).collect(),
         };
         self.estimate = beta;
@@ -93,7 +100,7 @@ impl Agent {
     /// One round. Collective: one exchange with each neighbour.
     pub fn step(
         &mut self,
-        loss: &mut dyn Loss,
+        position: &mut Position<'_, impl Loss>,
         lambda: f64,
         parameters: Parameters,
         network: &mut Network,
@@ -102,7 +109,7 @@ impl Agent {
         self.shrink_groups(lambda / network.size() as f64, parameters, degree);
         network.sum_neighbors(&self.estimate, &mut self.neighbor_sum)?;
         self.update_prices(parameters, degree);
-        self.fit_own_rows(loss, parameters);
+        self.fit_own_rows(position, parameters);
         Ok(())
     }
 
@@ -113,7 +120,7 @@ impl Agent {
             self.estimate[j] = metric * (local * copy[j] + edge * edge_sum[j]) - price[j] - multiplier[j];
             self.scratch[j] = metric * (local + 2.0 * edge * degree);
         }
-        self.subset.penalty.shrink(lambda, &self.scratch, &mut self.estimate);
+        self.penalty.shrink(lambda, &self.scratch, &mut self.estimate);
     }
 
     /// (9): p ← p + e·Σᵢ(β − βᵢ).
@@ -127,12 +134,16 @@ impl Agent {
     }
 
     /// (12): γ ← (X'X + cI)⁻¹(X'y + cβ + v), and then (10): v ← v + c(β − γ).
-    fn fit_own_rows(&mut self, loss: &mut dyn Loss, Parameters { local, relaxation, .. }: Parameters) {
+    fn fit_own_rows(
+        &mut self,
+        position: &mut Position<'_, impl Loss>,
+        Parameters { local, relaxation, .. }: Parameters,
+    ) {
         let State { copy, multiplier, .. } = &mut self.state;
         for (j, metric) in self.metric.iter().enumerate() {
             multiplier[j] += local * metric * (copy[j] + relaxation * (self.estimate[j] - copy[j]));
         }
-        self.local_step.solve(loss, local, multiplier, copy);
+        self.local_step.solve(position, local, multiplier, copy);
         self.metric.iter().enumerate().for_each(|(j, metric)| multiplier[j] -= local * metric * copy[j]);
     }
 }

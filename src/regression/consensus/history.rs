@@ -23,9 +23,15 @@ pub struct History {
     stride: usize,
 }
 
+impl Default for History {
+    fn default() -> Self {
+        Self { records: Vec::new(), rounds: 0, lambda_index: 0, stride: 1 }
+    }
+}
+
 impl History {
-    pub fn starting_at(lambda_index: usize) -> Self {
-        Self { records: Vec::new(), rounds: 0, lambda_index, stride: 1 }
+    pub(super) fn begin_lambda(&mut self, lambda_index: usize) {
+        self.lambda_index = lambda_index;
     }
 
     /// Notes the estimate after a round, which has `values` in `columns`.
@@ -44,7 +50,6 @@ impl History {
     pub(super) fn end_lambda(&mut self, columns: &[usize], values: &[f64]) {
         self.records.pop_if(|last| !last.ends_lambda && last.round == self.rounds);
         self.push(columns, values, true);
-        self.lambda_index += 1;
     }
 
     /// The same history with each estimate passed through `restore`.

@@ -1,155 +1,119 @@
-//! One λ on the candidates: check the gap, let groups into the working set, descend, and again.
-//!
-//! Each descent minimises the penalty plus a quadratic model of the loss. For the squared loss the
-//! model is exact. For the logistic loss this is a proximal Newton method, whose Hessian is kept
-//! for as long as it cuts the gap fast enough.
+//! The problem restricted to the candidates: check the gap, take a Newton step, search the line, and again.
 
-use super::working_set::WorkingSet;
-use crate::control::Stopping;
+use super::minimizer::{Minimizer, Request};
+use crate::control::{Stopping, StoppingRule};
 use crate::error::Result;
 use crate::network::Network;
-use crate::regression::certificate::{Certificate, Stall};
-use crate::regression::path::{Coefficients, Recorder, Solution, nonzero};
+use crate::regression::certificate::Certificate;
+use crate::regression::iterate::{Iterate, Recorder, evaluate};
+use crate::regression::line_search::backtrack;
+use crate::regression::loss::Loss;
 use crate::regression::penalty::Subset;
-use crate::regression::plan::Plan;
-use crate::regression::problem::{Evaluation, Problem};
-use crate::regression::screening::select;
 
-/// The most sweeps between two checks, and so between two chances to stop.
-const SWEEPS_PER_CHECK: usize = 100;
-/// A group joins the working set when its dual norm passes this share of λ.
-const ENTRY_SHARE: f64 = 0.99;
-/// A Newton step that leaves more than this share of the gap has a Hessian too old.
-const STALE_CONTRACTION: f64 = 0.2;
+/// Steps without a gain after which a fit has stalled.
+const PATIENCE: usize = 20;
+/// An objective has not risen if it is within this share of the null objective, beside its rounding.
+const SLACK: f64 = 1e-13;
 
-/// The outcome on the candidates.
-pub struct Attempt {
-    pub solution: Solution,
-    pub evaluation: Evaluation,
-    /// This agent's, if the loss has rows.
-    pub residual: Vec<f64>,
-    /// Whether more iterations are forbidden or useless.
-    pub gave_up: bool,
-}
-
-pub struct Restricted<'a> {
-    pub problem: Problem<'a>,
-    working: WorkingSet,
+/// An iterate that is not finished.
+struct Open<'a, 'b, L> {
+    request: Request<'a, 'b, L>,
+    rule: StoppingRule,
     max_iterations: usize,
-    /// Room for coefficients on all columns, which are zero between solves, and for their descent.
-    beta: Vec<f64>,
-    descent: Vec<f64>,
 }
 
-impl<'a> Restricted<'a> {
-    pub fn new(mut problem: Problem<'a>, stopping: Stopping, plan: &Plan) -> Self {
-        problem.loss.fix_hessian();
-        let zeros = vec![0.0; problem.whole.columns.len()];
-        Self {
-            working: WorkingSet::new(&problem, plan),
-            problem,
-            beta: zeros.clone(),
-            descent: zeros,
-            max_iterations: stopping.max_iterations,
+/// Where a step began.
+struct Origin {
+    beta: Vec<f64>,
+    certificate: Certificate,
+}
+
+/// Collective: brings `iterates`, each with its place in the batch, to the gap of `stopping` on
+/// `candidates`, unless they stall or run out of iterations. They are zero outside the candidates.
+pub fn solve_restricted<'a, 'b: 'a, L: Loss + 'b>(
+    iterates: impl Iterator<Item = (usize, &'a mut Iterate<'b, L>, Stopping)>,
+    candidates: &Subset,
+    minimizer: &mut impl Minimizer<L>,
+    network: &mut Network,
+    recorder: &mut impl Recorder<L>,
+) -> Result<()> {
+    let mut open: Vec<_> = iterates.map(Open::new).collect();
+    evaluate(
+        &mut Vec::from_iter(open.iter_mut().map(|open| &mut *open.request.iterate)),
+        candidates,
+        network,
+    )?;
+    loop {
+        open.retain_mut(|open| !open.is_finished());
+        if open.is_empty() {
+            return Ok(());
         }
+        recorder.pause(&Vec::from_iter(open.iter().map(|open| &*open.request.iterate)), network)?;
+        let origins: Vec<Origin> =
+            open.iter().map(|open| Origin::of(open.request.iterate, candidates)).collect();
+        minimizer.minimize(&mut Vec::from_iter(open.iter_mut().map(Open::request)), candidates, network)?;
+        search_lines(&mut open, &origins, candidates, network)?;
+    }
+}
+
+/// Collective: evaluates the iterates, and takes each back towards its origin until it is no worse.
+fn search_lines<L: Loss>(
+    open: &mut [Open<'_, '_, L>],
+    origins: &[Origin],
+    candidates: &Subset,
+    network: &mut Network,
+) -> Result<()> {
+    open.iter_mut()
+        .zip(origins)
+        .for_each(|(open, origin)| open.request.last_gap = Some(origin.certificate.gap));
+    let mut pending: Vec<_> = open.iter_mut().map(|open| &mut *open.request.iterate).zip(origins).collect();
+    backtrack(|share| {
+        pending
+            .iter_mut()
+            .filter(|_| share < 1.0)
+            .for_each(|(iterate, origin)| origin.halve_step(iterate, candidates));
+        evaluate(
+            &mut Vec::from_iter(pending.iter_mut().map(|(iterate, _)| &mut **iterate)),
+            candidates,
+            network,
+        )?;
+        pending.retain(|(iterate, origin)| !origin.accepts(iterate));
+        Ok(pending.is_empty())
+    })
+    .map(drop)
+}
+
+impl<'a, 'b, L: Loss> Open<'a, 'b, L> {
+    fn new((place, iterate, stopping): (usize, &'a mut Iterate<'b, L>, Stopping)) -> Self {
+        let request = Request { iterate, place, target: stopping.tolerance, sweeps_left: 0, last_gap: None };
+        Self { request, rule: StoppingRule::new(stopping, PATIENCE), max_iterations: stopping.max_iterations }
     }
 
-    pub fn working_groups(&self) -> impl Iterator<Item = usize> {
-        self.working.groups()
+    fn is_finished(&mut self) -> bool {
+        let Request { iterate, target, .. } = &self.request;
+        self.rule.check(iterate.standing()).is_some() || iterate.certificate.is_at_floor(*target)
     }
 
-    /// Collective: goes on from `start` until the gap on `candidates`, which include the working
-    /// set and the support of `start`, is at most `target`.
-    pub fn solve(
-        &mut self,
-        candidates: &Subset,
-        lambda: f64,
-        target: f64,
-        (start, mut iterations): (&Coefficients, usize),
-        network: &mut Network,
-        recorder: &mut dyn Recorder,
-    ) -> Result<Attempt> {
-        let mut beta = std::mem::take(&mut self.beta);
-        start.iter().for_each(|&(column, value)| beta[column] = value);
-        let first_iteration = iterations;
-        let mut stall = Stall::after(20);
-        let mut evaluation = Evaluation::default();
-        let mut certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network)?;
-        let mut from = Vec::new();
-        let mut is_stale = false;
-        let gave_up = loop {
-            if certificate.gap <= target {
-                break iterations >= self.max_iterations;
-            }
-            if iterations >= self.max_iterations || stall.is_stalled(certificate) {
-                break true;
-            }
-            recorder.pause(&beta, network)?;
-            candidates.scatter(&evaluation.descent, &mut self.descent);
-            candidates.gather_into(&beta, &mut from);
-            let wanted =
-                select(&candidates.penalty, lambda, &from, &evaluation.descent, ENTRY_SHARE, |active| {
-                    active + 30
-                });
-            if is_stale {
-                self.problem.loss.fix_hessian();
-                self.working.clear();
-            }
-            let groups: Vec<usize> = wanted.groups.iter().map(|&place| candidates.groups[place]).collect();
-            let has_grown =
-                self.working.update(&self.problem, &groups, iterations - first_iteration, network)?;
+    fn request(&mut self) -> Request<'_, 'b, L> {
+        let sweeps_left = self.max_iterations - self.request.iterate.iterations;
+        Request { iterate: &mut *self.request.iterate, sweeps_left, ..self.request }
+    }
+}
 
-            // The gap falls a little faster than the steps. There is no use in solving a model more
-            // exactly than it fits, or a working set that is about to grow.
-            let floor = match (wanted.is_cut_short, self.problem.loss.is_quadratic()) {
-                (true, _) => 1e-1,
-                (_, false) => 1e-2,
-                (_, true) => 1e-6,
-            };
-            let reduction = (2.0 * target / certificate.gap).clamp(floor, 0.3);
-            let budget = SWEEPS_PER_CHECK.min(self.max_iterations - iterations);
-            let before = certificate;
-            iterations += self.working.descend(
-                &self.problem,
-                lambda,
-                &mut beta,
-                &self.descent,
-                (reduction, budget),
-                network,
-            )?;
-            certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network)?;
-
-            if !self.problem.loss.is_quadratic() {
-                is_stale = !has_grown && certificate.gap > target.max(STALE_CONTRACTION * before.gap);
-                for _ in 0..50 {
-                    if certificate.objective <= before.objective + 1e-12 * self.problem.null_objective {
-                        break;
-                    }
-                    is_stale = true;
-                    for (&column, from) in candidates.columns.iter().zip(&from) {
-                        beta[column] = 0.5 * (beta[column] + from);
-                    }
-                    certificate = self.check(candidates, lambda, &mut beta, &mut evaluation, network)?;
-                }
-            }
-        };
-        let residual = self.problem.loss.rows().map_or(Vec::new(), |rows| rows.residual().to_vec());
-        let solution =
-            Solution { beta: nonzero(&beta, candidates.columns.iter().copied()), certificate, iterations };
-        solution.beta.iter().for_each(|&(column, _)| beta[column] = 0.0);
-        self.beta = beta;
-        Ok(Attempt { solution, evaluation, residual, gave_up })
+impl Origin {
+    fn of<L>(iterate: &Iterate<'_, L>, candidates: &Subset) -> Self {
+        Self { beta: candidates.gather(&iterate.beta), certificate: iterate.certificate }
     }
 
-    fn check(
-        &mut self,
-        candidates: &Subset,
-        lambda: f64,
-        beta: &mut [f64],
-        evaluation: &mut Evaluation,
-        network: &mut Network,
-    ) -> Result<Certificate> {
-        self.problem.evaluate_into(evaluation, Some(candidates), beta, network)?;
-        Ok(self.problem.certify(candidates, lambda, beta, evaluation))
+    fn accepts<L>(&self, Iterate { certificate, problem, .. }: &Iterate<'_, L>) -> bool {
+        let slack = (SLACK + self.certificate.floor) * problem.null_objective;
+        certificate.objective <= self.certificate.objective + slack
+    }
+
+    fn halve_step<L>(&self, iterate: &mut Iterate<'_, L>, candidates: &Subset) {
+        for (&coefficient, &from) in candidates.coefficients.iter().zip(&self.beta) {
+            let halfway = 0.5 * (iterate.beta[coefficient] + from);
+            iterate.beta[coefficient] = if halfway.is_finite() { halfway } else { from };
+        }
     }
 }

@@ -1,212 +1,368 @@
-//! The squared or logistic loss of rows held in memory. Held-out rows have weight zero.
+//! A family's loss on rows held in memory. Held-out rows have the weight zero.
+//!
+//! Folds share a pass over the design by using the same centres in it, and each then corrects for
+//! the distance to its own. The intercept's column is all correction, and is not stored.
 
-use std::cell::RefCell;
+use std::cell::{Cell, OnceCell};
+use std::iter::zip;
 
-use faer::{Mat, MatMut};
+use arrayvec::ArrayVec;
+use faer::{Mat, MatMut, MatRef};
 
-use super::{Loss, Value, ridge_of_gram, scale_symmetrically};
-use crate::linalg::{Columns, Ridge, mirror_lower};
+use super::interface::{Loss, MOST_POINTS, Position, Rounding, ridge_of_hessian};
+use crate::linalg::{Design, Ridge, add_gram, mirror_lower, total};
+use crate::regression::family::{Family, Observations};
 use crate::regression::scaling::Scaling;
-use crate::regression::settings::LossKind;
 
-/// Keeps the Newton model bounded where the fitted probabilities reach 0 or 1.
-const LEAST_CURVATURE: f64 = 1e-10;
+/// The error of a sum of products, as a share of the product of the two vectors' lengths.
+const PRODUCT_ERROR: f64 = 2.0 * f64::EPSILON;
+/// A fold whose centre is further than so many spreads from the common one would lose digits to it.
+const FARTHEST_CENTER: f64 = 2.0;
 
-pub struct RowLoss<'a> {
-    kind: LossKind,
-    matrix: &'a dyn Columns,
-    centers: Vec<f64>,
-    scales: Vec<f64>,
-    response: Vec<f64>,
-    /// s·w.
-    weights: Vec<f64>,
-    /// H = X'·diag(curvatures)·X.
-    curvatures: Vec<f64>,
-    /// Xβ.
-    predictor: Vec<f64>,
-    /// Minus the derivative of the loss by the predictor, so that the descent is X'·residual.
-    residual: Vec<f64>,
-    factors: RefCell<Vec<f64>>,
+thread_local! {
+    /// The stored columns of a pass, their places among its coefficients, and their numbers.
+    static ROOM: Cell<(Vec<usize>, Vec<usize>, Vec<f64>)> = Cell::default();
 }
 
-/// log(1 + e^(−margin)), where the margin is ±η, positive on the side of the row's class.
-pub fn logistic_loss(margin: f64) -> f64 {
-    (-margin.abs()).exp().ln_1p() + (-margin).max(0.0)
+/// An agent's rows, with the columns in the solvers' order.
+pub struct Shard {
+    pub design: Box<dyn Design>,
+    pub columns: usize,
+    pub responses: usize,
+    /// All rows of one response after the other.
+    pub response: Vec<f64>,
+    pub weights: Vec<f64>,
+    pub folds: Vec<u32>,
+    /// Those of the first problem that was made of it.
+    pub common_centers: OnceCell<Vec<f64>>,
+}
+
+impl Shard {
+    pub fn rows(&self) -> usize {
+        self.weights.len()
+    }
+
+    /// The weights times `scale`, with zero on the rows of a fold.
+    pub fn training_weights(&self, held_out: Option<usize>, scale: f64) -> Vec<f64> {
+        let weight = |(weight, &fold)| if Some(fold as usize) == held_out { 0.0 } else { scale * weight };
+        zip(&self.weights, &self.folds).map(weight).collect()
+    }
+}
+
+pub struct RowLoss<'a> {
+    pub shard: &'a Shard,
+    pub scaling: Scaling,
+    /// s·w.
+    pub weights: Vec<f64>,
+    family: &'static dyn Family,
+    held_out: Option<usize>,
+    response: Vec<f64>,
+    /// The predictor of the null model, for each response.
+    base: Vec<f64>,
+    /// The common centres, unless its own are too far from them.
+    shared_centers: Option<&'a [f64]>,
+}
+
+/// The vector of one response at one position.
+#[derive(Clone, Copy)]
+struct Part<'a, 'b> {
+    loss: &'a RowLoss<'b>,
+    position: usize,
+    response: usize,
 }
 
 impl<'a> RowLoss<'a> {
     pub fn new(
-        kind: LossKind,
-        matrix: &'a dyn Columns,
-        response: &[f64],
-        weights: &[f64],
+        shard: &'a Shard,
+        held_out: Option<usize>,
+        family: &'static dyn Family,
         scaling: &Scaling,
     ) -> Self {
-        let weights: Vec<f64> = weights.iter().map(|weight| scaling.loss_scale * weight).collect();
-        let mut loss = Self {
-            kind,
-            matrix,
-            centers: scaling.centers.clone(),
-            scales: scaling.scales.clone(),
-            response: response
-                .iter()
-                .map(|value| (value - scaling.response_center) * scaling.response_scale)
-                .collect(),
-            curvatures: weights.clone(),
-            predictor: vec![0.0; weights.len()],
-            residual: vec![0.0; weights.len()],
-            weights,
-            factors: RefCell::default(),
-        };
-        loss.fix_hessian();
-        loss
-    }
-
-    pub fn residual(&self) -> &[f64] {
-        &self.residual
-    }
-
-    pub fn curvatures(&self) -> &[f64] {
-        &self.curvatures
-    }
-
-    /// products[k·V + v] ← the k-th of `columns` times the v-th of V `vectors`.
-    pub fn products(&self, columns: &[usize], vectors: &[&[f64]], products: &mut [f64]) {
-        self.matrix.products(columns, &self.centers, vectors, products);
-        for (products, &column) in products.chunks_mut(vectors.len()).zip(columns) {
-            products.iter_mut().for_each(|product| *product *= self.scales[column]);
-        }
-    }
-
-    /// total ← total + X·values, for `values` in `columns`.
-    pub fn add_prediction(&self, columns: &[usize], values: &[f64], total: &mut [f64]) {
-        let mut factors = self.factors.borrow_mut();
-        factors.clear();
-        factors.extend(columns.iter().zip(values).map(|(&column, value)| value * self.scales[column]));
-        self.matrix.add_combination(columns, &self.centers, &factors, total);
-    }
-
-    /// values ← a standardised column times `row_factors`.
-    fn weighted_column(&self, column: usize, row_factors: &[f64], values: &mut [f64]) {
-        self.matrix.copy_centered(column, self.centers[column], 0, values);
-        values.iter_mut().zip(row_factors).for_each(|(value, factor)| *value *= factor * self.scales[column]);
-    }
-
-    fn current_curvatures(&self) -> Vec<f64> {
-        let curvature = |predictor: &f64| match self.kind {
-            LossKind::Squared => 1.0,
-            LossKind::Logistic => (0.5 / (1.0 + predictor.cosh())).max(LEAST_CURVATURE),
-        };
-        self.weights
-            .iter()
-            .zip(&self.predictor)
-            .map(|(weight, predictor)| weight * curvature(predictor))
-            .collect()
-    }
-
-    fn weighted_gram(&self, columns: &[usize], first: usize, curvatures: &[f64], mut block: MatMut<'_, f64>) {
-        const AT_ONCE: usize = 16;
-        if first == 0 && columns.len() > AT_ONCE {
-            let mut gram = Mat::zeros(columns.len(), columns.len());
-            if self.matrix.add_weighted_gram(columns, &self.centers, curvatures, gram.as_mut()) {
-                mirror_lower(gram.as_mut());
-                scale_symmetrically(
-                    &mut gram,
-                    &columns.iter().map(|&column| self.scales[column]).collect::<Vec<_>>(),
-                );
-                return block.copy_from(&gram);
+        let (mut response, mut base) = (shard.response.clone(), scaling.null_intercepts.clone());
+        if family.is_quadratic() {
+            // Only differences matter, and a large mean would cost them digits.
+            for (response, base) in zip(response.chunks_mut(shard.rows().max(1)), &mut base) {
+                let mean = std::mem::take(base);
+                response.iter_mut().for_each(|value| *value -= mean);
             }
         }
-        let mut weighted = Mat::zeros(curvatures.len(), AT_ONCE.min(columns.len() - first));
-        let mut products = Vec::new();
-        for (index, chunk) in columns[first..].chunks(AT_ONCE).enumerate() {
-            chunk.iter().enumerate().for_each(|(j, &column)| {
-                self.weighted_column(column, curvatures, weighted.col_as_slice_mut(j))
-            });
-            let vectors: Vec<&[f64]> = (0..chunk.len()).map(|j| weighted.col_as_slice(j)).collect();
-            products.resize(columns.len() * chunk.len(), 0.0);
-            self.products(columns, &vectors, &mut products);
-            block
-                .as_mut()
-                .subcols_mut(index * AT_ONCE, chunk.len())
-                .copy_from(faer::MatRef::from_row_major_slice(&products, columns.len(), chunk.len()));
+        let common = shard.common_centers.get_or_init(|| scaling.centers.clone());
+        let is_near = |j: usize| {
+            scaling.scales[j] == 0.0
+                || (scaling.centers[j] - common[j]).abs() <= FARTHEST_CENTER * scaling.spreads[j]
+        };
+        let shared_centers = (0..shard.columns).all(is_near).then_some(&common[..]);
+        let weights = shard.training_weights(held_out, scaling.loss_scale);
+        Self { shard, scaling: scaling.clone(), weights, family, held_out, response, base, shared_centers }
+    }
+
+    /// The gradient that `residual` stands for.
+    pub fn gradient_of(&self, residual: &[f64], coefficients: &[usize], gradient: &mut [f64]) {
+        products(&[(self, residual)], coefficients, |_, place, product| gradient[place] = -product);
+    }
+
+    /// total ← total + X·values, for `values` at `coefficients`.
+    pub fn add_prediction(&self, coefficients: &[usize], values: &[f64], total: &mut [f64]) {
+        add_predictions(&mut [(self, total)], coefficients, |_, place| values[place]);
+    }
+
+    fn pass_centers(&self) -> &[f64] {
+        self.shared_centers.unwrap_or(&self.scaling.centers)
+    }
+
+    /// What its own column is less than the column of a pass.
+    #[inline]
+    fn correction(&self, column: usize) -> f64 {
+        if column < self.shard.columns {
+            self.scaling.centers[column] - self.pass_centers()[column]
+        } else {
+            -1.0
         }
     }
 
-    fn update_residual(&mut self) -> Value {
-        let mut value = Value::default();
-        let rows = self.residual.iter_mut().zip(&self.predictor).zip(&self.response).zip(&self.weights);
-        for (((residual, predictor), response), &weight) in rows.filter(|&(_, &weight)| weight > 0.0) {
-            match self.kind {
-                LossKind::Squared => {
-                    *residual = weight * (response - predictor);
-                    value.loss += 0.5 * *residual * (response - predictor);
-                    value.sensitivity = value.loss;
-                }
-                LossKind::Logistic => {
-                    // The sensitivity bounds a Kullback-Leibler divergence by the χ² divergence.
-                    let sign = 2.0 * response - 1.0;
-                    let margin = sign * predictor;
-                    let odds_of_error = (-margin).min(600.0).exp();
-                    *residual = weight * sign * odds_of_error / (1.0 + odds_of_error);
-                    value.loss += weight * odds_of_error.ln_1p().max(-margin);
-                    value.sensitivity += weight * if margin > -600.0 { odds_of_error } else { f64::INFINITY };
+    /// Lists the stored columns among `coefficients`, each with the place of its first coefficient.
+    /// Returns that place for the intercept.
+    fn locate(
+        &self,
+        coefficients: &[usize],
+        columns: &mut Vec<usize>,
+        places: &mut Vec<usize>,
+    ) -> Option<usize> {
+        columns.clear();
+        places.clear();
+        let mut intercept = None;
+        for place in (0..coefficients.len()).step_by(self.scaling.responses()) {
+            match self.scaling.split(coefficients[place]).0 {
+                column if column == self.shard.columns => intercept = Some(place),
+                column => {
+                    columns.push(column);
+                    places.push(place);
                 }
             }
         }
-        value
+        intercept
+    }
+
+    fn update(&self, position: &mut Position<'_, Self>) {
+        let Position { predictor, residual, curvature, .. } = position;
+        residual.resize(predictor.len(), 0.0);
+        curvature.resize(predictor.len(), 0.0);
+        let observations = Observations { response: &self.response, weights: &self.weights };
+        position.value = self.family.evaluate(observations, predictor, residual, curvature);
+    }
+
+    /// A matrix R with R'R = D'·H·D, for D of `count` columns that `direction` writes over zeros.
+    fn hessian_root(
+        &self,
+        curvature: &[f64],
+        count: usize,
+        mut add_direction: impl FnMut(usize, &mut [f64]),
+    ) -> Mat<f64> {
+        let roots: Vec<f64> = curvature.iter().map(|curvature| curvature.sqrt()).collect();
+        let mut root = Mat::zeros(roots.len(), count);
+        for k in 0..count {
+            add_direction(k, root.col_as_slice_mut(k));
+            zip(root.col_as_slice_mut(k), &roots).for_each(|(value, root)| *value *= root);
+        }
+        root
     }
 }
 
+/// Calls `pass` with the parts that can share one, and their vectors.
+fn in_passes<'a, 'b: 'a, V>(
+    parts: impl Iterator<Item = (Part<'a, 'b>, V)>,
+    mut pass: impl FnMut(&[Part<'a, 'b>], &mut [V]),
+) {
+    let mut parts = parts.peekable();
+    while let Some(centers) = parts.peek().map(|(part, _)| part.loss.pass_centers()) {
+        let alike =
+            std::iter::from_fn(|| parts.next_if(|(part, _)| std::ptr::eq(part.loss.pass_centers(), centers)));
+        let (shared, mut vectors): (ArrayVec<_, MOST_POINTS>, ArrayVec<_, MOST_POINTS>) =
+            alike.take(MOST_POINTS).unzip();
+        pass(&shared, &mut vectors);
+    }
+}
+
+/// Gives `store` the product of each vector with the standardised column at each place of `coefficients`.
+fn products(
+    vectors: &[(&RowLoss<'_>, &[f64])],
+    coefficients: &[usize],
+    mut store: impl FnMut(usize, usize, f64),
+) {
+    let (mut columns, mut places, mut numbers) = ROOM.take();
+    let intercept = vectors[0].0.locate(coefficients, &mut columns, &mut places);
+    let parts = vectors.iter().enumerate().flat_map(|(position, &(loss, vector))| {
+        let rows = loss.shard.rows();
+        (0..loss.base.len())
+            .map(move |response| (Part { loss, position, response }, &vector[response * rows..][..rows]))
+    });
+    in_passes(parts, |parts, vectors| {
+        numbers.resize(columns.len() * parts.len(), 0.0);
+        parts[0].loss.shard.design.products(&columns, parts[0].loss.pass_centers(), vectors, &mut numbers);
+        for (v, &Part { loss, position, response }) in parts.iter().enumerate() {
+            let sum = total(vectors[v]);
+            for (k, (&column, place)) in zip(&columns, &places).enumerate() {
+                let product = numbers[k * parts.len() + v] - loss.correction(column) * sum;
+                store(position, place + response, product * loss.scaling.scales[column]);
+            }
+            intercept.into_iter().for_each(|place| store(position, place + response, sum));
+        }
+    });
+    ROOM.set((columns, places, numbers));
+}
+
+/// Adds to each total the standardised columns of `coefficients`, times `value(total, place)`.
+fn add_predictions(
+    totals: &mut [(&RowLoss<'_>, &mut [f64])],
+    coefficients: &[usize],
+    value: impl Fn(usize, usize) -> f64,
+) {
+    let (mut columns, mut places, mut factors) = ROOM.take();
+    let intercept = totals[0].0.locate(coefficients, &mut columns, &mut places);
+    let parts = totals.iter_mut().enumerate().flat_map(|(position, (loss, total))| {
+        let (loss, totals) = (*loss, total.chunks_mut(loss.shard.rows().max(1)));
+        totals.enumerate().map(move |(response, total)| (Part { loss, position, response }, total))
+    });
+    in_passes(parts, |parts, totals| {
+        factors.resize(columns.len() * parts.len(), 0.0);
+        for (v, &Part { loss, position, response }) in parts.iter().enumerate() {
+            let mut constant = intercept.map_or(0.0, |place| value(position, place + response));
+            for (k, (&column, place)) in zip(&columns, &places).enumerate() {
+                let factor = value(position, place + response) * loss.scaling.scales[column];
+                factors[k * parts.len() + v] = factor;
+                constant -= factor * loss.correction(column);
+            }
+            if constant != 0.0 {
+                totals[v].iter_mut().for_each(|total| *total += constant);
+            }
+        }
+        if !columns.is_empty() {
+            parts[0].loss.shard.design.add_combinations(
+                &columns,
+                parts[0].loss.pass_centers(),
+                &factors,
+                totals,
+            );
+        }
+    });
+    ROOM.set((columns, places, factors));
+}
+
 impl Loss for RowLoss<'_> {
+    const RESOLUTION: f64 = 16.0 * f64::EPSILON;
+
     fn is_quadratic(&self) -> bool {
-        self.kind == LossKind::Squared
+        self.family.is_quadratic()
     }
 
-    fn move_to(&mut self, columns: &[usize], values: &[f64]) -> Value {
-        self.predictor.fill(0.0);
-        self.move_by(columns, values)
-    }
-
-    fn move_by(&mut self, columns: &[usize], steps: &[f64]) -> Value {
-        let mut predictor = std::mem::take(&mut self.predictor);
-        self.add_prediction(columns, steps, &mut predictor);
-        self.predictor = predictor;
-        self.update_residual()
-    }
-
-    fn descent(&self, columns: &[usize], descent: &mut [f64]) {
-        self.products(columns, &[&self.residual], descent);
-    }
-
-    fn fix_hessian(&mut self) {
-        self.curvatures = self.current_curvatures();
-    }
-
-    fn hessian(&self, columns: &[usize], first: usize, block: MatMut<'_, f64>) {
-        self.weighted_gram(columns, first, &self.curvatures, block);
-    }
-
-    fn current_hessian(&self, columns: &[usize]) -> Mat<f64> {
-        let mut block = Mat::zeros(columns.len(), columns.len());
-        self.weighted_gram(columns, 0, &self.current_curvatures(), block.as_mut());
-        block
-    }
-
-    fn ridge(&self, columns: &[usize], scales: &[f64]) -> Ridge {
-        if self.curvatures.len() >= columns.len() {
-            return ridge_of_gram(self, columns, scales);
+    fn move_to(
+        positions: &mut [&mut Position<'_, Self>],
+        coefficients: &[usize],
+        value: impl Fn(usize, usize) -> f64,
+    ) {
+        let mut totals = ArrayVec::<_, MOST_POINTS>::new();
+        for Position { loss, predictor, .. } in positions.iter_mut().map(|position| &mut **position) {
+            predictor.clear();
+            loss.base.iter().for_each(|&base| predictor.resize(predictor.len() + loss.shard.rows(), base));
+            totals.push((*loss, &mut predictor[..]));
         }
-        let roots: Vec<f64> = self.curvatures.iter().map(|curvature| curvature.sqrt()).collect();
-        let mut x = Mat::zeros(roots.len(), columns.len());
-        for (j, (&column, scale)) in columns.iter().zip(scales).enumerate() {
-            self.weighted_column(column, &roots, x.col_as_slice_mut(j));
-            x.col_as_slice_mut(j).iter_mut().for_each(|value| *value *= scale);
-        }
-        Ridge::of_rows(x.as_ref())
+        add_predictions(&mut totals, coefficients, value);
+        drop(totals);
+        positions.iter_mut().for_each(|position| position.loss.update(position));
     }
 
-    fn rows(&self) -> Option<&RowLoss<'_>> {
-        Some(self)
+    fn move_by(position: &mut Position<'_, Self>, coefficients: &[usize], steps: &[f64]) {
+        position.loss.add_prediction(coefficients, steps, &mut position.predictor);
+        position.loss.update(position);
+    }
+
+    fn gradients(
+        positions: &[&Position<'_, Self>],
+        coefficients: &[usize],
+        mut store: impl FnMut(usize, usize, f64),
+    ) {
+        let residuals: ArrayVec<_, MOST_POINTS> =
+            positions.iter().map(|position| (position.loss, &position.residual[..])).collect();
+        products(&residuals, coefficients, |position, place, product| store(position, place, -product));
+    }
+
+    fn hessian(&self, curvature: &[f64], coefficients: &[usize], first: usize, mut block: MatMut<'_, f64>) {
+        let (Scaling { centers, scales, .. }, rows) = (&self.scaling, self.shard.rows());
+        let (mut columns, mut places) = (Vec::new(), Vec::new());
+        let intercept = self.locate(coefficients, &mut columns, &mut places);
+        let known = places.partition_point(|&place| place < first);
+        let mut gram = Mat::zeros(columns.len(), columns.len() - known);
+        block.fill(0.0);
+        for response in (0..self.base.len()).filter(|_| known < columns.len()) {
+            self.shard.design.gram(
+                &columns,
+                known,
+                centers,
+                &curvature[response * rows..][..rows],
+                gram.as_mut(),
+            );
+            for (k, (&column, place)) in zip(&columns, &places).skip(known).enumerate() {
+                for ((&other, row), product) in zip(&columns, &places).zip(gram.col_as_slice(k)) {
+                    block[(row + response, place + response - first)] =
+                        product * scales[other] * scales[column];
+                }
+            }
+        }
+        if let Some(intercept) = intercept {
+            let from = if intercept < first { first } else { 0 };
+            products(&[(self, curvature)], &coefficients[from..], |_, place, product| {
+                let (own, other) = (from + place, intercept + place % self.base.len());
+                for (i, j) in [(own, other), (other, own)].into_iter().filter(|&(_, j)| j >= first) {
+                    block[(i, j - first)] = product;
+                }
+            });
+        }
+    }
+
+    /// The combinations are formed before they are multiplied, which keeps the digits of a short one.
+    fn hessian_along(
+        &self,
+        curvature: &[f64],
+        coefficients: &[usize],
+        directions: MatRef<'_, f64>,
+    ) -> Mat<f64> {
+        let root = self.hessian_root(curvature, directions.ncols(), |k, total| {
+            add_predictions(&mut [(self, total)], coefficients, |_, place| directions[(place, k)])
+        });
+        let mut hessian = Mat::zeros(root.ncols(), root.ncols());
+        add_gram(hessian.as_mut(), root.as_ref());
+        mirror_lower(hessian.as_mut());
+        hessian
+    }
+
+    fn ridge(&self, curvature: &[f64], coefficients: &[usize], scales: &[f64]) -> Ridge {
+        if curvature.len() >= coefficients.len() {
+            return ridge_of_hessian(self, curvature, coefficients, scales);
+        }
+        let responses = self.base.len();
+        let root = self.hessian_root(curvature, coefficients.len(), |k, total| {
+            let column = &coefficients[k - k % responses..][..responses];
+            add_predictions(&mut [(self, total)], column, |_, place| {
+                f64::from(place == k % responses) * scales[k]
+            })
+        });
+        Ridge::of_rows(root.as_ref())
+    }
+
+    fn rounding(&self, loss: f64, size: f64) -> Rounding {
+        let (of_residual, of_predictor) = (PRODUCT_ERROR * (2.0 * loss).sqrt(), PRODUCT_ERROR * size);
+        Rounding { gradient: of_residual, loss: of_predictor * of_predictor }
+    }
+
+    fn test_error(position: &Position<'_, Self>) -> f64 {
+        let Self { shard, family, held_out: Some(fold), response, .. } = position.loss else { return 0.0 };
+        let tested =
+            (0..shard.rows()).filter(|&row| shard.folds[row] as usize == *fold && shard.weights[row] > 0.0);
+        let of_row = |row: usize| {
+            let places = (row..response.len()).step_by(shard.rows());
+            shard.weights[row]
+                * places.map(|at| family.deviance(response[at], position.predictor[at])).sum::<f64>()
+        };
+        tested.map(of_row).sum()
     }
 }

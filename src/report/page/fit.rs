@@ -25,6 +25,8 @@ fn title(result: &StoredResult, fit: &StoredFit) -> String {
     title[..1].make_ascii_uppercase();
     if let Some([first, second]) = &fit.classes {
         title += &format!(", logistic: ‘{}’ against ‘{}’", shortened(second, 30), shortened(first, 30));
+    } else if !fit.family.is_quadratic() {
+        title += &format!(", {} loss", fit.family.name());
     }
     title
 }

@@ -12,7 +12,7 @@ use crate::text::counted;
 const NAMED: usize = 16;
 
 pub fn cross_validation(fit: &StoredFit, validation: &Validation) -> Html {
-    let measure = if fit.classes.is_some() { "deviance" } else { "mean squared error" };
+    let measure = if fit.family.is_quadratic() { "mean squared error" } else { "deviance" };
     let mut chart = along_path(fit, Width::Full, (Scale::Linear, measure));
     let points = at_steps(fit, &validation.mean);
     for (&point, &step) in points.iter().zip(&fit.steps) {

@@ -2,7 +2,7 @@
 
 use super::rows::Rows;
 use super::stage::Stage;
-use crate::linalg::{SINGLE_LANES, Singles, vectorized};
+use crate::linalg::{WIDE_LANES, WideSingles, vectorized};
 use crate::spatial::grid::Shape;
 
 /// A key is a candidate's distance, with its number in the lowest bits. So keys sort as distances
@@ -32,7 +32,7 @@ impl Matcher {
         let [first_row, first_column] = [top.saturating_sub(reach[0]), left.saturating_sub(reach[1])];
         let rows = (top + reach[0]).min(height - patch) + 1 - first_row;
         let columns = (left + reach[1]).min(width - patch) + 1 - first_column;
-        let (row_length, padded) = (self.shape.row_length(), columns.next_multiple_of(SINGLE_LANES));
+        let (row_length, padded) = (self.shape.row_length(), columns.next_multiple_of(WIDE_LANES));
         let (own, corner) = (top * row_length + left, first_row * row_length + first_column);
         assert!(rows * padded <= NUMBER_MASK as usize);
         self.keys.resize(rows * padded, 0);
@@ -42,7 +42,7 @@ impl Matcher {
             || {
                 for row in 0..rows {
                     let first = corner + row * row_length;
-                    match padded / SINGLE_LANES {
+                    match padded / WIDE_LANES {
                         1 => self.measure::<1>(pilot, own, first, row),
                         2 => self.measure::<2>(pilot, own, first, row),
                         _ => self.measure::<3>(pilot, own, first, row),
@@ -63,13 +63,13 @@ impl Matcher {
     #[inline(always)]
     fn measure<const VECTORS: usize>(&mut self, pilot: &Rows, own: usize, first: usize, row: usize) {
         let (Shape { width, channels, .. }, patch) = (self.shape, self.stage.patch);
-        let count = VECTORS * SINGLE_LANES;
-        let mut distances = [Singles::ZERO; VECTORS];
+        let count = VECTORS * WIDE_LANES;
+        let mut distances = [WideSingles::ZERO; VECTORS];
         for offset in (0..patch * channels).map(|line| line * width) {
             let candidates = pilot.starting_at(first + offset)[..count + patch].windows(count);
             for (&value, others) in pilot.starting_at(own + offset)[..patch].iter().zip(candidates) {
                 for (distance, &others) in distances.iter_mut().zip(others.as_chunks().0) {
-                    *distance += (Singles(others) - value).squared();
+                    *distance += (WideSingles(others) - value).squared();
                 }
             }
         }

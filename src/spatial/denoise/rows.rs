@@ -1,10 +1,10 @@
 //! A window of consecutive rows, which slides down an image.
 
-use crate::linalg::SINGLE_LANES;
+use crate::linalg::WIDE_LANES;
 use crate::spatial::grid::Shape;
 
 /// Values after the last row, so that a few whole vectors can be read from any pixel on.
-pub const OVERHANG: usize = 4 * SINGLE_LANES;
+pub const OVERHANG: usize = 4 * WIDE_LANES;
 
 /// A row holds one channel after another. A pixel's *place* is that of its first channel in the
 /// whole image, laid out in this way.

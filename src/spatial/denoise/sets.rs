@@ -3,7 +3,7 @@
 use super::rows::Rows;
 use super::stage::{Atoms, Stage};
 use crate::linalg::batch::{Matrices, PrincipalAxes, gram, multiply};
-use crate::linalg::{SINGLE_LANES, Singles, vectorized};
+use crate::linalg::{WIDE_LANES, WideSingles, vectorized};
 use crate::spatial::dictionary::Dictionary;
 use crate::spatial::grid::Shape;
 
@@ -21,24 +21,24 @@ pub struct Sets {
     /// D', and with a pilot the sums of its squared coefficients.
     dictionary: PrincipalAxes,
     /// Patch after patch: the pilot's, then B, then B − DA.
-    patches: Vec<Singles>,
+    patches: Vec<WideSingles>,
     /// Patch after patch: D'B, then D'B − A.
-    coefficients: Vec<Singles>,
+    coefficients: Vec<WideSingles>,
     /// By atom, the share of its group that the penalty takes off.
-    shares: Vec<Singles>,
-    covariance: Vec<Singles>,
+    shares: Vec<WideSingles>,
+    covariance: Vec<WideSingles>,
 }
 
 impl Sets {
     pub fn new(shape: Shape, stage: Stage) -> Self {
-        let (length, zeros) = (stage.patch.pow(2), |count| vec![Singles::ZERO; count]);
+        let (length, zeros) = (stage.patch.pow(2), |count| vec![WideSingles::ZERO; count]);
         let mut dictionary = PrincipalAxes::new(length);
         let cosines = Dictionary::cosines(stage.patch, stage.patch, 1).atoms;
-        dictionary.axes = cosines.into_iter().map(|value| Singles::from(value as f32)).collect();
+        dictionary.axes = cosines.into_iter().map(|value| WideSingles::from(value as f32)).collect();
         Self {
             stage,
             shape,
-            places: vec![0; SINGLE_LANES * stage.members],
+            places: vec![0; WIDE_LANES * stage.members],
             dictionary,
             patches: zeros(stage.members * length),
             coefficients: zeros(stage.members * length),
@@ -69,7 +69,7 @@ impl Sets {
         let (Stage { patch: side, members, .. }, row_length) = (self.stage, self.shape.row_length());
         for (member, patch) in self.patches.chunks_exact_mut(side * side).enumerate() {
             // Spare lanes repeat the last set.
-            for lane in 0..SINGLE_LANES {
+            for lane in 0..WIDE_LANES {
                 let pixels = image.starting_at(self.places[lane.min(count - 1) * members + member] + offset);
                 for (row, line) in patch.chunks_exact_mut(side).enumerate() {
                     let values = &pixels[row * row_length..][..side];
@@ -80,7 +80,7 @@ impl Sets {
         vectorized(
             #[inline(always)]
             || {
-                let (first, mut sum) = (self.patches[0], Singles::ZERO);
+                let (first, mut sum) = (self.patches[0], WideSingles::ZERO);
                 for &value in &self.patches {
                     sum += value - first;
                 }
@@ -94,18 +94,18 @@ impl Sets {
 
     /// The proximal map of the penalty. It returns each set's weight in the average, which is the
     /// higher the less noise its estimates keep.
-    fn shrink_groups(&mut self) -> Singles {
+    fn shrink_groups(&mut self) -> WideSingles {
         let (length, members) = (self.shares.len(), self.stage.members as f32);
         vectorized(
             #[inline(always)]
             || {
-                self.shares.fill(Singles::ZERO);
+                self.shares.fill(WideSingles::ZERO);
                 for code in self.coefficients.chunks_exact(length) {
                     for (squares, value) in self.shares.iter_mut().zip(code) {
                         *squares += value.squared();
                     }
                 }
-                let mut noise_kept = Singles::from(1.0);
+                let mut noise_kept = WideSingles::from(1.0);
                 for (share, &pilot) in self.shares.iter_mut().zip(&self.dictionary.energies) {
                     *share = self.stage.relative_weight(*share / members, pilot / members).at_most(1.0);
                     noise_kept += (*share - 1.0).squared();
@@ -115,7 +115,7 @@ impl Sets {
                         *value = *value * share;
                     }
                 }
-                Singles::from(1.0) / noise_kept.sqrt()
+                WideSingles::from(1.0) / noise_kept.sqrt()
             },
         )
     }

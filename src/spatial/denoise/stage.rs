@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::linalg::Singles;
+use crate::linalg::WideSingles;
 use crate::spatial::grid::{Grid, Shape};
 
 /// No group is shortened by more than this many times the length of a group of pure noise.
@@ -75,12 +75,12 @@ impl Stage {
     /// `noisy` patches and in the `pilot`'s. The stronger a group, the less it is shortened: as in
     /// the adaptive Lasso, and with a pilot as by Wiener's filter.
     #[inline(always)]
-    pub fn relative_weight(&self, noisy: Singles, pilot: Singles) -> Singles {
-        let threshold = Singles::from(self.threshold);
+    pub fn relative_weight(&self, noisy: WideSingles, pilot: WideSingles) -> WideSingles {
+        let threshold = WideSingles::from(self.threshold);
         let weight = match self.atoms {
             Atoms::Cosines => (threshold / noisy) * (threshold / noisy).squared(),
             Atoms::PrincipalAxes => threshold / (pilot + threshold),
         };
-        weight.at_most(Singles::from(MOST_SHORTENING) / noisy.sqrt())
+        weight.at_most(WideSingles::from(MOST_SHORTENING) / noisy.sqrt())
     }
 }

@@ -8,7 +8,7 @@ use super::rows::Rows;
 use super::sets::{Sets, Sums};
 use super::stage::{STAGES, Stage};
 use super::units::Units;
-use crate::linalg::SINGLE_LANES;
+use crate::linalg::WIDE_LANES;
 use crate::spatial::grid::{Band, Grid, Shape};
 
 pub struct Strip<'a> {
@@ -134,7 +134,7 @@ impl Pass {
     }
 
     fn batch(&self) -> Range<usize> {
-        self.pending.start..self.pending.end.min(self.pending.start + SINGLE_LANES)
+        self.pending.start..self.pending.end.min(self.pending.start + WIDE_LANES)
     }
 
     /// The rows that the next batch can reach: after the last, none at the foot of the image.

@@ -18,22 +18,41 @@ const MEETING_INTERVAL: Duration = Duration::from_millis(200);
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Progress {
     pub lambdas: Vec<f64>,
-    /// Each problem's finished points, from the first λ on.
+    /// Each problem's finished points, from the first λ on. A fold needs the coefficients of no point
+    /// but its last, and of those that missed the tolerance.
     pub paths: Vec<Vec<Point>>,
     /// For problems under way, the guess at their next point.
     pub guesses: BTreeMap<usize, Point>,
 }
 
 impl Progress {
+    pub fn new(lambdas: Vec<f64>, problems: usize) -> Self {
+        Self { lambdas, paths: vec![Vec::new(); problems], guesses: BTreeMap::new() }
+    }
+
+    /// The places in the grid that a problem has not reached, or has left above the `tolerance`.
+    pub(super) fn pending(&self, problem: usize, tolerance: f64) -> impl Iterator<Item = usize> {
+        let path = &self.paths[problem];
+        (0..self.lambdas.len())
+            .filter(move |&index| path.get(index).is_none_or(|point| point.gap > tolerance))
+    }
+
+    /// Takes a problem's next point, or a better one in the place of an earlier.
+    pub(super) fn insert(&mut self, problem: usize, index: usize, point: Point) {
+        match self.paths[problem].get_mut(index) {
+            Some(earlier) if point.gap < earlier.gap => *earlier = point,
+            Some(_) => {}
+            None => self.paths[problem].push(point),
+        }
+    }
+
     /// What two ranks know between them.
-    fn united(mut self, other: Self) -> Self {
-        for (problem, (own, others)) in self.paths.iter_mut().zip(other.paths).enumerate() {
-            if others.len() >= own.len() {
-                *own = others;
-                if let Some(guess) = other.guesses.get(&problem) {
-                    self.guesses.insert(problem, guess.clone());
-                }
+    fn united(mut self, mut other: Self) -> Self {
+        for (problem, path) in other.paths.into_iter().enumerate() {
+            if path.len() >= self.paths[problem].len() {
+                self.guesses.extend(other.guesses.remove_entry(&problem));
             }
+            path.into_iter().enumerate().for_each(|(index, point)| self.insert(problem, index, point));
         }
         self
     }
@@ -44,7 +63,7 @@ impl Progress {
 }
 
 /// Keeps the [`Progress`], shows it, and saves it when the user's control asks.
-pub struct Ledger<'a, 'b> {
+pub struct ProgressKeeper<'a, 'b> {
     pub progress: Progress,
     control: &'a mut Control<'b, Progress>,
     /// Whether each rank solves problems of its own, and so has its own part of the progress.
@@ -55,7 +74,7 @@ pub struct Ledger<'a, 'b> {
     last_meeting: Instant,
 }
 
-impl<'a, 'b> Ledger<'a, 'b> {
+impl<'a, 'b> ProgressKeeper<'a, 'b> {
     pub fn new(progress: Progress, control: &'a mut Control<'b, Progress>, is_divided: bool) -> Self {
         let share = progress.share_done();
         Self {
@@ -68,11 +87,11 @@ impl<'a, 'b> Ledger<'a, 'b> {
         }
     }
 
-    /// Collective: a chance to save and to stop. `guess` is asked for only when saving.
+    /// Collective: a chance to save and to stop. `guesses`, by problem, are drawn only when saving.
     pub fn pause(
         &mut self,
         problem: usize,
-        guess: impl FnOnce() -> Point,
+        guesses: impl Iterator<Item = (usize, Point)>,
         network: &mut Network,
     ) -> Result<()> {
         let vote = self.control.vote();
@@ -94,7 +113,7 @@ impl<'a, 'b> Ledger<'a, 'b> {
             .observer
             .progress(self.known_share, format_args!("{fold}λ {} of {all}", all.min(done + 1)));
         if votes > 0.0 {
-            self.progress.guesses.insert(problem, guess());
+            self.progress.guesses.extend(guesses);
             self.save(votes, network)?;
         }
         if !self.is_divided {

@@ -1,50 +1,46 @@
 //! Some groups together with their Gram matrix G: all that is needed to minimise over them.
 //!
-//! Vectors here have the block's columns only. `descent` is that of the quadratic model at `beta`,
+//! Vectors here have the block's columns only. `gradient` is that of the quadratic model at `beta`,
 //! and is kept so as `beta` moves.
 
 use faer::MatRef;
 
-use super::group_step::GroupStep;
-use super::polish::polish;
+use super::polish::{Polisher, QuadraticModel, RATE_WINDOW};
 use crate::error::Result;
 use crate::linalg::{Anderson, LANES, Term, add_terms, axpy};
 use crate::network::Network;
-
 use crate::regression::loss::Loss;
-use crate::regression::penalty::{Penalty, Subset};
-
-/// Sweeps from which the rate of convergence is judged.
-const RATE_WINDOW: usize = 4;
+use crate::regression::penalty::{GroupStep, Penalty, Subset};
 
 #[derive(Default)]
 pub struct Block {
     pub subset: Subset,
-    /// Room for the block's descent, so that sweeps allocate nothing.
-    pub descent: Vec<f64>,
+    /// On the subset alone.
+    pub penalty: Penalty,
+    /// Room for the block's gradient, so that sweeps allocate nothing.
+    pub gradient: Vec<f64>,
     /// Column after column, `stride` apart; the first `known` rows and columns are filled.
     gram: Vec<f64>,
     stride: usize,
     known: usize,
     steps: Vec<GroupStep>,
+    polisher: Polisher,
     scratch: Vec<f64>,
 }
 
-/// Whether an objective that changes by these amounts has not risen by more than rounding.
-pub fn is_no_worse(loss_change: f64, penalty_before: f64, penalty_after: f64) -> bool {
-    loss_change + (penalty_after - penalty_before) <= 1e-15 * penalty_before
+/// When sweeps may stop: once their steps have shrunk by `reduction`, or after so many.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub reduction: f64,
+    pub sweeps: usize,
 }
 
 impl Block {
     pub fn size(&self) -> usize {
-        self.subset.columns.len()
+        self.subset.coefficients.len()
     }
 
-    pub fn gram(&self) -> MatRef<'_, f64> {
-        MatRef::from_column_major_slice_with_stride(&self.gram, self.known, self.known, self.stride)
-    }
-
-    pub fn column(&self, column: usize) -> &[f64] {
+    fn column(&self, column: usize) -> &[f64] {
         &self.gram[column * self.stride..][..self.known]
     }
 
@@ -52,15 +48,21 @@ impl Block {
         (0..self.known).map(|column| self.column(column)[column].sqrt())
     }
 
+    pub fn push(&mut self, whole: &Penalty, group: usize) {
+        self.subset.push(whole, group);
+        self.penalty.push(whole.groups()[group].span.len(), whole.groups()[group].penalty);
+    }
+
     /// Collective: extends the Gram matrix to the groups that have joined the subset.
-    pub fn complete(&mut self, loss: &dyn Loss, network: &mut Network) -> Result<()> {
+    pub fn complete(&mut self, loss: &impl Loss, curvature: &[f64], network: &mut Network) -> Result<()> {
         let (known, size) = (self.known, self.size());
         if known == size {
             return Ok(());
         }
         let mut added = vec![0.0; size * (size - known)];
         loss.hessian(
-            &self.subset.columns,
+            curvature,
+            &self.subset.coefficients,
             known,
             faer::MatMut::from_column_major_slice_mut(&mut added, size, size - known),
         );
@@ -79,15 +81,14 @@ impl Block {
 
     /// Keeps only the groups of the `whole` penalty that are marked in `is_kept`.
     pub fn retain(&mut self, whole: &Penalty, is_kept: &[bool]) {
-        let kept = || {
-            self.subset.groups.iter().zip(self.subset.penalty.groups()).filter(|&(&group, _)| is_kept[group])
-        };
-        let columns: Vec<usize> = kept().flat_map(|(_, own)| own.columns.clone()).collect();
+        let kept =
+            || self.subset.groups.iter().zip(self.penalty.groups()).filter(|&(&group, _)| is_kept[group]);
+        let columns: Vec<usize> = kept().flat_map(|(_, own)| own.span.clone()).collect();
         let subset = Subset::of(whole, kept().map(|(&group, _)| group));
         let mut groups = self.subset.groups.iter();
         self.steps.retain(|_| groups.next().is_some_and(|&group| is_kept[group]));
         self.rebuild(&columns, self.stride);
-        self.subset = subset;
+        (self.penalty, self.subset) = (whole.restricted(&subset), subset);
     }
 
     /// Moves the rows and columns `kept` to a new matrix with room for `stride` of them.
@@ -101,20 +102,20 @@ impl Block {
     }
 
     /// Minimises over each group in turn, and returns the length of the longest step, measured as
-    /// a change of the prediction. Unless `keep_descent`, the descent is left unusable.
-    pub fn sweep(&mut self, lambda: f64, beta: &mut [f64], descent: &mut [f64], keep_descent: bool) -> f64 {
+    /// a change of the prediction. Unless `keep_gradient`, the gradient is left unusable.
+    pub fn sweep(&mut self, lambda: f64, beta: &mut [f64], gradient: &mut [f64], keep_gradient: bool) -> f64 {
         let gram =
             MatRef::from_column_major_slice_with_stride(&self.gram, self.known, self.known, self.stride);
         let mut longest = 0.0f64;
-        for (group, step) in self.subset.penalty.groups().iter().zip(&mut self.steps) {
-            let (own, size) = (group.columns.clone(), group.columns.len());
+        for (group, step) in self.penalty.groups().iter().zip(&mut self.steps) {
+            let (own, size) = (group.span.clone(), group.span.len());
             self.scratch.resize(self.scratch.len().max(3 * size), 0.0);
             let (updated, scratch) = self.scratch.split_at_mut(size);
             let hessian = gram.submatrix(own.start, own.start, size, size);
             step.minimize(
                 hessian,
-                group.weights.times(lambda),
-                (&beta[own.clone()], &descent[own.clone()]),
+                group.penalty.times(lambda),
+                (&beta[own.clone()], &gradient[own.clone()]),
                 updated,
                 scratch,
             );
@@ -124,19 +125,20 @@ impl Block {
                 squares += *change * *change * gram[(column, column)];
             }
             // Whole lines are quicker than the exact rest.
-            let rest = if keep_descent { self.known } else { (self.known - own.end).next_multiple_of(LANES) };
+            let rest =
+                if keep_gradient { self.known } else { (self.known - own.end).next_multiple_of(LANES) };
             let first = self.known.saturating_sub(rest);
             let entries = |column: usize| &self.gram[column * self.stride..][first..self.known];
             match *changes {
                 [0.0] => {}
-                [change] => axpy(-change, entries(own.start), &mut descent[first..]),
+                [change] => axpy(change, entries(own.start), &mut gradient[first..]),
                 _ => {
-                    let term = |(column, change): (usize, &f64)| Term {
+                    let term = |(column, &change): (usize, &f64)| Term {
                         column: entries(column),
                         center: 0.0,
-                        factor: -change,
+                        factor: change,
                     };
-                    add_terms(own.zip(&*changes).map(term), &mut descent[first..]);
+                    add_terms(own.zip(&*changes).map(term), &mut gradient[first..]);
                 }
             }
             longest = longest.max(squares);
@@ -144,66 +146,49 @@ impl Block {
         longest.sqrt()
     }
 
-    /// Sweeps until the steps have shrunk by `reduction`, or `budget` is spent; returns the sweeps made.
+    /// Sweeps, with extrapolation and, where they crawl, with Newton steps. Returns the sweeps made.
     pub fn minimize(
         &mut self,
         lambda: f64,
         beta: &mut [f64],
-        descent: &mut [f64],
-        reduction: f64,
-        budget: usize,
+        gradient: &mut [f64],
+        effort: Effort,
         anderson: &mut Anderson,
     ) -> usize {
         let lengths: Vec<f64> = self.column_lengths().collect();
-        let (mut other_beta, mut other_descent) = (beta.to_vec(), descent.to_vec());
-        let mut steps = Vec::with_capacity(budget);
-        let mut next_polish = RATE_WINDOW + 1;
+        let (mut other_beta, mut other_gradient) = (beta.to_vec(), gradient.to_vec());
+        let (mut steps, mut last_polish, mut wait) = (Vec::with_capacity(effort.sweeps), 0, 0);
         anderson.forget();
         loop {
             other_beta.copy_from_slice(beta);
-            steps.push(self.sweep(lambda, beta, descent, true));
-            let (sweeps, step, goal) = (steps.len(), steps[steps.len() - 1], reduction * steps[0]);
-            if step <= goal || sweeps == budget {
+            steps.push(self.sweep(lambda, beta, gradient, true));
+            let (sweeps, goal) = (steps.len(), effort.reduction * steps[0]);
+            if steps[sweeps - 1] <= goal || sweeps == effort.sweeps {
                 return sweeps;
             }
-            if sweeps >= next_polish {
-                // A Cholesky factor of k columns costs about as much as k/15 sweeps.
-                let cost = 4 + beta.iter().filter(|&&value| value != 0.0).count() / 15;
-                let rate = (step / steps[sweeps - 1 - RATE_WINDOW]).powf(1.0 / RATE_WINDOW as f64);
-                if step * rate.powi(cost as i32) > goal {
-                    let helped = polish(self, lambda, beta, descent);
-                    next_polish = sweeps + RATE_WINDOW + if helped { cost / 8 } else { sweeps + cost };
-                    anderson.forget();
-                    continue;
-                }
+            let gram =
+                MatRef::from_column_major_slice_with_stride(&self.gram, self.known, self.known, self.stride);
+            let model = QuadraticModel {
+                gram,
+                penalty: &self.penalty,
+                lambda,
+                coefficients: &self.subset.coefficients,
+            };
+            if sweeps > last_polish + wait && self.polisher.pays(&steps[last_polish..], goal, beta) {
+                let helped = self.polisher.polish(&model, beta, gradient);
+                (last_polish, wait) = (sweeps, if helped { 0 } else { RATE_WINDOW + sweeps });
+                anderson.forget();
+                continue;
             }
             let step = beta
                 .iter()
                 .zip(&other_beta)
                 .zip(&lengths)
                 .map(|((after, before), length)| (after - before) * length);
-            anderson.record_local(step, &[beta, descent]);
-            if anderson.propose(&mut [&mut other_beta, &mut other_descent]) {
-                self.take_if_no_worse(lambda, (beta, descent), (&other_beta, &other_descent));
+            anderson.record_local(step, &[beta, gradient]);
+            if anderson.propose(&mut [&mut other_beta, &mut other_gradient]) {
+                model.take_if_no_worse((beta, gradient), (&other_beta, &other_gradient));
             }
         }
-    }
-
-    /// Moves from one point and its descent to another, unless that raises the objective.
-    pub fn take_if_no_worse(
-        &self,
-        lambda: f64,
-        (beta, descent): (&mut [f64], &mut [f64]),
-        (other_beta, other_descent): (&[f64], &[f64]),
-    ) -> bool {
-        let change: f64 =
-            (0..beta.len()).map(|j| -0.5 * (descent[j] + other_descent[j]) * (other_beta[j] - beta[j])).sum();
-        let penalty = |beta: &[f64]| lambda * self.subset.penalty.value(beta);
-        let is_taken = is_no_worse(change, penalty(beta), penalty(other_beta));
-        if is_taken {
-            beta.copy_from_slice(other_beta);
-            descent.copy_from_slice(other_descent);
-        }
-        is_taken
     }
 }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::collections::VecDeque;
 
-use super::penalty::Group;
+use super::group::Group;
 
 thread_local! {
     /// What the proximal map needs, kept from one call to the next.
@@ -31,7 +31,7 @@ impl Fusion {
         bounds.clear();
         let mut derivative = Derivative { knots, ..Derivative::default() };
         for k in 0..self.length {
-            let weights = groups[k].weights.times(lambda);
+            let weights = groups[k].penalty.times(lambda);
             derivative.add(curvatures[k] + weights.ridge, -values[k], weights.l1);
             let limit = if k + 1 < self.length { lambda * self.weight } else { 0.0 };
             bounds.push(derivative.clip(limit));
@@ -44,23 +44,23 @@ impl Fusion {
         ROOM.set((derivative.knots, bounds));
     }
 
-    /// The least λ at which `descent` is a subgradient at zero, by bisection.
-    pub fn dual_norm(self, groups: &[Group], descent: &[f64]) -> f64 {
-        let (groups, descent) = (&groups[..self.length], &descent[..self.length]);
+    /// The least λ at which `gradient` is a subgradient at zero, by bisection.
+    pub fn dual_norm(self, groups: &[Group], gradient: &[f64]) -> f64 {
+        let (groups, gradient) = (&groups[..self.length], &gradient[..self.length]);
         // What the ℓ₁ terms do not absorb flows along the chain: at most λ·weight, and none off its end.
         let is_feasible = |lambda: f64| {
             let (mut low, mut high) = (0.0, 0.0);
-            let passes = groups.iter().zip(descent).all(|(group, value)| {
-                low = (low + value - lambda * group.weights.l1).max(-lambda * self.weight);
-                high = (high + value + lambda * group.weights.l1).min(lambda * self.weight);
+            let passes = groups.iter().zip(gradient).all(|(group, value)| {
+                low = (low + value - lambda * group.penalty.l1).max(-lambda * self.weight);
+                high = (high + value + lambda * group.penalty.l1).min(lambda * self.weight);
                 low <= high
             });
             passes && low <= 0.0 && 0.0 <= high
         };
-        let widest_outlet = groups.iter().map(|group| group.weights.l1).fold(0.0, f64::max);
+        let widest_outlet = groups.iter().map(|group| group.penalty.l1).fold(0.0, f64::max);
         let (mut low, mut high) = (
             0.0,
-            2.0 * descent.iter().map(|value| value.abs()).sum::<f64>() / widest_outlet.min(self.weight),
+            2.0 * gradient.iter().map(|value| value.abs()).sum::<f64>() / widest_outlet.min(self.weight),
         );
         while high - low > 1e-15 * high {
             let middle = 0.5 * (low + high);
@@ -143,7 +143,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use crate::linalg::dot;
-    use crate::regression::penalty::{Penalty, Weights};
+    use crate::regression::penalty::{GroupPenalty, Penalty};
 
     /// z is a subgradient of a norm at β exactly when z'β is the norm and z has dual norm at most 1.
     #[test]
@@ -154,7 +154,7 @@ mod tests {
             let mut penalty = Penalty::default();
             for k in 0..length {
                 let l1 = if k > 0 && random.random_bool(0.3) { 0.0 } else { random.random_range(0.1..1.5) };
-                penalty.push(1, Weights { l1, ..Weights::FREE });
+                penalty.push(1, GroupPenalty { l1, ..GroupPenalty::FREE });
             }
             penalty.fuse(random.random_range(0.05..2.0));
             let curvatures: Vec<f64> = (0..length).map(|_| random.random_range(0.2..3.0)).collect();

@@ -1,0 +1,256 @@
+//! Dense columns in their stored type, one after the other. Passes over them are bound by memory, so
+//! one read can serve several vectors.
+
+use std::array::from_fn;
+
+use faer::{Mat, MatMut};
+use rayon::prelude::*;
+
+use super::interface::{Design, cross_products};
+use crate::linalg::products::{LINE, Stored, Term, Tile, add_terms, has_many_registers};
+use crate::linalg::threads::shares;
+use crate::linalg::{add_gram, matrix_storage, mean_and_scatter, mirror_lower, vectorized};
+
+/// Rows in one tile: few enough that the vectors stay in cache while the columns pass.
+const TILE_ROWS: usize = 2048;
+/// Columns in one tile: few enough that they stay in cache while several totals pass.
+const TILE_COLUMNS: usize = 16;
+const STREAM_ROWS: usize = 8 * TILE_ROWS;
+const GRAM_ROWS: usize = 256;
+/// Columns this long are read as streams, this many at a time.
+const LONG_ROWS: usize = 256;
+const STREAMS: usize = 4;
+
+pub struct DenseColumns<T> {
+    rows: usize,
+    /// Each of the design's columns that is held here has a place.
+    places: Vec<usize>,
+    /// Columns start on whole lines, from `first` on and `stride` apart.
+    values: Vec<T>,
+    first: usize,
+    stride: usize,
+}
+
+impl<T: Stored> DenseColumns<T> {
+    /// Zeros in those of the design's columns that are marked in `is_held`.
+    pub fn zeros(rows: usize, is_held: &[bool]) -> Self {
+        let stride = if rows < 8 * LINE { rows } else { rows.next_multiple_of(LINE) };
+        let mut held = 0;
+        let place = |&is_held: &bool| {
+            held += usize::from(is_held);
+            held - usize::from(is_held)
+        };
+        let places = is_held.iter().map(place).collect();
+        let values: Vec<T> = matrix_storage(stride * held + LINE);
+        Self {
+            rows,
+            places,
+            first: values.as_ptr().align_offset(size_of::<[T; LINE]>()).min(LINE),
+            values,
+            stride,
+        }
+    }
+
+    /// Stores a block of rows of `width` values from `first_row` on. The k-th column held here is the
+    /// block's column `sources[k]`. Returns whether the type holds them exactly.
+    pub fn set_rows(&mut self, first_row: usize, block: &[f64], width: usize, sources: &[usize]) -> bool {
+        const ROWS_IN_CACHE: usize = 64;
+        let mut is_exact = true;
+        for (index, rows) in block.chunks(ROWS_IN_CACHE * width).enumerate() {
+            let (first, count) = (first_row + index * ROWS_IN_CACHE, rows.len() / width);
+            for (column, &source) in self.values[self.first..].chunks_exact_mut(self.stride).zip(sources) {
+                for (row, stored) in column[first..first + count].iter_mut().enumerate() {
+                    let value = rows[row * width + source];
+                    *stored = T::nearest(value);
+                    is_exact &= size_of::<T>() == size_of::<f64>() || (*stored).into() == value;
+                }
+            }
+        }
+        is_exact
+    }
+
+    /// Stores one value. Returns whether the type holds it exactly.
+    #[inline]
+    pub fn set(&mut self, row: usize, column: usize, value: f64) -> bool {
+        self.values[self.first + self.places[column] * self.stride + row] = T::nearest(value);
+        T::nearest(value).into() == value
+    }
+
+    #[inline(always)]
+    fn column(&self, column: usize) -> &[T] {
+        &self.values[self.first + self.places[column] * self.stride..][..self.rows]
+    }
+
+    /// [`Design::products`] with one vector. Distant parts of `columns` are read side by side: the
+    /// processor fetches ahead in each, and memory serves several streams faster than one.
+    fn streamed_products(&self, columns: &[usize], centers: &[f64], vector: &[f64], products: &mut [f64]) {
+        let part = columns.len().div_ceil(STREAMS);
+        products.fill(0.0);
+        for (first, vector) in (0..).step_by(STREAM_ROWS).zip(vector.chunks(STREAM_ROWS)) {
+            for step in 0..part {
+                let chosen = from_fn(|stream| columns[(stream * part + step).min(columns.len() - 1)]);
+                let sums = pulp::Arch::new().dispatch(Tile::<T, STREAMS, 1> {
+                    columns: chosen.map(|column| &self.column(column)[first..][..vector.len()]),
+                    centers: chosen.map(|column| centers[column]),
+                    vectors: [vector],
+                    upcoming: None,
+                });
+                let products = products[step..].iter_mut().step_by(part);
+                products.zip(sums).for_each(|(product, [sum])| *product += sum);
+            }
+        }
+    }
+
+    /// [`Design::products`] in tiles of C columns and V vectors. A short tile repeats its last.
+    #[inline(always)]
+    fn tiled_products<const C: usize, const V: usize>(
+        &self,
+        columns: &[usize],
+        centers: &[f64],
+        vectors: &[&[f64]],
+        products: &mut [f64],
+    ) {
+        let width = vectors.len();
+        products.fill(0.0);
+        for first in (0..self.rows).step_by(TILE_ROWS) {
+            let rows = first..self.rows.min(first + TILE_ROWS);
+            let padded =
+                |first: usize| -> [usize; C] { from_fn(|k| columns[(first + k).min(columns.len() - 1)]) };
+            let values = |first: usize| padded(first).map(|column| &self.column(column)[rows.clone()]);
+            for (first, products) in (0..).step_by(C).zip(products.chunks_mut(C * width)) {
+                let centers = padded(first).map(|column| centers[column]);
+                for (index, vectors) in vectors.chunks(V).enumerate() {
+                    let vectors = from_fn(|v| &vectors[v.min(vectors.len() - 1)][rows.clone()]);
+                    let sums = pulp::Arch::new().dispatch(Tile::<T, C, V> {
+                        columns: values(first),
+                        centers,
+                        vectors,
+                        upcoming: Some(values(first + C)),
+                    });
+                    for (sums, products) in sums.iter().zip(products.chunks_mut(width)) {
+                        products[index * V..].iter_mut().zip(sums).for_each(|(product, sum)| *product += sum);
+                    }
+                }
+            }
+        }
+    }
+
+    /// The terms of [`Design::add_combinations`] for one total, on the rows from `first_row` on.
+    fn add_to_rows(
+        &self,
+        columns: &[usize],
+        centers: &[f64],
+        factors: impl Iterator<Item = f64>,
+        first_row: usize,
+        total: &mut [f64],
+    ) {
+        let terms = columns.iter().zip(factors).map(|(&column, factor)| Term {
+            column: &self.column(column)[first_row..],
+            center: centers[column],
+            factor,
+        });
+        add_terms(terms, total);
+    }
+}
+
+impl<T: Stored> Design for DenseColumns<T> {
+    fn entries(&self, _: usize) -> usize {
+        self.rows
+    }
+
+    fn copy_entries(&self, column: usize, rows: &mut Vec<u32>, values: &mut Vec<f64>) {
+        rows.extend(0..self.rows as u32);
+        values.extend(self.column(column).iter().map(|&value| value.into()));
+    }
+
+    fn copy_centered(&self, column: usize, center: f64, first_row: usize, values: &mut [f64]) {
+        let stored = &self.column(column)[first_row..];
+        vectorized(
+            #[inline(always)]
+            || values.iter_mut().zip(stored).for_each(|(value, &stored)| *value = stored.into() - center),
+        );
+    }
+
+    fn mean_and_scatter(&self, column: usize, weights: &[f64], total: f64) -> (f64, f64) {
+        mean_and_scatter(self.column(column), weights, total)
+    }
+
+    fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {
+        let of_share = |(columns, products): (&[usize], &mut [f64])| match vectors.len() {
+            1 if self.rows >= LONG_ROWS => self.streamed_products(columns, centers, vectors[0], products),
+            1 => self.tiled_products::<4, 1>(columns, centers, vectors, products),
+            5.. if has_many_registers() => self.tiled_products::<3, 8>(columns, centers, vectors, products),
+            _ => self.tiled_products::<3, 4>(columns, centers, vectors, products),
+        };
+        match shares(columns.len(), self.rows * vectors.len()) {
+            Some(share) => columns
+                .par_chunks(share)
+                .zip(products.par_chunks_mut(share * vectors.len()))
+                .for_each(of_share),
+            None => of_share((columns, products)),
+        }
+    }
+
+    fn add_combinations(
+        &self,
+        columns: &[usize],
+        centers: &[f64],
+        factors: &[f64],
+        totals: &mut [&mut [f64]],
+    ) {
+        let width = totals.len();
+        if let [total] = totals {
+            let add = |first_row, rows: &mut [f64]| {
+                self.add_to_rows(columns, centers, factors.iter().copied(), first_row, rows)
+            };
+            return match shares(self.rows, columns.len()) {
+                Some(share) => {
+                    total.par_chunks_mut(share).enumerate().for_each(|(k, rows)| add(k * share, rows))
+                }
+                None => add(0, total),
+            };
+        }
+        for first in (0..self.rows).step_by(TILE_ROWS) {
+            for (columns, factors) in columns.chunks(TILE_COLUMNS).zip(factors.chunks(TILE_COLUMNS * width)) {
+                for (v, total) in totals.iter_mut().enumerate() {
+                    let rows = &mut total[first..self.rows.min(first + TILE_ROWS)];
+                    self.add_to_rows(
+                        columns,
+                        centers,
+                        factors[v..].iter().step_by(width).copied(),
+                        first,
+                        rows,
+                    );
+                }
+            }
+        }
+    }
+
+    fn gram(
+        &self,
+        columns: &[usize],
+        first: usize,
+        centers: &[f64],
+        weights: &[f64],
+        mut block: MatMut<'_, f64>,
+    ) {
+        if first > 0 || columns.len() <= TILE_COLUMNS {
+            return cross_products((self, columns), (self, &columns[first..]), centers, weights, block);
+        }
+        // Rows without weight are left out.
+        let weighted: Vec<usize> = (0..self.rows).filter(|&row| weights[row] > 0.0).collect();
+        let mut panel = Mat::zeros(GRAM_ROWS.min(weighted.len()), columns.len());
+        block.fill(0.0);
+        for rows in weighted.chunks(GRAM_ROWS) {
+            let roots: [f64; GRAM_ROWS] = from_fn(|k| rows.get(k).map_or(0.0, |&row| weights[row].sqrt()));
+            for (k, &column) in columns.iter().enumerate() {
+                let (stored, center) = (self.column(column), centers[column]);
+                for ((value, &row), root) in panel.col_as_slice_mut(k).iter_mut().zip(rows).zip(&roots) {
+                    *value = root * (stored[row].into() - center);
+                }
+            }
+            add_gram(block.as_mut(), panel.subrows(0, rows.len()));
+        }
+        mirror_lower(block);
+    }
+}

@@ -1,0 +1,61 @@
+//! What the solvers ask of a shard's columns.
+
+use faer::{Mat, MatMut, MatRef};
+
+/// Below, zⱼ is column j minus `centers[j]`.
+pub trait Design: Sync {
+    /// The values that are stored of a column, which is what a product with it costs.
+    fn entries(&self, column: usize) -> usize;
+
+    /// Appends a column's stored values, and their increasing rows.
+    fn copy_entries(&self, column: usize, rows: &mut Vec<u32>, values: &mut Vec<f64>);
+
+    /// Writes z for the rows from `first_row` on.
+    fn copy_centered(&self, column: usize, center: f64, first_row: usize, values: &mut [f64]);
+
+    /// The weighted mean of a column and its sum of squares about it. `total` is Σ weights > 0.
+    fn mean_and_scatter(&self, column: usize, weights: &[f64], total: f64) -> (f64, f64);
+
+    /// products[k·V + v] ← z'·vectors[v] for the k-th of `columns`, with V vectors, in one pass.
+    fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]);
+
+    /// totals[v] ← totals[v] + Σₖ factors[k·V + v]·z for the k-th of `columns`, in one pass.
+    fn add_combinations(
+        &self,
+        columns: &[usize],
+        centers: &[f64],
+        factors: &[f64],
+        totals: &mut [&mut [f64]],
+    );
+
+    /// Writes the columns from `first` on of Z'·diag(weights)·Z, for the Z of `columns`.
+    fn gram(&self, columns: &[usize], first: usize, centers: &[f64], weights: &[f64], block: MatMut<'_, f64>);
+}
+
+/// block ← L'·diag(weights)·R for centred columns of two designs, by products with those of R.
+pub(super) fn cross_products(
+    (left, left_columns): (&dyn Design, &[usize]),
+    (right, right_columns): (&dyn Design, &[usize]),
+    centers: &[f64],
+    weights: &[f64],
+    mut block: MatMut<'_, f64>,
+) {
+    const AT_ONCE: usize = 16;
+    if left_columns.is_empty() {
+        return;
+    }
+    let mut weighted = Mat::zeros(weights.len(), AT_ONCE.min(right_columns.len()));
+    let mut products = Vec::new();
+    for (first, chunk) in (0..).step_by(AT_ONCE).zip(right_columns.chunks(AT_ONCE)) {
+        for (k, &column) in chunk.iter().enumerate() {
+            let values = weighted.col_as_slice_mut(k);
+            right.copy_centered(column, centers[column], 0, values);
+            values.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
+        }
+        let vectors: Vec<&[f64]> = (0..chunk.len()).map(|k| weighted.col_as_slice(k)).collect();
+        products.resize(left_columns.len() * chunk.len(), 0.0);
+        left.products(left_columns, centers, &vectors, &mut products);
+        let products = MatRef::from_row_major_slice(&products, left_columns.len(), chunk.len());
+        block.as_mut().subcols_mut(first, chunk.len()).copy_from(products);
+    }
+}

@@ -1,0 +1,201 @@
+//! From a stream of rows to the design that holds them in the least room: mostly-zero columns as
+//! sparse ones, and the others in the narrowest type that keeps every value.
+
+use std::ops::ControlFlow;
+
+use serde::{Deserialize, Serialize};
+
+use super::dense::DenseColumns;
+use super::interface::Design;
+use super::mixed::MixedColumns;
+use super::sparse::SparseColumns;
+use crate::error::{Result, require};
+use crate::linalg::products::Stored;
+use crate::linalg::rows::{RowBlock, RowSource, Rows};
+
+/// A column is sparse if it has an entry in at most one row of this many.
+const SPARSE_RATIO: usize = 6;
+/// The first rows, which tell whether a dense source is worth counting the zeros of.
+const SAMPLE_ROWS: usize = 64;
+
+/// What a shard takes in memory.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Footprint {
+    /// The values that are stored, and those among them that belong to sparse columns.
+    pub entries: usize,
+    pub sparse_entries: usize,
+    pub bytes: usize,
+}
+
+impl Footprint {
+    /// Of a sparse matrix with so many entries.
+    pub fn sparse(entries: usize) -> Self {
+        Self { entries, sparse_entries: entries, bytes: entries * (size_of::<u32>() + size_of::<f64>()) }
+    }
+
+    /// Local. Of a dense source it reads the first rows, and the rest only if those are mostly zero.
+    pub fn of(source: &mut dyn RowSource) -> Result<Self> {
+        if let Some(entries) = source.stored_entries() {
+            return Ok(Self::sparse(entries));
+        }
+        let census = Census::take(source)?;
+        let sparse = Self::sparse(census.sparse_counts().iter().sum());
+        let dense_entries = source.rows() * census.is_dense.iter().filter(|&&is_dense| is_dense).count();
+        let bytes = sparse.bytes + census.value_bytes * dense_entries;
+        Ok(Self { entries: sparse.entries + dense_entries, bytes, ..sparse })
+    }
+
+    /// The same of a share of the rows.
+    pub fn share(self, part: usize, whole: usize) -> Self {
+        let share = |count: usize| (count as u128 * part as u128).div_ceil(whole.max(1) as u128) as usize;
+        Self {
+            entries: share(self.entries),
+            sparse_entries: share(self.sparse_entries),
+            bytes: share(self.bytes),
+        }
+    }
+}
+
+/// How each of a source's columns is best held.
+struct Census {
+    counts: Vec<usize>,
+    is_dense: Vec<bool>,
+    /// The size of the narrowest type that held all values that were seen.
+    value_bytes: usize,
+    sparse_values_are_one: bool,
+}
+
+impl Census {
+    fn take(source: &mut dyn RowSource) -> Result<Self> {
+        let (columns, is_dense_source) = (source.columns(), source.stored_entries().is_none());
+        let (mut counts, mut all_are_one, mut value_bytes) = (vec![0; columns], vec![true; columns], 1);
+        let (mut rows, mut is_mostly_dense, responses) = (0, None, source.responses());
+        source.scan_while(&mut |block| {
+            for_each_entry(block.x, columns, |_, column, value| {
+                counts[column] += 1;
+                if value != 1.0 {
+                    all_are_one[column] = false;
+                    value_bytes = value_bytes.max(bytes_to_hold(value));
+                }
+            });
+            rows += block.response.len() / responses;
+            let dense = || counts.iter().filter(|&&count| SPARSE_RATIO * count > rows).count();
+            match is_dense_source
+                && rows >= SAMPLE_ROWS
+                && *is_mostly_dense.get_or_insert_with(|| 2 * dense() > columns)
+            {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(()),
+            }
+        })?;
+        let is_dense = |&count: &usize| {
+            let is_smaller = value_bytes * rows <= Footprint::sparse(count).bytes;
+            is_mostly_dense == Some(true) || (SPARSE_RATIO * count > rows && is_smaller)
+        };
+        let is_dense: Vec<bool> = counts.iter().map(is_dense).collect();
+        let sparse_values_are_one = (0..columns).all(|column| is_dense[column] || all_are_one[column]);
+        Ok(Self { counts, is_dense, value_bytes, sparse_values_are_one })
+    }
+
+    fn sparse_counts(&self) -> Vec<usize> {
+        self.counts
+            .iter()
+            .zip(&self.is_dense)
+            .map(|(&count, &is_dense)| if is_dense { 0 } else { count })
+            .collect()
+    }
+}
+
+fn bytes_to_hold(value: f64) -> usize {
+    match value {
+        _ if f64::from(value as u8) == value => size_of::<u8>(),
+        _ if f64::from(value as f32) == value => size_of::<f32>(),
+        _ => size_of::<f64>(),
+    }
+}
+
+/// Local: the design whose column k is the source's column `order[k]`. `note_rows` sees each block
+/// with its first row. It sees rows again if a later value needs a wider type than the first ones.
+pub fn load_design(
+    source: &mut dyn RowSource,
+    order: &[usize],
+    note_rows: &mut dyn FnMut(usize, &RowBlock<'_>),
+) -> Result<Box<dyn Design>> {
+    require!(source.rows() <= u32::MAX as usize, "a rank has more than 2³² rows; use more ranks");
+    let mut census = Census::take(source)?;
+    census.counts = order.iter().map(|&column| census.counts[column]).collect();
+    census.is_dense = order.iter().map(|&column| census.is_dense[column]).collect();
+    let attempts = [(1, fill::<u8> as fn(&mut _, &_, &_, &mut _) -> _), (4, fill::<f32>), (8, fill::<f64>)];
+    for (_, fill) in attempts.into_iter().filter(|&(bytes, _)| bytes >= census.value_bytes) {
+        if let Some(design) = fill(&mut *source, order, &census, &mut *note_rows)? {
+            return Ok(design);
+        }
+    }
+    Err(crate::error::bad_input!("the data changed while it was read"))
+}
+
+/// `None` if a value did not fit.
+fn fill<'a, 'b, T: Stored>(
+    source: &mut (dyn RowSource + 'a),
+    order: &[usize],
+    census: &Census,
+    note_rows: &mut (dyn FnMut(usize, &RowBlock<'_>) + 'b),
+) -> Result<Option<Box<dyn Design>>> {
+    let Census { is_dense, sparse_values_are_one, .. } = census;
+    let mut dense = DenseColumns::<T>::zeros(source.rows(), is_dense);
+    let mut sparse = SparseColumns::with_room(source.rows(), &census.sparse_counts(), *sparse_values_are_one);
+    let mut places = vec![0; order.len()];
+    order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
+    let (has_dense, has_sparse) = (is_dense.contains(&true), is_dense.contains(&false));
+    let (mut first_row, mut fits, responses) = (0, true, source.responses());
+    source.scan_while(&mut |block| {
+        match block.x {
+            Rows::Dense(values) if !has_sparse => {
+                fits = dense.set_rows(first_row, values, order.len(), order)
+            }
+            _ => for_each_entry(block.x, order.len(), |row, column, value| {
+                let (row, place) = (first_row + row, places[column]);
+                fits &= if is_dense[place] {
+                    dense.set(row, place, value)
+                } else {
+                    sparse.push(row, place, value)
+                };
+            }),
+        }
+        note_rows(first_row, &block);
+        first_row += block.response.len() / responses;
+        if fits { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    })?;
+    Ok(fits.then(|| -> Box<dyn Design> {
+        match (has_sparse, has_dense) {
+            (false, _) => Box::new(dense),
+            (_, false) => Box::new(sparse),
+            _ => Box::new(MixedColumns {
+                parts: [Box::new(sparse), Box::new(dense)],
+                is_dense: is_dense.clone(),
+            }),
+        }
+    }))
+}
+
+/// Shows `visit` the row, column and value of all that is not zero.
+#[inline(always)]
+fn for_each_entry(x: Rows<'_>, width: usize, mut visit: impl FnMut(usize, usize, f64)) {
+    let mut visit = |row, column, value| {
+        if value != 0.0 {
+            visit(row, column, value);
+        }
+    };
+    match x {
+        Rows::Dense(values) => {
+            for (row, values) in values.chunks(width).enumerate() {
+                values.iter().enumerate().for_each(|(column, &value)| visit(row, column, value));
+            }
+        }
+        Rows::Sparse { starts, columns, values } => {
+            for (row, ends) in starts.windows(2).enumerate() {
+                (ends[0]..ends[1]).for_each(|entry| visit(row, columns[entry] as usize, values[entry]));
+            }
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! A design of which some columns are dense and the others sparse, as a table with categories is.
+
+use std::cell::Cell;
+use std::iter::zip;
+
+use faer::{Mat, MatMut};
+
+use super::interface::{Design, cross_products};
+
+thread_local! {
+    /// The columns of one part and their numbers, kept from one pass to the next.
+    static ROOM: Cell<(Vec<usize>, Vec<f64>)> = Cell::default();
+}
+
+pub struct MixedColumns {
+    /// The sparse columns, and the dense ones.
+    pub parts: [Box<dyn Design>; 2],
+    pub is_dense: Vec<bool>,
+}
+
+impl MixedColumns {
+    fn part(&self, column: usize) -> &dyn Design {
+        self.parts[usize::from(self.is_dense[column])].as_ref()
+    }
+
+    /// The places in `columns` of those that are dense, or of those that are not.
+    fn places(&self, columns: &[usize], is_dense: bool) -> impl Iterator<Item = usize> {
+        (0..columns.len()).filter(move |&place| self.is_dense[columns[place]] == is_dense)
+    }
+
+    /// Shows `visit` each part that has some of `columns`: whether it is the dense one, those columns,
+    /// and room for numbers.
+    fn for_each_part(&self, columns: &[usize], mut visit: impl FnMut(bool, &[usize], &mut Vec<f64>)) {
+        let (mut own, mut numbers) = ROOM.take();
+        for is_dense in [false, true] {
+            own.clear();
+            own.extend(self.places(columns, is_dense).map(|place| columns[place]));
+            if !own.is_empty() {
+                visit(is_dense, &own, &mut numbers);
+            }
+        }
+        ROOM.set((own, numbers));
+    }
+}
+
+impl Design for MixedColumns {
+    fn entries(&self, column: usize) -> usize {
+        self.part(column).entries(column)
+    }
+
+    fn copy_entries(&self, column: usize, rows: &mut Vec<u32>, values: &mut Vec<f64>) {
+        self.part(column).copy_entries(column, rows, values);
+    }
+
+    fn copy_centered(&self, column: usize, center: f64, first_row: usize, values: &mut [f64]) {
+        self.part(column).copy_centered(column, center, first_row, values);
+    }
+
+    fn mean_and_scatter(&self, column: usize, weights: &[f64], total: f64) -> (f64, f64) {
+        self.part(column).mean_and_scatter(column, weights, total)
+    }
+
+    fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {
+        let width = vectors.len();
+        self.for_each_part(columns, |is_dense, own, own_products| {
+            own_products.resize(own.len() * width, 0.0);
+            self.part(own[0]).products(own, centers, vectors, own_products);
+            for (place, own) in zip(self.places(columns, is_dense), own_products.chunks(width)) {
+                products[place * width..][..width].copy_from_slice(own);
+            }
+        });
+    }
+
+    fn add_combinations(
+        &self,
+        columns: &[usize],
+        centers: &[f64],
+        factors: &[f64],
+        totals: &mut [&mut [f64]],
+    ) {
+        let width = totals.len();
+        self.for_each_part(columns, |is_dense, own, own_factors| {
+            own_factors.clear();
+            own_factors
+                .extend(self.places(columns, is_dense).flat_map(|place| &factors[place * width..][..width]));
+            self.part(own[0]).add_combinations(own, centers, own_factors, totals);
+        });
+    }
+
+    fn gram(
+        &self,
+        columns: &[usize],
+        first: usize,
+        centers: &[f64],
+        weights: &[f64],
+        mut block: MatMut<'_, f64>,
+    ) {
+        let places = [false, true].map(|is_dense| Vec::from_iter(self.places(columns, is_dense)));
+        let own = places.each_ref().map(|places| Vec::from_iter(places.iter().map(|&place| columns[place])));
+        let known = places.each_ref().map(|places| places.partition_point(|&place| place < first));
+        let mut store = |rows: &[usize], columns: &[usize], products: &Mat<f64>| {
+            for (k, &j) in columns.iter().enumerate() {
+                for (&i, &product) in zip(rows, products.col_as_slice(k)) {
+                    [(i, j), (j, i)].into_iter().filter(|&(_, j)| j >= first).for_each(|(i, j)| {
+                        block[(i, j - first)] = product;
+                    });
+                }
+            }
+        };
+        for part in (0..2).filter(|&part| known[part] < own[part].len()) {
+            let mut products = Mat::zeros(own[part].len(), own[part].len() - known[part]);
+            self.parts[part].gram(&own[part], known[part], centers, weights, products.as_mut());
+            store(&places[part], &places[part][known[part]..], &products);
+        }
+        // The dense columns serve as the vectors, which costs the entries of the sparse ones.
+        let ([sparse, dense], [sparse_end, dense_end]) = (&self.parts, own.each_ref().map(Vec::len));
+        for (rows, vectors) in [(0..sparse_end, known[1]..dense_end), (known[0]..sparse_end, 0..known[1])] {
+            let mut products = Mat::zeros(rows.len(), vectors.len());
+            let (left, right) =
+                ((sparse.as_ref(), &own[0][rows.clone()]), (dense.as_ref(), &own[1][vectors.clone()]));
+            cross_products(left, right, centers, weights, products.as_mut());
+            store(&places[0][rows], &places[1][vectors], &products);
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Every design, against plain arithmetic on the same numbers.
+
+use std::ops::ControlFlow;
+
+use faer::Mat;
+
+use super::{Footprint, load_design};
+use crate::error::Result;
+use crate::linalg::{RowBlock, RowSource, Rows};
+
+const COLUMNS: usize = 24;
+
+struct Source(usize, fn(usize, usize) -> f64);
+
+impl RowSource for Source {
+    fn rows(&self) -> usize {
+        self.0
+    }
+
+    fn columns(&self) -> usize {
+        COLUMNS
+    }
+
+    fn stored_entries(&self) -> Option<usize> {
+        None
+    }
+
+    fn scan_while(&mut self, visit: &mut dyn FnMut(RowBlock<'_>) -> ControlFlow<()>) -> Result<()> {
+        let _ = (0..self.0).try_for_each(|row| {
+            let values: [f64; COLUMNS] = std::array::from_fn(|column| self.1(row, column));
+            visit(RowBlock { x: Rows::Dense(&values), response: &[0.0], weights: None, folds: None })
+        });
+        Ok(())
+    }
+}
+
+fn byte(row: usize, column: usize) -> f64 {
+    (1 + row * (column + 3) % 17) as f64
+}
+
+fn indicator(row: usize, column: usize) -> f64 {
+    f64::from((row + column * column).is_multiple_of(11))
+}
+
+/// Bytes, singles, doubles that start as bytes, indicators, sparse counts, and a mixture.
+const ENTRIES: [fn(usize, usize) -> f64; 6] = [
+    byte,
+    |row, column| byte(row, column) - 0.5,
+    |row, column| byte(row, column) + f64::from(row > 70) * 0.1,
+    indicator,
+    |row, column| indicator(row, column) * byte(row, column),
+    |row, column| if column % 5 == 1 { byte(row, column) / 3.0 } else { indicator(row, column) },
+];
+
+#[test]
+fn columns_take_the_room_of_their_kind() {
+    let footprint = |kind: usize| Footprint::of(&mut Source(1100, ENTRIES[kind])).unwrap().bytes;
+    assert_eq!(
+        [0, 1, 3, 5].map(footprint),
+        [1100 * 24, 1100 * 24 * 4, 100 * 24 * 12, 100 * 19 * 12 + 1100 * 5 * 8]
+    );
+}
+
+#[test]
+fn every_operation_gives_the_plain_result() {
+    let (order, centers) =
+        (Vec::from_iter((0..COLUMNS).rev()), Vec::from_iter((0..COLUMNS).map(|j| 0.1 * j as f64)));
+    let listed = Vec::from_iter((0..COLUMNS).map(|k| 7 * k % COLUMNS));
+    for (rows, entry) in [3, 77, 300, 17_000].into_iter().flat_map(|rows| ENTRIES.map(|entry| (rows, entry)))
+    {
+        let design = load_design(&mut Source(rows, entry), &order, &mut |_, _| {}).unwrap();
+        let vectors = Mat::from_fn(rows, 10, |row, v| byte(row, v + 30) - 1.0);
+        let weights = vectors.col_as_slice(0);
+        let is_close = |a: &Mat<f64>, b: Mat<f64>| (a - &b).norm_max() <= 1e-11 * b.norm_max().max(1.0);
+        for (count, length) in [(1, 1), (1, 9), (2, 24), (6, 3), (10, 24)] {
+            let (columns, vectors) = (&listed[..length], vectors.subcols(0, count).to_owned());
+            let z = Mat::from_fn(rows, length, |row, k| entry(row, order[columns[k]]) - centers[columns[k]]);
+
+            let mut numbers = vec![f64::NAN; length * count];
+            design.products(
+                columns,
+                &centers,
+                &Vec::from_iter((0..count).map(|v| vectors.col_as_slice(v))),
+                &mut numbers,
+            );
+            let products = Mat::from_fn(length, count, |k, v| numbers[k * count + v]);
+            assert!(is_close(&products, z.transpose() * &vectors));
+
+            let mut totals = vec![vec![1.0; rows]; count];
+            design.add_combinations(
+                columns,
+                &centers,
+                &numbers,
+                &mut Vec::from_iter(totals.iter_mut().map(Vec::as_mut_slice)),
+            );
+            assert!(is_close(&Mat::from_fn(rows, count, |row, v| totals[v][row] - 1.0), &z * &products));
+
+            let weighted = Mat::from_fn(rows, length, |row, k| weights[row] * z[(row, k)]);
+            for first in [0, length / 2] {
+                let mut block = Mat::from_fn(length, length - first, |_, _| f64::NAN);
+                design.gram(columns, first, &centers, weights, block.as_mut());
+                assert!(
+                    block.is_all_finite()
+                        && is_close(&block, z.transpose() * weighted.subcols(first, length - first))
+                );
+            }
+        }
+    }
+}

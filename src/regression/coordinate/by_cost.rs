@@ -1,0 +1,143 @@
+//! Newton steps on rows, by whichever method is expected to cost less. Costs are in nanoseconds of one
+//! core, reckoned from counts that all ranks share.
+
+use super::dense::{Sizes, WorkingSet, sweep_rows};
+use super::minimizer::{Minimizer, Preference, Request};
+use super::sparse::SparseSweeper;
+use crate::error::Result;
+use crate::network::Network;
+use crate::regression::loss::RowLoss;
+use crate::regression::penalty::Subset;
+use crate::regression::problem::Problem;
+
+/// Values in a block's columns: about half of a core's own cache.
+const BLOCK_VALUES: f64 = 65536.0;
+/// Columns are sparse if they have an entry in at most one row of this many.
+const SPARSE_RATIO: f64 = 8.0;
+/// What a column costs in a check, beside its entries, counted in entries.
+const COLUMN_ENTRIES: f64 = 10.0;
+/// What a dense column adds to the cost of a Gram matrix, in evaluations of the loss.
+const GRAM_COLUMN_COST: f64 = 0.02;
+
+pub struct RowMinimizer<'a, 'b> {
+    problems: Vec<&'a Problem<RowLoss<'b>>>,
+    /// The rows of an average rank, and the entries that it has in each column.
+    rows: f64,
+    entries: Vec<f64>,
+    /// The most columns whose Gram matrix a path may hold whole.
+    gram_limit: usize,
+    /// One for each path.
+    working_sets: Vec<WorkingSet>,
+    sweeper: SparseSweeper<'a, 'b>,
+    /// Of the batch: its fits, and whether it may come to sparse columns.
+    fits: usize,
+    is_sparse: bool,
+    /// The sweeps that the last fit of the sparse sweeper took, which grow with ill-conditioning.
+    sparse_sweeps: usize,
+}
+
+impl<'a, 'b> RowMinimizer<'a, 'b> {
+    /// Collective.
+    pub fn new(
+        problems: Vec<&'a Problem<RowLoss<'b>>>,
+        gram_limit: usize,
+        network: &mut Network,
+    ) -> Result<Self> {
+        const FIRST_SWEEPS: usize = 20;
+        let shard = problems[0].loss.shard;
+        let mut entries: Vec<f64> =
+            (0..shard.columns).map(|column| shard.design.entries(column) as f64).collect();
+        entries.push(shard.rows() as f64);
+        network.sum(&mut entries)?;
+        entries.iter_mut().for_each(|count| *count /= network.size() as f64);
+        Ok(Self {
+            rows: entries[shard.columns],
+            working_sets: problems.iter().map(|_| WorkingSet::default()).collect(),
+            sweeper: SparseSweeper::new(problems.clone(), entries.clone()),
+            problems,
+            entries,
+            gram_limit,
+            fits: 1,
+            is_sparse: false,
+            sparse_sweeps: FIRST_SWEEPS,
+        })
+    }
+
+    /// The mean entries in a column of `subset`.
+    fn column_entries(&self, subset: &Subset) -> f64 {
+        let scaling = &self.problems[0].scaling;
+        let entries =
+            subset.coefficients.iter().map(|&coefficient| self.entries[scaling.split(coefficient).0]);
+        entries.sum::<f64>() / subset.coefficients.len().max(1) as f64
+    }
+
+    fn prefers_sparse(&self, candidates: &Subset) -> bool {
+        let (columns, entries) = (candidates.coefficients.len() as f64, self.column_entries(candidates));
+        if SPARSE_RATIO * entries > self.rows {
+            return false;
+        }
+        let Problem { penalty, loss, .. } = self.problems[0];
+        let sparse = self.sparse_sweeps as f64 * self.sweeper.sweep_cost(columns, entries * columns)
+            / self.fits as f64;
+        let keeps_factor = crate::regression::loss::Loss::is_quadratic(loss)
+            && candidates.groups.iter().all(|&group| penalty.groups()[group].penalty.is_flat());
+        let dense = 3.0 * columns.powi(2)
+            + if keeps_factor { 0.0 } else { columns.powi(3) / 100.0 }
+            + 3.0 * entries * columns;
+        candidates.coefficients.len() > self.gram_limit || sparse < dense
+    }
+
+    fn sizes(&self, candidates: &Subset) -> Sizes {
+        let entries = self.column_entries(candidates);
+        let is_sparse = SPARSE_RATIO * entries <= self.rows;
+        Sizes {
+            block: ((BLOCK_VALUES / entries) as usize).clamp(64, 256),
+            // Sweeping a Gram matrix beats sweeping the rows while it is much the smaller of the two.
+            merged: if is_sparse { usize::MAX } else { (self.rows as usize / 2).max(256) },
+            limit: self.gram_limit,
+            cost_per_column: GRAM_COLUMN_COST * if is_sparse { 20.0 * entries / self.rows } else { 1.0 },
+        }
+    }
+}
+
+impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
+    fn groups(&self) -> impl Iterator<Item = usize> {
+        self.working_sets.iter().flat_map(WorkingSet::groups)
+    }
+
+    fn prepare(&mut self, candidates: &Subset, fits: usize) -> Preference {
+        let (whole, entries) = (&self.problems[0].whole, self.column_entries(candidates));
+        (self.fits, self.is_sparse) =
+            (fits, SPARSE_RATIO * self.column_entries(whole).min(entries) <= self.rows);
+        let at_once = self.prefers_sparse(candidates);
+        let cost =
+            |subset: &Subset, entries: f64| (entries + COLUMN_ENTRIES) * subset.coefficients.len() as f64;
+        // A fit of the sparse sweeper that must be solved again costs many checks.
+        let least_share = if at_once { 0.25 } else { 2.0 / 3.0 };
+        Preference {
+            at_once,
+            all_groups: cost(candidates, entries) > least_share * cost(whole, self.column_entries(whole)),
+        }
+    }
+
+    fn minimize(
+        &mut self,
+        requests: &mut [Request<'_, '_, RowLoss<'b>>],
+        candidates: &Subset,
+        network: &mut Network,
+    ) -> Result<()> {
+        let swept = self.is_sparse.then(|| self.sweeper.select(requests, candidates));
+        if let Some(swept) = swept.as_ref().filter(|swept| self.prefers_sparse(&swept.subset)) {
+            self.working_sets.iter_mut().for_each(WorkingSet::clear);
+            self.sweeper.minimize(requests, swept, network)?;
+            self.sparse_sweeps = requests.iter().map(|request| request.iterate.iterations).max().unwrap_or(0);
+            return Ok(());
+        }
+        let sizes = self.sizes(swept.as_ref().map_or(candidates, |swept| &swept.subset));
+        for request in requests {
+            let path = request.place % self.problems.len();
+            self.working_sets[path].step(request, candidates, sizes, network, sweep_rows)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,9 @@
+//! Newton steps from dense Gram matrices: one for the whole working set, or one for each block of it.
+
+mod block;
+mod polish;
+mod row_sweeps;
+mod working_set;
+
+pub use row_sweeps::sweep_rows;
+pub use working_set::{GramMinimizer, Sizes, WorkingSet};

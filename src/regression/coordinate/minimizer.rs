@@ -1,0 +1,50 @@
+//! What finds a Newton step: the minimiser of the penalty plus a quadratic model of the loss.
+
+use crate::error::Result;
+use crate::network::Network;
+use crate::regression::iterate::Iterate;
+use crate::regression::penalty::Subset;
+
+/// An iterate that is to take a step.
+pub struct Request<'a, 'b, L> {
+    pub iterate: &'a mut Iterate<'b, L>,
+    /// Its place in the batch. With m paths side by side, place k belongs to path k mod m.
+    pub place: usize,
+    /// The gap that it is to reach, and the most sweeps that it has left.
+    pub target: f64,
+    pub sweeps_left: usize,
+    /// Its gap before its last step, if it has made one at this λ.
+    pub last_gap: Option<f64>,
+}
+
+impl<L> Request<'_, '_, L> {
+    /// The share of the gap that may remain.
+    pub fn reduction(&self) -> f64 {
+        self.target / self.iterate.certificate.gap
+    }
+}
+
+/// How a minimizer would take a batch.
+#[derive(Clone, Copy)]
+pub struct Preference {
+    /// All its λ values at once, and not each from the solution of the one before.
+    pub at_once: bool,
+    /// With all groups as candidates, since a check on them costs little more.
+    pub all_groups: bool,
+}
+
+pub trait Minimizer<L> {
+    /// The groups that it is working on, which must stay among the candidates.
+    fn groups(&self) -> impl Iterator<Item = usize>;
+
+    /// Gets ready for a batch of so many fits.
+    fn prepare(&mut self, candidates: &Subset, fits: usize) -> Preference;
+
+    /// Collective: moves each iterate, which has been evaluated on `candidates`, and counts its sweeps.
+    fn minimize(
+        &mut self,
+        requests: &mut [Request<'_, '_, L>],
+        candidates: &Subset,
+        network: &mut Network,
+    ) -> Result<()>;
+}

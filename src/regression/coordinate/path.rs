@@ -1,0 +1,250 @@
+//! Several paths side by side, a batch of fits at a time.
+
+use super::minimizer::{Minimizer, Preference};
+use super::restricted::solve_restricted;
+use crate::control::Stopping;
+use crate::error::Result;
+use crate::network::Network;
+use crate::regression::iterate::{Iterate, PathToSolve, Recorder, evaluate, extend};
+use crate::regression::loss::{Loss, MOST_POINTS};
+use crate::regression::path::{Coefficients, nonzero};
+use crate::regression::penalty::Subset;
+use crate::regression::problem::Problem;
+use crate::regression::screening::{Screen, Selection};
+use crate::regression::trend::Trend;
+
+/// A batch ends before λ falls below this share of its first, beyond which guesses are poor.
+const BATCH_SPAN: f64 = 0.5;
+/// How many of its last step a guess may go beyond the step that a batch has room for.
+const REACH: f64 = 1.5;
+const CANDIDATES: Screen = Screen { share: 0.9, for_each_active: 3, besides: 200 };
+/// While the candidates are still growing fast, precision on them is wasted: a gap is only cut to
+/// this share of itself, or of [`FIRST_GAP`].
+const HASTY_REDUCTION: f64 = 1e-2;
+const FIRST_GAP: f64 = 1e-1;
+
+/// Collective: solves `paths`, whose number divides [`MOST_POINTS`].
+pub fn solve_paths<L: Loss>(
+    paths: Vec<PathToSolve<'_, L>>,
+    stopping: Stopping,
+    minimizer: impl Minimizer<L>,
+    network: &mut Network,
+    recorder: &mut impl Recorder<L>,
+) -> Result<()> {
+    let mut solver = Solver::new(paths, stopping, minimizer, network)?;
+    while let Some(mut batch) = solver.next_batch() {
+        solver.solve_from_guesses(&batch, network, recorder)?;
+        while solver.admit_violators(&mut batch, network)? {
+            solver.solve_again(&batch, network, recorder)?;
+        }
+        solver.record(&batch, network, recorder)?;
+    }
+    Ok(())
+}
+
+struct Solver<'a, L, M> {
+    paths: Vec<Path<'a, L>>,
+    /// One for each place in a batch. With m paths, place k belongs to path k mod m.
+    iterates: Vec<Iterate<'a, L>>,
+    minimizer: M,
+    stopping: Stopping,
+}
+
+struct Path<'a, L> {
+    problem: &'a Problem<L>,
+    /// Those that are left, the next one last.
+    lambdas: Vec<(usize, f64)>,
+    coefficients: Trend<Coefficients>,
+    /// On all coefficients, at the ends of batches.
+    gradients: Trend<Vec<f64>>,
+}
+
+struct Batch {
+    /// Each fit's place, and its λ with the place of that in the grid.
+    fits: Vec<(usize, (usize, f64))>,
+    /// The places of those that are not certified yet.
+    open: Vec<usize>,
+    candidates: Subset,
+    /// Whether groups that want to move are missing from the candidates.
+    is_cut_short: bool,
+    /// Whether its λ values are solved side by side.
+    at_once: bool,
+}
+
+impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
+    /// Collective.
+    fn new(
+        paths: Vec<PathToSolve<'a, L>>,
+        stopping: Stopping,
+        minimizer: M,
+        network: &mut Network,
+    ) -> Result<Self> {
+        let longest = paths.iter().map(|path| path.lambdas.len()).max().unwrap_or(0);
+        let places = MOST_POINTS.min(longest * paths.len());
+        let mut iterates: Vec<_> =
+            paths.iter().cycle().take(places).map(|path| Iterate::new(path.problem)).collect();
+        iterates
+            .iter_mut()
+            .zip(&paths)
+            .for_each(|(iterate, path)| iterate.restart(path.lambdas[0], &path.start));
+        evaluate(
+            &mut Vec::from_iter(iterates.iter_mut().take(paths.len())),
+            &paths[0].problem.whole,
+            network,
+        )?;
+        let paths = paths.into_iter().zip(&iterates).map(|(path, iterate)| Path {
+            problem: path.problem,
+            lambdas: path.lambdas.into_iter().rev().collect(),
+            coefficients: Trend::new(path.start),
+            gradients: Trend::new(iterate.gradient.clone()),
+        });
+        Ok(Self { paths: paths.collect(), iterates, minimizer, stopping })
+    }
+
+    /// The next λ values of each path, with the groups that are expected to move by the last of them.
+    fn next_batch(&mut self) -> Option<Batch> {
+        let (count, mut fits, mut selections) = (self.paths.len(), Vec::new(), Vec::new());
+        for (index, Path { problem, lambdas, coefficients, gradients }) in self.paths.iter_mut().enumerate() {
+            let Some(&(_, first)) = lambdas.last() else { continue };
+            let taken = std::iter::from_fn(|| lambdas.pop_if(|(_, lambda)| *lambda >= BATCH_SPAN * first));
+            fits.extend((index..self.iterates.len()).step_by(count).zip(taken));
+            let (iterate, last) = (&mut self.iterates[index], fits[fits.len() - 1].1);
+            iterate.restart(last, coefficients.latest());
+            let gradient = gradients.at(last.1, MOST_POINTS as f64);
+            selections.push(CANDIDATES.select(
+                &problem.penalty,
+                &problem.whole.groups,
+                last.1,
+                &iterate.beta,
+                &gradient,
+            ));
+        }
+        fits.sort_unstable_by_key(|&(place, _)| place);
+        let (open, candidates) = (fits.iter().map(|&(place, _)| place).collect(), Subset::default());
+        let mut batch = Batch { fits, open, candidates, is_cut_short: false, at_once: false };
+        self.add_candidates(&mut batch, &selections);
+        (!batch.fits.is_empty()).then_some(batch)
+    }
+
+    /// Adds the groups of `selections`, and those that the minimizer has.
+    fn add_candidates(&mut self, batch: &mut Batch, selections: &[Selection]) {
+        let Problem { penalty, whole, .. } = self.paths[0].problem;
+        let mut is_taken = vec![false; whole.groups.len()];
+        let selected =
+            selections.iter().flat_map(|selection| &selection.groups).chain(&batch.candidates.groups);
+        selected.copied().chain(self.minimizer.groups()).for_each(|group| is_taken[group] = true);
+        let union = Subset::of(penalty, (0..is_taken.len()).filter(|&group| is_taken[group]));
+        let Preference { at_once, all_groups } = self.minimizer.prepare(&union, batch.open.len());
+        let has_grown = union.groups.len() > batch.candidates.groups.len();
+        batch.is_cut_short =
+            has_grown && !all_groups && selections.iter().any(|selection| selection.is_cut_short);
+        (batch.candidates, batch.at_once) = (if all_groups { whole.clone() } else { union }, at_once);
+    }
+
+    /// Collective: solves a new batch on its candidates.
+    fn solve_from_guesses(
+        &mut self,
+        batch: &Batch,
+        network: &mut Network,
+        recorder: &mut impl Recorder<L>,
+    ) -> Result<()> {
+        let (count, at_once) = (self.paths.len(), batch.at_once);
+        for stage in batch.fits.chunk_by(|a, b| at_once || a.0 / count == b.0 / count) {
+            for &(place, lambda) in stage {
+                let steps = (place / count - stage[0].0 / count + 1) as f64;
+                let (path, iterate) = (&self.paths[place % count], &mut self.iterates[place]);
+                iterate
+                    .restart(lambda, &path.coefficients.at(lambda.1, REACH * steps, &path.problem.penalty));
+                iterate.certificate.gap = f64::INFINITY;
+            }
+            let places: Vec<usize> = stage.iter().map(|&(place, _)| place).collect();
+            self.solve(&places, batch, network, recorder)?;
+        }
+        Ok(())
+    }
+
+    /// Collective: goes on with the open fits, on the candidates that they have been given.
+    fn solve_again(
+        &mut self,
+        batch: &Batch,
+        network: &mut Network,
+        recorder: &mut impl Recorder<L>,
+    ) -> Result<()> {
+        let (count, at_once) = (self.paths.len(), batch.at_once);
+        let mut stages = batch.open.chunk_by(|a, b| at_once || a / count == b / count);
+        stages.try_for_each(|places| self.solve(places, batch, network, recorder))
+    }
+
+    fn solve(
+        &mut self,
+        places: &[usize],
+        batch: &Batch,
+        network: &mut Network,
+        recorder: &mut impl Recorder<L>,
+    ) -> Result<()> {
+        let stopping = |gap: f64| {
+            let hasty = if batch.is_cut_short { HASTY_REDUCTION * gap.min(FIRST_GAP) } else { 0.0 };
+            Stopping { tolerance: self.stopping.tolerance.max(hasty), ..self.stopping }
+        };
+        let iterates = at_places(&mut self.iterates, places).map(|(place, iterate)| {
+            let stopping = stopping(iterate.certificate.gap);
+            (place, iterate, stopping)
+        });
+        solve_restricted(iterates, &batch.candidates, &mut self.minimizer, network, recorder)?;
+        let count = self.paths.len();
+        for (place, iterate) in at_places(&mut self.iterates, places) {
+            let beta = nonzero(&iterate.beta, &batch.candidates.coefficients);
+            self.paths[place % count].coefficients.push(iterate.lambda, beta);
+        }
+        Ok(())
+    }
+
+    /// Collective: certifies the open fits on all groups, and lets those that want to move join the
+    /// candidates. Returns whether there is more to solve.
+    fn admit_violators(&mut self, batch: &mut Batch, network: &mut Network) -> Result<bool> {
+        let (Problem { penalty, whole, .. }, stopping) = (self.paths[0].problem, self.stopping);
+        let rest = batch.candidates.complement(penalty);
+        if rest.groups.is_empty() {
+            return Ok(false);
+        }
+        let mut iterates: Vec<_> =
+            at_places(&mut self.iterates, &batch.open).map(|(_, iterate)| iterate).collect();
+        extend(&mut iterates, &rest, whole, network)?;
+        batch.open.retain(|&place| {
+            let Iterate { certificate, iterations, .. } = self.iterates[place];
+            let is_over =
+                certificate.is_at_floor(stopping.tolerance) || iterations >= stopping.max_iterations;
+            certificate.gap > stopping.tolerance && !is_over
+        });
+        let select = |&place: &usize| {
+            let Iterate { problem, lambda, beta, gradient, .. } = &self.iterates[place];
+            CANDIDATES.select(&problem.penalty, &whole.groups, *lambda, beta, gradient)
+        };
+        let selections: Vec<Selection> = batch.open.iter().map(select).collect();
+        let (before, was_hasty) = (batch.candidates.groups.len(), batch.is_cut_short);
+        if batch.open.is_empty() {
+            return Ok(false);
+        }
+        self.add_candidates(batch, &selections);
+        Ok(was_hasty || batch.candidates.groups.len() > before)
+    }
+
+    /// Collective.
+    fn record(
+        &mut self,
+        batch: &Batch,
+        network: &mut Network,
+        recorder: &mut impl Recorder<L>,
+    ) -> Result<()> {
+        let count = self.paths.len();
+        let is_last = |place: usize| batch.fits.iter().all(|fit| fit.0 != place + count);
+        for &(place, (_, lambda)) in batch.fits.iter().filter(|fit| is_last(fit.0)) {
+            self.paths[place % count].gradients.push(lambda, self.iterates[place].gradient.clone());
+        }
+        recorder.record(&Vec::from_iter(batch.fits.iter().map(|&(place, _)| &self.iterates[place])), network)
+    }
+}
+
+fn at_places<'a, T>(items: &'a mut [T], places: &[usize]) -> impl Iterator<Item = (usize, &'a mut T)> {
+    items.iter_mut().enumerate().filter(|(place, _)| places.contains(place))
+}

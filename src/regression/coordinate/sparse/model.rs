@@ -1,0 +1,286 @@
+//! The quadratic models of eight fits as functions of their steps δ, and sweeps that minimise them.
+//!
+//! Objectives are in units of the null objective, and steps in units that make the curvature about 1,
+//! so that single precision has the range. Intercepts are minimised out, which centres the columns by
+//! their curvature and is carried as one shift of all rows.
+
+use std::iter::zip;
+
+use super::columns::{Column, Unit};
+use super::hessian::{Diagonal, SparseHessian, extrapolate};
+use crate::error::Result;
+use crate::linalg::{LANES, Lanes, Singles, norm, vectorized};
+use crate::network::Network;
+use crate::regression::iterate::Iterate;
+use crate::regression::loss::{Loss, RowLoss};
+
+/// The curvature of a coefficient that must not move.
+const FROZEN: f32 = 1e30;
+/// How far one coefficient may move a predictor in a step, unless the loss is quadratic.
+const TRUSTED_CHANGE: f64 = 2.0;
+
+/// A fit that has a lane.
+#[derive(Clone, Copy)]
+pub struct Fit<'a, 'b> {
+    pub iterate: &'a Iterate<'a, RowLoss<'b>>,
+    /// The change of the predictor for a step of 1 on a column of unit spread.
+    pub unit: f64,
+}
+
+impl Fit<'_, '_> {
+    /// The change of the standardised coefficient for a step of 1. It is zero for a constant column.
+    #[inline]
+    pub fn ratio(&self, column: &Column) -> f64 {
+        let scaling = &self.iterate.problem.scaling;
+        let scale = scaling.scales[scaling.split(column.coefficient).0];
+        if scale > 0.0 { self.unit * column.scale / scale } else { 0.0 }
+    }
+}
+
+/// What a sweep needs of one column. Forces are differences that were taken in double precision.
+#[derive(Clone, Copy)]
+struct Coordinate {
+    /// Minus the slope of the objective at δ = 0, were the coefficient positive, and were it negative.
+    forces: [Singles; 2],
+    /// The step that takes the coefficient to zero.
+    kink: Singles,
+    curvature: Singles,
+    ridge: Singles,
+    sum: Singles,
+    step: Singles,
+    last_step: Singles,
+}
+
+/// The shift of one response's rows: their mean change, which the intercept takes back.
+#[derive(Clone, Copy, Default)]
+struct Shift {
+    /// One over the response's share of the curvature, or zero without an intercept.
+    factor: Singles,
+    value: Singles,
+    last_value: Singles,
+}
+
+/// What a sweep did in each lane.
+#[derive(Clone, Copy, Default)]
+pub struct Outcome {
+    /// The largest force that a coefficient gave way to.
+    pub largest_force: Singles,
+    /// Negative if it worked against the direction in which the step had been going.
+    pub alignment: Singles,
+}
+
+#[derive(Default)]
+pub struct Models {
+    coordinates: Vec<Coordinate>,
+    /// Each column's response, and one over its peak.
+    details: Vec<(u32, f32)>,
+    /// The longest step on a column of peak 1.
+    reach: Singles,
+    shifts: Vec<Shift>,
+    /// A block's products, which then become its changes.
+    buffer: Vec<Singles>,
+    /// A group's curvatures and pulls in one lane.
+    group: [Vec<f64>; 2],
+}
+
+impl Models {
+    /// Starts at δ = 0. `shares` has each response's share of the curvature, where it has an intercept.
+    pub fn restart(
+        &mut self,
+        hessian: &impl SparseHessian,
+        fits: &[Option<Fit<'_, '_>>; LANES],
+        shares: &[Lanes],
+    ) {
+        let inverse = |share: &Lanes| {
+            Singles::nearest(share.zip(0.0, |share, _| if share > 0.0 { share.recip() } else { 0.0 }))
+        };
+        self.shifts =
+            shares.iter().map(|share| Shift { factor: inverse(share), ..Shift::default() }).collect();
+        let schedule = hessian.schedule();
+        self.details = schedule
+            .columns
+            .iter()
+            .map(|column| (column.response as u32, column.peak.recip().clamp(1e-30, 1e30) as f32))
+            .collect();
+        let trusted = |fit: &Fit<'_, '_>| {
+            if fit.iterate.problem.loss.is_quadratic() { f64::INFINITY } else { TRUSTED_CHANGE / fit.unit }
+        };
+        self.reach = Singles(fits.map(|fit| fit.as_ref().map_or(0.0, trusted) as f32));
+        self.coordinates.clear();
+        for (units, columns) in &schedule.blocks {
+            let groups = schedule.units[units.clone()]
+                .iter()
+                .flat_map(|unit| unit.coefficients.clone().map(|_| unit.group));
+            for (index, group) in zip(columns.clone(), groups) {
+                let (Diagonal { sum, bound }, column) = (hessian.diagonal(index), &schedule.columns[index]);
+                // Centring lowers the curvature of a column that moves alone. The floor is its rounding.
+                let centered = bound - sum.squared() * self.shifts[column.response].factor;
+                let curvature = if columns.len() == 1 { centered.at_least(bound * 1e-5) } else { bound };
+                self.coordinates.push(Coordinate::new(column, group, curvature, sum, fits));
+            }
+        }
+        self.buffer
+            .resize(schedule.blocks.iter().map(|block| block.1.len()).max().unwrap_or(0), Singles::ZERO);
+    }
+
+    /// Collective: adds `momentum` times the last change of δ, and updates every unit once.
+    pub fn sweep(
+        &mut self,
+        hessian: &mut impl SparseHessian,
+        fits: &[Option<Fit<'_, '_>>; LANES],
+        momentum: Singles,
+        network: &mut Network,
+    ) -> Result<Outcome> {
+        vectorized(
+            #[inline(always)]
+            || {
+                let mut outcome = Outcome::default();
+                hessian.extrapolate(momentum);
+                self.shifts
+                    .iter_mut()
+                    .for_each(|shift| extrapolate(&mut shift.value, &mut shift.last_value, momentum));
+                for block in 0..hessian.schedule().blocks.len() {
+                    let (units, columns) = hessian.schedule().blocks[block].clone();
+                    let products = &mut self.buffer[..columns.len()];
+                    hessian.products(block, products, network)?;
+                    let (coordinates, details) =
+                        (&mut self.coordinates[columns.clone()], &self.details[columns.clone()]);
+                    for ((own, &(response, extent)), product) in
+                        zip(&mut *coordinates, details).zip(&mut *products)
+                    {
+                        extrapolate(&mut own.step, &mut own.last_step, momentum);
+                        let best = own.minimizer(*product - own.sum * self.shifts[response as usize].value);
+                        *product = best.at_most(self.reach * extent).at_least(self.reach * -extent);
+                    }
+                    if units.len() < columns.len() {
+                        let (schedule, mut first) = (hessian.schedule(), 0);
+                        for unit in &schedule.units[units] {
+                            let own = first..first + unit.coefficients.len();
+                            first = own.end;
+                            if own.len() > 1 {
+                                let columns = &schedule.columns[columns.clone()][own.clone()];
+                                shrink_group(
+                                    unit,
+                                    columns,
+                                    &coordinates[own.clone()],
+                                    fits,
+                                    &mut products[own],
+                                    &mut self.group,
+                                );
+                            }
+                        }
+                    }
+                    for ((own, &(response, _)), change) in zip(coordinates, details).zip(&mut *products) {
+                        let (step, shift) = (*change, &mut self.shifts[response as usize]);
+                        *change = step - std::mem::replace(&mut own.step, step);
+                        shift.value += own.sum * shift.factor * *change;
+                        let force = *change * own.curvature;
+                        outcome.largest_force = outcome.largest_force.at_least(force.abs());
+                        outcome.alignment += force * (step - own.last_step);
+                    }
+                    hessian.advance(block, products);
+                }
+                Ok(outcome)
+            },
+        )
+    }
+
+    /// Each column's step in a lane, and whether that takes its coefficient to zero.
+    pub fn steps(&self, lane: usize) -> impl Iterator<Item = (f64, bool)> {
+        self.coordinates
+            .iter()
+            .map(move |own| (own.step.0[lane].into(), own.step.0[lane] == own.kink.0[lane]))
+    }
+
+    pub fn shifts(&self, lane: usize) -> impl Iterator<Item = f64> {
+        self.shifts.iter().map(move |shift| shift.value.0[lane].into())
+    }
+}
+
+impl Coordinate {
+    /// A tied group's columns get no penalty here: [`shrink_group`] applies it to their free minimisers.
+    fn new(
+        column: &Column,
+        group: usize,
+        curvature: Singles,
+        sum: Singles,
+        fits: &[Option<Fit<'_, '_>>; LANES],
+    ) -> Self {
+        let zero = Singles::ZERO;
+        let mut own = Self {
+            forces: [zero; 2],
+            kink: zero,
+            curvature: FROZEN.into(),
+            ridge: zero,
+            sum,
+            step: zero,
+            last_step: zero,
+        };
+        for (lane, fit) in fits.iter().enumerate() {
+            let Some((ratio, Iterate { problem, lambda, beta, gradient, .. })) =
+                fit.map(|fit| (fit.ratio(column), fit.iterate))
+            else {
+                continue;
+            };
+            if ratio == 0.0 || curvature.0[lane] <= 0.0 {
+                continue;
+            }
+            let penalty = problem.penalty.groups()[group].penalty.times(*lambda);
+            let (threshold, ridge) =
+                penalty.threshold().map_or((0.0, 0.0), |threshold| (threshold, penalty.ridge()));
+            let (beta, factor) = (beta[column.coefficient], ratio / problem.null_objective);
+            let slope = gradient[column.coefficient] + ridge * beta;
+            let limited = |value: f64| (value as f32).clamp(-FROZEN, FROZEN);
+            own.forces[0].0[lane] = limited(-(slope + threshold) * factor);
+            own.forces[1].0[lane] = limited(-(slope - threshold) * factor);
+            own.kink.0[lane] = limited(-beta / ratio);
+            own.ridge.0[lane] = limited(ridge * ratio * factor);
+            own.curvature.0[lane] = curvature.0[lane] + own.ridge.0[lane];
+        }
+        own
+    }
+
+    /// The best step, given the centred product of the Hessian with δ.
+    #[inline(always)]
+    fn minimizer(&self, product: Singles) -> Singles {
+        let (resistance, inverse) = (product + self.ridge * self.step, Singles::from(1.0) / self.curvature);
+        let positive = self.step + (self.forces[0] - resistance) * inverse;
+        let negative = self.step + (self.forces[1] - resistance) * inverse;
+        self.kink.at_most(negative).at_least(positive)
+    }
+}
+
+/// Turns the `steps` that minimise the loss over a unit into those that its penalty allows.
+fn shrink_group(
+    unit: &Unit,
+    columns: &[Column],
+    coordinates: &[Coordinate],
+    fits: &[Option<Fit<'_, '_>>; LANES],
+    steps: &mut [Singles],
+    [curvatures, pulls]: &mut [Vec<f64>; 2],
+) {
+    for (lane, fit) in fits.iter().enumerate().filter_map(|(lane, fit)| Some((lane, (*fit)?))) {
+        let Iterate { problem, lambda, beta, .. } = fit.iterate;
+        let (beta, ratios) =
+            (&beta[unit.coefficients.clone()], || columns.iter().map(|column| fit.ratio(column)));
+        curvatures.clear();
+        pulls.clear();
+        for (((own, step), beta), ratio) in zip(coordinates, &*steps).zip(beta).zip(ratios()) {
+            let curvature = if ratio > 0.0 {
+                f64::from(own.curvature.0[lane]) * problem.null_objective / (ratio * ratio)
+            } else {
+                1.0
+            };
+            curvatures.push(curvature);
+            pulls.push(curvature * (beta + ratio * f64::from(step.0[lane])));
+        }
+        problem.penalty.groups()[unit.group].penalty.times(*lambda).minimize_diagonal(
+            curvatures,
+            pulls,
+            norm(beta),
+        );
+        for (((step, value), beta), ratio) in zip(&mut *steps, &*pulls).zip(beta).zip(ratios()) {
+            step.0[lane] = if ratio > 0.0 { ((value - beta) / ratio) as f32 } else { 0.0 };
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! What the solvers ask of a loss.
+
+use crate::linalg::{total, vectorized};
+
+/// Keeps a quadratic model bounded where the fitted means reach the end of their range.
+const LEAST_CURVATURE: f64 = 1e-10;
+
+/// One agent's responses. With K of them, vectors hold all rows of one response after the other.
+#[derive(Clone, Copy)]
+pub struct Observations<'a> {
+    pub response: &'a [f64],
+    /// One for each row. Held-out rows have the weight zero.
+    pub weights: &'a [f64],
+}
+
+/// What a certificate needs of the loss at one point. The agents' shares add up.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct LossValue {
+    /// Never negative.
+    pub loss: f64,
+    /// Scaling the residual by κ costs the dual objective at most (1 − κ)² times this. Infinity is
+    /// always true, and leaves the certificate with the bound that convexity alone gives.
+    pub sensitivity: f64,
+}
+
+/// A convex loss of the linear predictor η.
+pub trait Family: Sync + std::fmt::Debug {
+    /// The value of `model.loss`.
+    fn name(&self) -> &'static str;
+
+    /// Whether this is ½(y − η)², for which moments can stand in for the rows.
+    fn is_quadratic(&self) -> bool {
+        false
+    }
+
+    /// Whether the response is one of two classes, coded 0 and 1.
+    fn has_classes(&self) -> bool {
+        false
+    }
+
+    /// What a response must be, if this finite one is not.
+    fn objection_to(&self, _response: f64) -> Option<&'static str> {
+        None
+    }
+
+    /// The predictor that fits a mean response. It is not finite if there is none.
+    fn link(&self, mean: f64) -> f64;
+
+    /// The inverse of [`Self::link`].
+    fn mean(&self, predictor: f64) -> f64;
+
+    /// The weighted loss. Writes minus its first derivatives by the predictor to `residual`, and its
+    /// second derivatives to `curvature`.
+    fn evaluate(
+        &self,
+        observations: Observations<'_>,
+        predictor: &[f64],
+        residual: &mut [f64],
+        curvature: &mut [f64],
+    ) -> LossValue;
+
+    /// The error of a held-out response.
+    fn deviance(&self, response: f64, predictor: f64) -> f64;
+}
+
+/// What one response of weight 1 adds to each result of [`Family::evaluate`].
+pub struct Terms {
+    pub loss: f64,
+    pub sensitivity: f64,
+    pub residual: f64,
+    pub curvature: f64,
+}
+
+/// [`Family::evaluate`] for a loss that is a sum of `terms(response, predictor)`. The loop is
+/// vectorised if `terms` is inlined and calls nothing.
+#[inline(always)]
+pub fn sum_terms(
+    Observations { response, weights }: Observations<'_>,
+    predictor: &[f64],
+    (residual, curvature): (&mut [f64], &mut [f64]),
+    terms: impl Fn(f64, f64) -> Terms,
+) -> LossValue {
+    const CHUNK: usize = 512;
+    let (mut value, mut losses, mut sensitivities) = (LossValue::default(), [0.0; CHUNK], [0.0; CHUNK]);
+    let mut first = 0;
+    while first < response.len() {
+        let weights = &weights[first % weights.len()..];
+        let count = weights.len().min(CHUNK);
+        let (response, predictor) = (&response[first..][..count], &predictor[first..][..count]);
+        let (residual, curvature) = (&mut residual[first..][..count], &mut curvature[first..][..count]);
+        let (losses, sensitivities, weights) =
+            (&mut losses[..count], &mut sensitivities[..count], &weights[..count]);
+        vectorized(
+            #[inline(always)]
+            || {
+                for row in 0..count {
+                    let (terms, weight) = (terms(response[row], predictor[row]), weights[row]);
+                    let weighted = |term: f64| if weight > 0.0 { weight * term } else { 0.0 };
+                    (losses[row], sensitivities[row]) = (weighted(terms.loss), weighted(terms.sensitivity));
+                    residual[row] = weighted(terms.residual);
+                    curvature[row] = weighted(terms.curvature.max(LEAST_CURVATURE));
+                }
+            },
+        );
+        value.loss += total(losses);
+        value.sensitivity += total(sensitivities);
+        first += count;
+    }
+    value
+}

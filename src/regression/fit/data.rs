@@ -1,0 +1,224 @@
+//! What a rank keeps of its rows, by fold: their moments, or the rows themselves.
+
+use std::cell::OnceCell;
+
+use crate::control::{Observer, Stopping};
+use crate::error::{Result, bad_input};
+use crate::linalg::{
+    Accumulator, ColumnSummary, Moments, RowBlock, RowSource, Rows, load_design, mean_and_scatter, total,
+};
+use crate::network::Network;
+use crate::regression::coordinate::{GramMinimizer, RowMinimizer, solve_paths};
+use crate::regression::family::Family;
+use crate::regression::folds::{FoldAssigner, FoldSize};
+use crate::regression::iterate::{PathToSolve, Recorder};
+use crate::regression::layout::Layout;
+use crate::regression::loss::{Loss, MomentLoss, RowLoss, Shard};
+use crate::regression::plan::Plan;
+use crate::regression::scaling::{Scaling, pool_means};
+use crate::regression::settings::Model;
+
+/// Columns are in the layout's order.
+pub trait Data: Sized {
+    type Loss<'a>: Loss
+    where
+        Self: 'a;
+
+    /// Collective. It also returns the size of each fold on this agent.
+    fn read(
+        source: &mut dyn RowSource,
+        model: &Model,
+        layout: &Layout,
+        network: &mut Network,
+        observer: &mut dyn Observer,
+    ) -> Result<(Self, Vec<FoldSize>)>;
+
+    /// Of the columns and then the responses, on the rows outside a fold.
+    fn summary(&self, held_out: Option<usize>) -> ColumnSummary;
+
+    fn loss(&self, held_out: Option<usize>, family: &'static dyn Family, scaling: &Scaling)
+    -> Self::Loss<'_>;
+
+    /// Collective: `coordinate`, with the Newton steps that suit this data.
+    fn descend<'a>(
+        paths: Vec<PathToSolve<'_, Self::Loss<'a>>>,
+        stopping: Stopping,
+        plan: &Plan,
+        network: &mut Network,
+        recorder: &mut impl Recorder<Self::Loss<'a>>,
+    ) -> Result<()>;
+}
+
+/// The moments of each fold's columns and responses.
+pub struct FoldMoments(Vec<Moments>);
+
+impl FoldMoments {
+    /// Collective: gives every rank the moments of all agents' rows, so that it can solve alone.
+    pub fn pool(&mut self, network: &mut Network) -> Result<()> {
+        for moments in &mut self.0 {
+            let (weight, means) = pool_means(moments.weight, &moments.means, network)?;
+            moments.recenter(&means);
+            moments.weight = weight;
+            network.sum(&mut moments.scatter)?;
+        }
+        Ok(())
+    }
+
+    fn training(&self, held_out: Option<usize>) -> impl Iterator<Item = &Moments> + Clone {
+        self.0.iter().enumerate().filter(move |&(fold, _)| Some(fold) != held_out).map(|(_, moments)| moments)
+    }
+}
+
+impl Data for FoldMoments {
+    type Loss<'a> = MomentLoss<'a>;
+
+    /// One pass over the rows, in memory that does not grow with them.
+    fn read(
+        source: &mut dyn RowSource,
+        model: &Model,
+        layout: &Layout,
+        network: &mut Network,
+        observer: &mut dyn Observer,
+    ) -> Result<(Self, Vec<FoldSize>)> {
+        let (columns, responses, local_rows) = (layout.order.len(), source.responses(), source.rows());
+        let mut assigner = FoldAssigner::new(model.folds.as_ref(), [local_rows, 0], network)?;
+        let mut sizes = vec![FoldSize::default(); model.fold_count(network.size())];
+        let mut accumulators: Vec<_> = sizes.iter().map(|_| Accumulator::new(columns + responses)).collect();
+        let (mut seen, is_in_order) = (0, layout.order.is_sorted());
+        let outcome = source.scan(&mut |block| {
+            observer.phase("solve");
+            for (row, response) in block.response.chunks(responses).enumerate() {
+                let (fold, weight) = (assigner.assign(0, label(&block, row)), weight(&block, row));
+                sizes[fold].add(0, weight);
+                if weight > 0.0 {
+                    accumulators[fold].push(weight, |values| {
+                        write_row(block.x, row, &layout.places, is_in_order, &mut values[..columns]);
+                        values[columns..].copy_from_slice(response);
+                    });
+                }
+                seen += 1;
+            }
+            observer.progress(seen as f64 / local_rows as f64, format_args!("reading rows"));
+            observer.phase("read");
+        });
+        observer.phase("solve");
+        let moments = accumulators.into_iter().map(Accumulator::finish).collect();
+        network.agree(outcome)?;
+        Ok((Self(moments), sizes))
+    }
+
+    fn summary(&self, held_out: Option<usize>) -> ColumnSummary {
+        ColumnSummary::pool(&Vec::from_iter(self.training(held_out).map(Moments::summary)))
+    }
+
+    fn loss(&self, held_out: Option<usize>, _: &'static dyn Family, scaling: &Scaling) -> MomentLoss<'_> {
+        MomentLoss::new(Moments::pool(self.training(held_out)), held_out.map(|fold| &self.0[fold]), scaling)
+    }
+
+    fn descend<'a>(
+        paths: Vec<PathToSolve<'_, MomentLoss<'a>>>,
+        stopping: Stopping,
+        _: &Plan,
+        network: &mut Network,
+        recorder: &mut impl Recorder<MomentLoss<'a>>,
+    ) -> Result<()> {
+        let mut solve = |path| solve_paths(vec![path], stopping, GramMinimizer::default(), network, recorder);
+        paths.into_iter().try_for_each(&mut solve)
+    }
+}
+
+impl Data for Shard {
+    type Loss<'a> = RowLoss<'a>;
+
+    fn read(
+        source: &mut dyn RowSource,
+        model: &Model,
+        layout: &Layout,
+        network: &mut Network,
+        observer: &mut dyn Observer,
+    ) -> Result<(Self, Vec<FoldSize>)> {
+        let (rows, responses) = (source.rows(), source.responses());
+        let (mut response, mut weights, mut folds) =
+            (vec![0.0; rows * responses], vec![0.0; rows], vec![0; rows]);
+        let design = load_design(source, &layout.order, &mut |first, block| {
+            for (row, values) in block.response.chunks(responses).enumerate() {
+                values.iter().enumerate().for_each(|(k, &value)| response[k * rows + first + row] = value);
+                (weights[first + row], folds[first + row]) = (weight(block, row), label(block, row));
+            }
+            observer.progress(first as f64 / rows as f64, format_args!("reading rows"));
+        });
+        let design = network
+            .agree(design.and_then(|design| check_response(model.family, &response).map(|()| design)))?;
+
+        let class = |response: f64| usize::from(model.family.has_classes() && response == 1.0);
+        let ones = response[..rows].iter().map(|&response| class(response)).sum();
+        let mut assigner = FoldAssigner::new(model.folds.as_ref(), [rows - ones, ones], network)?;
+        let mut sizes = vec![FoldSize::default(); model.fold_count(network.size())];
+        for ((fold, &response), &weight) in folds.iter_mut().zip(&response).zip(&weights) {
+            *fold = assigner.assign(class(response), *fold) as u32;
+            sizes[*fold as usize].add(class(response), weight);
+        }
+        let (columns, common_centers) = (layout.order.len(), OnceCell::new());
+        Ok((Self { design, columns, responses, response, weights, folds, common_centers }, sizes))
+    }
+
+    fn summary(&self, held_out: Option<usize>) -> ColumnSummary {
+        let weights = self.training_weights(held_out, 1.0);
+        let weight = total(&weights);
+        let of_column = |j: usize| match j.checked_sub(self.columns) {
+            _ if weight == 0.0 => (0.0, 0.0),
+            None => self.design.mean_and_scatter(j, &weights, weight),
+            Some(k) => mean_and_scatter(&self.response[k * self.rows()..][..self.rows()], &weights, weight),
+        };
+        let (means, scatters) = (0..self.columns + self.responses).map(of_column).unzip();
+        ColumnSummary { weight, means, scatters }
+    }
+
+    fn loss(&self, held_out: Option<usize>, family: &'static dyn Family, scaling: &Scaling) -> RowLoss<'_> {
+        RowLoss::new(self, held_out, family, scaling)
+    }
+
+    fn descend<'a>(
+        paths: Vec<PathToSolve<'_, RowLoss<'a>>>,
+        stopping: Stopping,
+        plan: &Plan,
+        network: &mut Network,
+        recorder: &mut impl Recorder<RowLoss<'a>>,
+    ) -> Result<()> {
+        let problems = paths.iter().map(|path| path.problem).collect();
+        let minimizer = RowMinimizer::new(problems, plan.gram_limit(paths.len()), network)?;
+        solve_paths(paths, stopping, minimizer, network, recorder)
+    }
+}
+
+fn check_response(family: &dyn Family, response: &[f64]) -> Result<()> {
+    let objection = response.iter().find_map(|&value| Some((value, family.objection_to(value)?)));
+    objection.map_or(Ok(()), |(value, wanted)| {
+        Err(bad_input!("the response has the value {value}, but the {} loss needs {wanted}", family.name()))
+    })
+}
+
+/// Writes a row of `x` to `values`, with column j at `places[j]`.
+#[inline]
+fn write_row(x: Rows<'_>, row: usize, places: &[usize], is_in_order: bool, values: &mut [f64]) {
+    match x {
+        Rows::Dense(all) if is_in_order => values.copy_from_slice(&all[row * places.len()..][..places.len()]),
+        Rows::Dense(all) => {
+            all[row * places.len()..].iter().zip(places).for_each(|(&value, &place)| values[place] = value)
+        }
+        Rows::Sparse { starts, columns, values: stored } => {
+            values.fill(0.0);
+            (starts[row]..starts[row + 1])
+                .for_each(|entry| values[places[columns[entry] as usize]] = stored[entry]);
+        }
+    }
+}
+
+fn weight(block: &RowBlock<'_>, row: usize) -> f64 {
+    block.weights.map_or(1.0, |weights| weights[row])
+}
+
+/// The fold label of a row, or 0 where the data has none.
+fn label(block: &RowBlock<'_>, row: usize) -> u32 {
+    block.folds.map_or(0, |labels| labels[row])
+}

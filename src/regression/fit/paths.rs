@@ -1,0 +1,229 @@
+//! The paths of all rows and of each fold: their problems, their starts, and who solves them.
+
+use super::data::Data;
+use super::outcome::Fit;
+use super::recorder::PathRecorder;
+use crate::control::Control;
+use crate::error::Result;
+use crate::network::Network;
+use crate::regression::adaptive;
+use crate::regression::consensus::{self, History};
+use crate::regression::family::Squared;
+use crate::regression::folds::{FoldSize, training_rows};
+use crate::regression::grid::default_grid;
+use crate::regression::iterate::{Iterate, PathToSolve};
+use crate::regression::layout::Layout;
+use crate::regression::loss::Loss;
+use crate::regression::plan::Plan;
+use crate::regression::problem::Problem;
+use crate::regression::progress::{Progress, ProgressKeeper};
+use crate::regression::scaling::{Scaling, pool_summaries};
+use crate::regression::settings::{Algorithm, Features, GroupWeights, Lambdas, Method, Model};
+
+/// All that sets the problems, but for the data.
+pub struct Paths<'a> {
+    pub model: &'a Model,
+    pub algorithm: &'a Algorithm,
+    pub features: Features<'a>,
+    pub plan: Plan,
+    pub layout: Layout,
+    /// Over all agents.
+    pub folds: Vec<FoldSize>,
+}
+
+/// Who solves a problem: all ranks together, or each rank alone a share of the problems.
+struct Team<'a> {
+    world: &'a mut Network,
+    alone: Option<Network>,
+}
+
+impl Team<'_> {
+    /// The network of the solvers, and that of all ranks where it is another.
+    fn networks(&mut self) -> (&mut Network, Option<&mut Network>) {
+        match &mut self.alone {
+            Some(alone) => (alone, Some(self.world)),
+            None => (self.world, None),
+        }
+    }
+
+    fn share_of<T>(&self, items: Vec<T>) -> Vec<T> {
+        let (first, stride) =
+            if self.alone.is_some() { (self.world.rank(), self.world.size()) } else { (0, 1) };
+        items.into_iter().skip(first).step_by(stride).collect()
+    }
+}
+
+impl Paths<'_> {
+    /// That of all rows, and one for each fold.
+    pub fn problems(&self) -> usize {
+        1 + self.model.folds.as_ref().map_or(0, |_| self.folds.len())
+    }
+
+    /// Collective: solves what `resumed` has left or missed. The fit has all but the points.
+    pub fn solve<D: Data>(
+        &self,
+        data: &D,
+        resumed: Option<Progress>,
+        network: &mut Network,
+        control: &mut Control<'_, Progress>,
+    ) -> Result<(Fit, Progress)> {
+        let is_divided = self.plan.is_divided(self.algorithm);
+        let mut team = Team { world: network, alone: is_divided.then(Network::alone) };
+        let (whole, deviations) = self.problem(data, 0, team.networks().0)?;
+        let (mut fit, lambdas) = self.fit_null_model(&whole, deviations, team.networks().0)?;
+        let progress = match resumed {
+            Some(progress) => progress,
+            None => Progress::new(team.world.share(lambdas)?, self.problems()),
+        };
+        let cohorts = team.share_of(self.cohorts(&progress));
+        let (mut keeper, mut whole) = (ProgressKeeper::new(progress, control, is_divided), Some(whole));
+        for cohort in cohorts {
+            let (network, world) = team.networks();
+            let problems = match whole.take().filter(|_| cohort == [0]) {
+                Some(whole) => vec![whole],
+                None => cohort
+                    .iter()
+                    .map(|&index| Ok(self.problem(data, index, network)?.0))
+                    .collect::<Result<_>>()?,
+            };
+            let paths = problems
+                .iter()
+                .map(|problem| self.path(problem, &keeper.progress, network))
+                .collect::<Result<_>>()?;
+            let tolerance = self.algorithm.stopping.tolerance;
+            let mut recorder = PathRecorder { layout: &self.layout, tolerance, keeper: &mut keeper, world };
+            fit.history = fit.history.or(self.solve_cohort::<D>(paths, network, &mut recorder)?);
+        }
+        Ok((fit, keeper.close(team.world)?))
+    }
+
+    /// The unfinished problems, in the sets that are solved side by side. That of all rows comes first.
+    fn cohorts(&self, progress: &Progress) -> Vec<Vec<usize>> {
+        let is_unfinished =
+            |&index: &usize| progress.pending(index, self.algorithm.stopping.tolerance).next().is_some();
+        let (mut rest, mut cohorts) =
+            (Vec::from_iter((0..self.problems()).filter(is_unfinished)), Vec::new());
+        while let Some(&first) = rest.first() {
+            let size = if first == 0 { 1 } else { 1 << rest.len().min(self.plan.cohort).ilog2() };
+            cohorts.push(rest.drain(..size).collect());
+        }
+        cohorts
+    }
+
+    fn is_wide(&self, held_out: Option<usize>) -> bool {
+        training_rows(&self.folds, held_out).iter().sum::<f64>() <= self.layout.order.len() as f64
+    }
+
+    /// Collective: a problem, centred, scaled and weighted on its own training rows; and the standard
+    /// deviations of the user's columns on them.
+    fn problem<'d, D: Data>(
+        &self,
+        data: &'d D,
+        index: usize,
+        network: &mut Network,
+    ) -> Result<(Problem<D::Loss<'d>>, Vec<f64>)> {
+        let (Self { model, layout, .. }, held_out) = (self, index.checked_sub(1));
+        let summary = pool_summaries(&data.summary(held_out), network)?;
+        let scaling = Scaling::new(&summary, model, layout, self.features.names)?;
+        let first_fit = matches!(model.group_weights, GroupWeights::Adaptive).then(|| {
+            adaptive::first_fit(
+                &data.loss(held_out, &Squared, &scaling),
+                &scaling.lengths(),
+                self.is_wide(held_out),
+                network,
+            )
+        });
+        let penalty = layout.penalty(model, scaling.responses(), first_fit.transpose()?.as_deref());
+        let deviation = |&column: &usize| (summary.scatters[column].max(0.0) / summary.weight).sqrt();
+        let problem =
+            Problem::new(index, data.loss(held_out, model.family, &scaling), penalty, scaling, network)?;
+        Ok((problem, layout.places.iter().map(deviation).collect()))
+    }
+
+    /// Collective: what the fit without penalised columns tells of the data, and the values of λ.
+    fn fit_null_model<L: Loss>(
+        &self,
+        whole: &Problem<L>,
+        deviations: Vec<f64>,
+        network: &mut Network,
+    ) -> Result<(Fit, Vec<f64>)> {
+        let mut null = Iterate::new(whole);
+        null.evaluate_whole(network)?;
+        let lambdas = match self.model.lambdas {
+            Lambdas::Given(ref lambdas) => lambdas.clone(),
+            Lambdas::Path { count, ratio } => default_grid(&null, count, ratio, self.is_wide(None)),
+        };
+        let Problem { scaling, unpenalized, .. } = whole;
+        let users_columns = |coefficients: &[usize]| {
+            let mut columns: Vec<usize> = coefficients
+                .iter()
+                .filter_map(|&j| self.layout.order.get(scaling.split(j).0))
+                .copied()
+                .collect();
+            columns.dedup();
+            columns
+        };
+        let constant = self.layout.order.iter().zip(&scaling.scales).filter(|&(_, &scale)| scale == 0.0);
+        let fit = Fit {
+            null_objective: whole.null_objective,
+            deviations,
+            constant_columns: constant.map(|(&column, _)| column).collect(),
+            collinear_columns: users_columns(&unpenalized.collinear),
+            unbounded_columns: users_columns(&unpenalized.unbounded(&null.position, network)?),
+            response_is_constant: whole.null_objective == 0.0,
+            ..Fit::default()
+        };
+        Ok((fit, lambdas))
+    }
+
+    /// Collective: what is left of a problem's path. It starts from the best of the points that are
+    /// known near its first λ: its own, and the solution on all rows.
+    fn path<'p, L: Loss>(
+        &self,
+        problem: &'p Problem<L>,
+        progress: &Progress,
+        network: &mut Network,
+    ) -> Result<PathToSolve<'p, L>> {
+        let pending = progress.pending(problem.index, self.algorithm.stopping.tolerance);
+        let lambdas: Vec<(usize, f64)> = pending.map(|index| (index, progress.lambdas[index])).collect();
+        let (own, first) = (&progress.paths[problem.index], lambdas[0].0);
+        let of_all_rows =
+            progress.paths[0].get(first).filter(|point| problem.index > 0 && !point.coefficients.is_empty());
+        let known = [progress.guesses.get(&problem.index), own.get(first), own[..first].last(), of_all_rows];
+        let (mut best, mut trial) = ((f64::INFINITY, Vec::new()), None);
+        for point in known.into_iter().flatten() {
+            let (start, trial) = (
+                problem.scaling.apply(point, &self.layout),
+                trial.get_or_insert_with(|| Iterate::new(problem)),
+            );
+            trial.restart(lambdas[0], &start);
+            trial.evaluate_whole(network)?;
+            if trial.certificate.objective < best.0 {
+                best = (trial.certificate.objective, start);
+            }
+        }
+        Ok(PathToSolve { problem, lambdas, start: best.1 })
+    }
+
+    /// Collective: starts the chosen method. Returns the history, if these paths have one.
+    fn solve_cohort<'d, D: Data + 'd>(
+        &self,
+        paths: Vec<PathToSolve<'_, D::Loss<'d>>>,
+        network: &mut Network,
+        recorder: &mut PathRecorder<'_, '_, '_>,
+    ) -> Result<Option<History>> {
+        let stopping = self.algorithm.stopping;
+        let Method::Consensus { penalty, relaxation, history } = self.algorithm.method else {
+            return D::descend(paths, stopping, &self.plan, network, recorder).map(|()| None);
+        };
+        let settings =
+            consensus::Settings { penalty, relaxation, stopping, shard_rows: self.plan.size.shard_rows };
+        let problem = paths[0].problem;
+        let mut history = (history && problem.index == 0).then(History::default);
+        paths.into_iter().try_for_each(|path| {
+            consensus::solve_path(path, settings, history.as_mut(), network, recorder)
+        })?;
+        Ok(history
+            .map(|history| history.restored(|beta| problem.scaling.restore(beta, &self.layout).coefficients)))
+    }
+}

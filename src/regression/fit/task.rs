@@ -1,0 +1,100 @@
+//! A fit from the reading of its rows to its outcome.
+
+use super::data::{Data, FoldMoments};
+use super::outcome::Fit;
+use super::paths::Paths;
+use crate::control::{Control, Observer};
+use crate::error::Result;
+use crate::linalg::RowSource;
+use crate::network::Network;
+use crate::regression::cross_validation::CrossValidation;
+use crate::regression::folds::{FoldSize, check_folds};
+use crate::regression::layout::Layout;
+use crate::regression::loss::Shard;
+use crate::regression::plan::Plan;
+use crate::regression::progress::Progress;
+use crate::regression::settings::{Algorithm, Features, Model, Storage};
+
+/// A fit whose rows have been read.
+pub struct Task<'a> {
+    paths: Paths<'a>,
+    held: Held,
+}
+
+enum Held {
+    Moments(FoldMoments),
+    Rows(Shard),
+}
+
+impl<'a> Task<'a> {
+    /// Collective: reads the rows, and refuses folds that cannot be fitted.
+    pub fn read(
+        source: &mut dyn RowSource,
+        features: Features<'a>,
+        model: &'a Model,
+        algorithm: &'a Algorithm,
+        plan: Plan,
+        network: &mut Network,
+        observer: &mut dyn Observer,
+    ) -> Result<Self> {
+        let layout = Layout::new(model, features.groups)?;
+        let (mut held, sizes) = match plan.storage {
+            Storage::Moments => FoldMoments::read(source, model, &layout, network, observer)
+                .map(|(data, sizes)| (Held::Moments(data), sizes)),
+            Storage::Rows => Shard::read(source, model, &layout, network, observer)
+                .map(|(data, sizes)| (Held::Rows(data), sizes)),
+        }?;
+        let folds = FoldSize::totals(&sizes, network)?;
+        check_folds(model, &folds)?;
+        if let (Held::Moments(moments), true) = (&mut held, plan.is_divided(algorithm)) {
+            moments.pool(network)?;
+        }
+        Ok(Self { paths: Paths { model, algorithm, features, plan, layout, folds }, held })
+    }
+
+    /// That of all rows, and one for each fold.
+    pub fn problems(&self) -> usize {
+        self.paths.problems()
+    }
+
+    /// Collective: solves what `resumed` has not. Where moments turn out to have too few digits for the
+    /// tolerance, it reads `source` again and goes on with the rows, if they fit in memory.
+    pub fn solve(
+        self,
+        source: &mut dyn RowSource,
+        resumed: Option<Progress>,
+        network: &mut Network,
+        control: &mut Control<'_, Progress>,
+    ) -> Result<Fit> {
+        let Self { mut paths, held } = self;
+        let (fit, progress) = match held {
+            Held::Moments(moments) => paths.solve(&moments, resumed, network, control),
+            Held::Rows(shard) => paths.solve(&shard, resumed, network, control),
+        }?;
+        let Some(plan) = paths.plan.on_rows().filter(|_| met_rounding(&progress, paths.algorithm)) else {
+            return Ok(conclude(&paths, fit, progress));
+        };
+        paths.plan = plan;
+        let (shard, _) = Shard::read(source, paths.model, &paths.layout, network, control.observer)?;
+        let (on_rows, progress) = paths.solve(&shard, Some(progress), network, control)?;
+        Ok(conclude(&paths, Fit { needed_rows: true, history: fit.history, ..on_rows }, progress))
+    }
+}
+
+fn met_rounding(progress: &Progress, Algorithm { stopping, .. }: &Algorithm) -> bool {
+    progress
+        .paths
+        .iter()
+        .flatten()
+        .any(|point| point.gap > stopping.tolerance && point.iterations < stopping.max_iterations)
+}
+
+fn conclude(Paths { model, algorithm, folds, .. }: &Paths<'_>, fit: Fit, progress: Progress) -> Fit {
+    let met_rounding = met_rounding(&progress, algorithm);
+    let Progress { lambdas, mut paths, .. } = progress;
+    let cross_validation = model.folds.as_ref().map(|kind| {
+        let names = (0..folds.len()).map(|fold| kind.name(fold)).collect();
+        CrossValidation::new(&paths[1..], folds.iter().map(|fold| fold.weight).collect(), names)
+    });
+    Fit { lambdas, points: paths.swap_remove(0), met_rounding, cross_validation, ..fit }
+}

@@ -1,0 +1,183 @@
+//! A point on the way to the solution at one λ, with its gradient and its certificate. Several
+//! iterates, of other λ values or other folds, share their passes over the data and their messages.
+
+use arrayvec::ArrayVec;
+
+use super::certificate::{Allowance, Certificate};
+use super::family::LossValue;
+use super::loss::{Loss, MOST_POINTS, Position};
+use super::path::Coefficients;
+use super::penalty::Subset;
+use super::problem::Problem;
+use crate::control::Standing;
+use crate::error::Result;
+use crate::network::Network;
+
+/// A coefficient that changes the prediction by less than this share of the response is rounding
+/// error, as on the second of two equal columns.
+const DUST: f64 = 1e-14;
+
+pub struct Iterate<'a, L> {
+    pub problem: &'a Problem<L>,
+    pub lambda: f64,
+    /// The place of λ in the grid.
+    pub lambda_index: usize,
+    /// All coefficients.
+    pub beta: Vec<f64>,
+    /// Over all agents. It is up to date on the subsets that have been evaluated since β changed.
+    pub gradient: Vec<f64>,
+    pub position: Position<'a, L>,
+    /// Of the problem restricted to those subsets.
+    pub certificate: Certificate,
+    pub iterations: usize,
+    /// Over all agents.
+    value: LossValue,
+    /// What the unpenalised coefficients may have left of the loss.
+    unsettled: f64,
+    message: Vec<f64>,
+}
+
+/// One problem, and what is left of its path.
+pub struct PathToSolve<'a, L> {
+    pub problem: &'a Problem<L>,
+    /// Places in the grid with their decreasing values of λ.
+    pub lambdas: Vec<(usize, f64)>,
+    pub start: Coefficients,
+}
+
+/// Where a solver's work goes.
+pub trait Recorder<L> {
+    /// Collective: takes iterates that are finished, in the order of their paths.
+    fn record(&mut self, iterates: &[&Iterate<'_, L>], network: &mut Network) -> Result<()>;
+
+    /// Collective: a chance to save and to stop, with the iterates that are under way.
+    fn pause(&mut self, iterates: &[&Iterate<'_, L>], network: &mut Network) -> Result<()>;
+}
+
+impl<'a, L: Loss> Iterate<'a, L> {
+    /// At β = 0 and λ = 0.
+    pub fn new(problem: &'a Problem<L>) -> Self {
+        let zeros = || vec![0.0; problem.lengths.len()];
+        let (lambda, lambda_index, certificate, iterations, value, unsettled, message) = Default::default();
+        let (beta, gradient, position) = (zeros(), zeros(), Position::new(&problem.loss));
+        Self {
+            problem,
+            lambda,
+            lambda_index,
+            beta,
+            gradient,
+            position,
+            certificate,
+            iterations,
+            value,
+            unsettled,
+            message,
+        }
+    }
+
+    /// Starts on another λ, from `start`.
+    pub fn restart(&mut self, (lambda_index, lambda): (usize, f64), start: &[(usize, f64)]) {
+        (self.lambda_index, self.lambda, self.iterations) = (lambda_index, lambda, 0);
+        self.beta.fill(0.0);
+        start.iter().for_each(|&(coefficient, value)| self.beta[coefficient] = value);
+    }
+
+    /// Collective: [`evaluate`] on all coefficients.
+    pub fn evaluate_whole(&mut self, network: &mut Network) -> Result<()> {
+        let whole = &self.problem.whole;
+        evaluate(&mut [self], whole, network)
+    }
+
+    pub fn standing(&self) -> Standing {
+        Standing {
+            iterations: self.iterations,
+            objective: self.certificate.objective,
+            gap: self.certificate.gap,
+        }
+    }
+
+    fn drop_dust(&mut self, subset: &Subset) {
+        let Problem { lengths, null_objective, null_curvature, .. } = self.problem;
+        let least = DUST * (null_objective / null_curvature).sqrt();
+        for &j in &subset.coefficients {
+            self.beta[j] = if self.beta[j].abs() * lengths[j] <= least { 0.0 } else { self.beta[j] };
+        }
+    }
+
+    fn certify(&mut self, subset: &Subset) {
+        let Self { problem, lambda, value, .. } = *self;
+        let Problem { lengths, null_objective, .. } = problem;
+        if *null_objective == 0.0 {
+            return self.certificate = Certificate::default();
+        }
+        if lambda == 0.0 {
+            let used = subset.coefficients.iter().filter(|&&j| lengths[j] > 0.0);
+            let cosines =
+                used.map(|&j| self.gradient[j].abs() / (lengths[j] * (2.0 * null_objective).sqrt()));
+            return self.certificate = Certificate::without_penalty(value.loss, cosines);
+        }
+        let terms =
+            problem.penalty.gap_terms(subset, lambda, (&self.beta, &self.gradient), &mut self.message);
+        let unit = problem.null_curvature.sqrt();
+        let size = unit * subset.coefficients.iter().map(|&j| self.beta[j].abs() * lengths[j]).sum::<f64>();
+        let rounding = problem.loss.rounding(value.loss, size);
+        let hidden = if problem.unpenalized.is_in_doubt { value.loss + terms.value } else { self.unsettled };
+        let allowance = Allowance {
+            dual_norm: rounding.gradient * unit * problem.dual_norm_of_lengths,
+            objective: rounding.gradient * size + rounding.loss + hidden,
+        };
+        self.certificate = Certificate::new(lambda, value, terms, allowance, *null_objective);
+    }
+}
+
+/// Collective: settles the unpenalised coefficients of each iterate, and finds its gradient and its
+/// certificate on `subset`, outside which it is zero.
+pub fn evaluate<L: Loss>(
+    iterates: &mut [&mut Iterate<'_, L>],
+    subset: &Subset,
+    network: &mut Network,
+) -> Result<()> {
+    iterates.iter_mut().for_each(|iterate| iterate.drop_dust(subset));
+    {
+        let (mut positions, betas): (ArrayVec<_, MOST_POINTS>, ArrayVec<_, MOST_POINTS>) =
+            iterates.iter_mut().map(|iterate| (&mut iterate.position, &iterate.beta[..])).unzip();
+        L::move_to(&mut positions, &subset.coefficients, |index, place| {
+            betas[index][subset.coefficients[place]]
+        });
+    }
+    for Iterate { problem, position, beta, unsettled, .. } in
+        iterates.iter_mut().map(|iterate| &mut **iterate)
+    {
+        *unsettled = problem.unpenalized.settle(position, beta, problem.null_objective, network)?;
+    }
+    extend(iterates, subset, subset, network)
+}
+
+/// Collective: finds the gradients of evaluated iterates on the coefficients `added` too, and their
+/// certificates on `subset`, which is all on which the gradients are then known.
+pub fn extend<L: Loss>(
+    iterates: &mut [&mut Iterate<'_, L>],
+    added: &Subset,
+    subset: &Subset,
+    network: &mut Network,
+) -> Result<()> {
+    let count = added.coefficients.len();
+    {
+        let (mut positions, mut messages) =
+            (ArrayVec::<_, MOST_POINTS>::new(), ArrayVec::<_, MOST_POINTS>::new());
+        for Iterate { position, message, .. } in iterates.iter_mut().map(|iterate| &mut **iterate) {
+            message.resize(count, 0.0);
+            message.extend([position.value.loss, position.value.sensitivity]);
+            positions.push(&*position);
+            messages.push(&mut message[..]);
+        }
+        L::gradients(&positions, &added.coefficients, |index, place, value| messages[index][place] = value);
+        network.sum_together(&mut messages)?;
+    }
+    for iterate in iterates {
+        added.scatter(&iterate.message, &mut iterate.gradient);
+        iterate.value = LossValue { loss: iterate.message[count], sensitivity: iterate.message[count + 1] };
+        iterate.certify(subset);
+    }
+    Ok(())
+}

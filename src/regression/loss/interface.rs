@@ -1,0 +1,126 @@
+//! What the solvers ask of an agent's share of the loss.
+//!
+//! With K responses, coefficient j·K + k belongs to column j and response k. A list of coefficients
+//! has all K of a column in a row.
+
+use faer::{Mat, MatMut, MatRef};
+
+use crate::linalg::{LANES, Ridge};
+use crate::regression::family::LossValue;
+
+/// The most positions that share a pass over the data.
+pub const MOST_POINTS: usize = LANES;
+
+/// A loss at one point. Its vectors have one part for each response, and what is in a part is the
+/// loss's own affair: a value for each row, or for each column.
+pub struct Position<'a, L> {
+    pub loss: &'a L,
+    /// This agent's share.
+    pub value: LossValue,
+    pub(super) predictor: Vec<f64>,
+    /// What the gradient is a linear function of.
+    pub residual: Vec<f64>,
+    /// What the Hessian is a linear function of.
+    pub curvature: Vec<f64>,
+}
+
+/// Bounds on the errors of an evaluation.
+#[derive(Clone, Copy, Default)]
+pub struct Rounding {
+    /// Of an entry of the gradient, for a column of length 1.
+    pub gradient: f64,
+    pub loss: f64,
+}
+
+pub trait Loss: Sized {
+    /// A combination of columns cannot be told from zero below this share of their lengths.
+    const RESOLUTION: f64;
+
+    fn is_quadratic(&self) -> bool;
+
+    /// Moves each position to the point whose `coefficients` are `value(position, place)`, and whose
+    /// others are zero. They may belong to different folds of the same data.
+    fn move_to(
+        positions: &mut [&mut Position<'_, Self>],
+        coefficients: &[usize],
+        value: impl Fn(usize, usize) -> f64,
+    );
+
+    fn move_by(position: &mut Position<'_, Self>, coefficients: &[usize], steps: &[f64]);
+
+    /// Gives `store` each position's gradient at each place of `coefficients`.
+    fn gradients(
+        positions: &[&Position<'_, Self>],
+        coefficients: &[usize],
+        store: impl FnMut(usize, usize, f64),
+    );
+
+    /// Writes the block of the Hessian with the rows `coefficients`, and the columns `coefficients[first..]`.
+    fn hessian(&self, curvature: &[f64], coefficients: &[usize], first: usize, block: MatMut<'_, f64>);
+
+    /// D'·H·D, for `directions` D with a row for each of `coefficients`, as exactly as the loss allows.
+    fn hessian_along(
+        &self,
+        curvature: &[f64],
+        coefficients: &[usize],
+        directions: MatRef<'_, f64>,
+    ) -> Mat<f64>;
+
+    /// Decomposes diag(scales)·H·diag(scales) on `coefficients`.
+    fn ridge(&self, curvature: &[f64], coefficients: &[usize], scales: &[f64]) -> Ridge {
+        ridge_of_hessian(self, curvature, coefficients, scales)
+    }
+
+    /// At a point of this total `loss`, whose columns times their coefficients have lengths that add
+    /// up to `size`.
+    fn rounding(&self, loss: f64, size: f64) -> Rounding;
+
+    /// The weighted sum of deviances of the held-out rows.
+    fn test_error(position: &Position<'_, Self>) -> f64;
+
+    fn square_hessian(&self, curvature: &[f64], coefficients: &[usize]) -> Mat<f64> {
+        let mut block = Mat::zeros(coefficients.len(), coefficients.len());
+        self.hessian(curvature, coefficients, 0, block.as_mut());
+        block
+    }
+}
+
+pub(super) fn ridge_of_hessian(
+    loss: &impl Loss,
+    curvature: &[f64],
+    coefficients: &[usize],
+    scales: &[f64],
+) -> Ridge {
+    let mut hessian = loss.square_hessian(curvature, coefficients);
+    for (j, column_scale) in scales.iter().enumerate() {
+        hessian
+            .col_as_slice_mut(j)
+            .iter_mut()
+            .zip(scales)
+            .for_each(|(entry, scale)| *entry *= scale * column_scale);
+    }
+    Ridge::of_gram(hessian.as_ref())
+}
+
+impl<'a, L: Loss> Position<'a, L> {
+    /// It is nowhere until it is moved to a point.
+    pub fn new(loss: &'a L) -> Self {
+        let (value, predictor, residual, curvature) = Default::default();
+        Self { loss, value, predictor, residual, curvature }
+    }
+
+    /// At the null model, where all coefficients are zero.
+    pub fn null(loss: &'a L) -> Self {
+        let mut position = Self::new(loss);
+        position.move_to(&[], &[]);
+        position
+    }
+
+    pub fn move_to(&mut self, coefficients: &[usize], values: &[f64]) {
+        L::move_to(&mut [self], coefficients, |_, place| values[place]);
+    }
+
+    pub fn gradient(&self, coefficients: &[usize], gradient: &mut [f64]) {
+        L::gradients(&[self], coefficients, |_, place, value| gradient[place] = value);
+    }
+}

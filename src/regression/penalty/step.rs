@@ -1,0 +1,144 @@
+//! The minimiser over one group of ½(u − β)'A(u − β) + g'(u − β) + penalty(u), the others fixed.
+
+use faer::MatRef;
+
+use super::group::GroupPenalty;
+use crate::linalg::{Eigen, PseudoInverse, axpy, dot, norm, soft_threshold};
+
+/// Proximal gradient steps in one update of a group with both an ℓ₁ and an ℓ₂ term.
+const INNER_STEPS: usize = 8;
+
+/// The decompositions of one group's A, made when first needed.
+#[derive(Default)]
+pub struct GroupStep {
+    eigen: Option<Box<Eigen>>,
+    inverse: Option<Box<PseudoInverse>>,
+}
+
+impl GroupStep {
+    /// Writes u to `updated`. `scratch` holds at least twice the group's size.
+    #[inline]
+    pub fn minimize(
+        &mut self,
+        hessian: MatRef<'_, f64>,
+        penalty: GroupPenalty,
+        (beta, gradient): (&[f64], &[f64]),
+        updated: &mut [f64],
+        scratch: &mut [f64],
+    ) {
+        if let [beta] = beta {
+            let curvature = hessian[(0, 0)];
+            let pull = soft_threshold(curvature * beta - gradient[0], penalty.l1);
+            updated[0] = if curvature > 0.0 { pull / (curvature + penalty.ridge) } else { 0.0 };
+        } else if beta.iter().all(|&value| value == 0.0) && penalty.excess(gradient) == 0.0 {
+            updated.fill(0.0);
+        } else if penalty == GroupPenalty::FREE {
+            self.inverse
+                .get_or_insert_with(|| Box::new(PseudoInverse::new(hessian)))
+                .solve(gradient, updated);
+            updated.iter_mut().zip(beta).for_each(|(value, beta)| *value = beta - *value);
+        } else {
+            let eigen = self.eigen.get_or_insert_with(|| Box::new(Eigen::new(hessian)));
+            let (pull, scratch) = scratch[..2 * beta.len()].split_at_mut(beta.len());
+            if penalty.l1 == 0.0 {
+                return in_eigenbasis(eigen, penalty, (beta, gradient), updated, pull);
+            }
+            // Minus the gradient of the model at u = 0.
+            pull.iter_mut().zip(gradient).for_each(|(pull, gradient)| *pull = -gradient);
+            add_product(hessian, 1.0, beta, pull);
+            if penalty.excess(pull) == 0.0 || eigen.largest() == 0.0 {
+                return updated.fill(0.0);
+            }
+            updated.copy_from_slice(beta);
+            (0..INNER_STEPS)
+                .for_each(|_| proximal_step(hessian, eigen.largest(), penalty, pull, updated, scratch));
+        }
+    }
+}
+
+impl GroupPenalty {
+    /// The same minimiser for a diagonal A of positive `curvatures`. `pull` comes in as Aβ − g, and
+    /// leaves as u. `length` is a guess at the norm of u.
+    pub fn minimize_diagonal(self, curvatures: &[f64], pull: &mut [f64], length: f64) {
+        pull.iter_mut().for_each(|value| *value = soft_threshold(*value, self.l1));
+        if norm(pull) <= self.l2 {
+            return pull.fill(0.0);
+        }
+        let curvature = |index: usize| curvatures[index] + self.ridge;
+        let length = if self.l2 > 0.0 { solve_for_norm(pull, curvature, self.l2, length) } else { 1.0 };
+        for (value, curvature) in pull.iter_mut().zip(curvatures) {
+            *value *= length / ((curvature + self.ridge) * length + self.l2);
+        }
+    }
+}
+
+/// total ← total + factor·A·vector.
+fn add_product(hessian: MatRef<'_, f64>, factor: f64, vector: &[f64], total: &mut [f64]) {
+    for (column, total) in hessian.col_iter().zip(total) {
+        *total += factor
+            * dot(column.try_as_col_major().expect("a Gram matrix is column-major").as_slice(), vector);
+    }
+}
+
+/// With A + ridge = V·diag(d)·V' and z = V'(Aβ − g), the minimiser is V·(t·zᵢ/(dᵢt + l2))ᵢ, where t
+/// is its norm.
+fn in_eigenbasis(
+    eigen: &Eigen,
+    penalty: GroupPenalty,
+    (beta, gradient): (&[f64], &[f64]),
+    updated: &mut [f64],
+    rotated: &mut [f64],
+) {
+    for (index, value) in rotated.iter_mut().enumerate() {
+        *value = eigen.values[index] * dot(eigen.vector(index), beta) - dot(eigen.vector(index), gradient);
+    }
+    updated.fill(0.0);
+    if penalty.excess(rotated) == 0.0 || eigen.largest() == 0.0 {
+        return;
+    }
+    // Along a null direction z is rounding error.
+    let negligible = 1e-15 * eigen.largest();
+    let curvature = |index: usize| eigen.values[index].max(negligible) + penalty.ridge;
+    let length =
+        if penalty.l2 > 0.0 { solve_for_norm(rotated, curvature, penalty.l2, norm(beta)) } else { 1.0 };
+    for (index, value) in rotated.iter().enumerate().rev() {
+        axpy(length * value / (curvature(index) * length + penalty.l2), eigen.vector(index), updated);
+    }
+}
+
+/// The root t of Σ zᵢ²/(dᵢt + l2)² = 1. The power −½ of that sum is concave in t
+/// and nearly linear, so after one step from `guess` Newton's method climbs to the root in a few.
+fn solve_for_norm(rotated: &[f64], curvature: impl Fn(usize) -> f64, l2: f64, guess: f64) -> f64 {
+    let least = (norm(rotated) - l2).max(0.0) / (0..rotated.len()).map(&curvature).fold(0.0, f64::max);
+    let mut length = guess.max(least);
+    for _ in 0..100 {
+        let (mut sum, mut slope) = (0.0, 0.0);
+        for (index, value) in rotated.iter().enumerate() {
+            let inverse = (curvature(index) * length + l2).recip();
+            sum += (value * inverse).powi(2);
+            slope += (value * inverse).powi(2) * inverse * curvature(index);
+        }
+        let step = sum * (sum.sqrt() - 1.0) / slope;
+        let before = length;
+        length = (length + step).max(least);
+        // The error after a step is about its square.
+        if step.is_nan() || (length - before).abs() <= 1e-8 * length {
+            break;
+        }
+    }
+    length
+}
+
+fn proximal_step(
+    hessian: MatRef<'_, f64>,
+    largest: f64,
+    penalty: GroupPenalty,
+    pull: &[f64],
+    point: &mut [f64],
+    scratch: &mut [f64],
+) {
+    scratch.copy_from_slice(pull);
+    add_product(hessian, -1.0, point, scratch);
+    point.iter_mut().zip(&*scratch).for_each(|(point, pull)| *point = largest * *point + pull);
+    penalty.shrink(largest, point);
+}

@@ -1,0 +1,203 @@
+//! The penalty on all coefficients: its value, its proximal map, and what a certificate needs of it.
+
+use super::fusion::Fusion;
+use super::group::{Group, GroupPenalty};
+use crate::linalg::dot;
+
+/// Groups of consecutive coefficients.
+#[derive(Clone, Debug, Default)]
+pub struct Penalty {
+    groups: Vec<Group>,
+    /// It covers the first coefficients, each of which is a group.
+    fusion: Option<Fusion>,
+}
+
+/// The penalty's part in a duality gap, at coefficients β with the loss's gradient g.
+#[derive(Clone, Copy, Default)]
+pub struct GapTerms {
+    /// λ·P(β), and the part of it that is ridge terms.
+    pub value: f64,
+    pub ridge: f64,
+    /// −g'β over the penalised coefficients.
+    pub alignment: f64,
+    /// With the ridge terms counted as part of the loss, which makes the rest of P a norm.
+    pub dual_norm: f64,
+    /// The conjugate of λ·P at −g, or infinity where it has no closed form.
+    pub conjugate: f64,
+}
+
+impl Penalty {
+    pub fn push(&mut self, size: usize, mut penalty: GroupPenalty) {
+        if size == 1 {
+            (penalty.l1, penalty.l2) = (penalty.l1 + penalty.l2, 0.0);
+        }
+        self.groups.push(Group { span: self.coefficients()..self.coefficients() + size, penalty });
+    }
+
+    /// Chains the coefficients so far by a fusion term, if its `weight` is positive.
+    pub fn fuse(&mut self, weight: f64) {
+        self.fusion = (weight > 0.0).then_some(Fusion { weight, length: self.coefficients() });
+    }
+
+    /// Keeps the fusion term from pulling the coefficient of a column without data away from zero.
+    pub fn pin_to_zero(&mut self, coefficient: usize) {
+        if let Some(fusion) = self.fusion {
+            self.groups[coefficient].penalty.l1 += 3.0 * fusion.weight;
+        }
+    }
+
+    /// Whether it is a sum over its groups, so that they can be solved a few at a time.
+    pub fn is_separable(&self) -> bool {
+        self.fusion.is_none()
+    }
+
+    /// The penalty of a problem that has only the coefficients of `subset`. One that is not separable
+    /// has no part but the whole.
+    pub fn restricted(&self, subset: &Subset) -> Self {
+        let mut part = Self { groups: Vec::new(), fusion: self.fusion.filter(|_| !subset.groups.is_empty()) };
+        subset
+            .groups
+            .iter()
+            .for_each(|&group| part.push(self.groups[group].span.len(), self.groups[group].penalty));
+        part
+    }
+
+    #[inline]
+    pub fn groups(&self) -> &[Group] {
+        &self.groups
+    }
+
+    pub fn coefficients(&self) -> usize {
+        self.groups.last().map_or(0, |group| group.span.end)
+    }
+
+    #[inline]
+    pub fn is_free(&self, group: usize) -> bool {
+        group >= self.chain_length() && self.groups[group].penalty == GroupPenalty::FREE
+    }
+
+    /// All groups but the unpenalised one.
+    pub fn penalized(&self) -> impl Iterator<Item = &Group> {
+        self.groups.iter().enumerate().filter(|&(index, _)| !self.is_free(index)).map(|(_, group)| group)
+    }
+
+    pub fn value(&self, beta: &[f64]) -> f64 {
+        let groups: f64 =
+            self.groups.iter().map(|group| group.penalty.value(&beta[group.span.clone()])).sum();
+        groups + self.fusion.map_or(0.0, |fusion| fusion.value(beta))
+    }
+
+    /// values ← argmin Σⱼ (½·curvatures[j]·βⱼ² − values[j]·βⱼ) + λ·P(β). The curvature is the same
+    /// throughout a group.
+    pub fn shrink(&self, lambda: f64, curvatures: &[f64], values: &mut [f64]) {
+        if let Some(fusion) = self.fusion {
+            fusion.shrink(lambda, &self.groups, curvatures, values);
+        }
+        for Group { span, penalty } in &self.groups[self.chain_length()..] {
+            penalty.times(lambda).shrink(curvatures[span.start], &mut values[span.clone()]);
+        }
+    }
+
+    /// The least λ at which `gradient` is a subgradient at zero, unpenalised columns aside.
+    pub fn dual_norm(&self, gradient: &[f64]) -> f64 {
+        let of_group = |group: &Group| group.penalty.dual_norm(&gradient[group.span.clone()]);
+        match self.fusion {
+            Some(fusion) => fusion.dual_norm(&self.groups, gradient),
+            None => self.penalized().map(of_group).fold(0.0, f64::max),
+        }
+    }
+
+    /// For the problem restricted to `subset`, outside which `beta` is zero. `net` is scratch space.
+    pub fn gap_terms(
+        &self,
+        subset: &Subset,
+        lambda: f64,
+        (beta, gradient): (&[f64], &[f64]),
+        net: &mut Vec<f64>,
+    ) -> GapTerms {
+        let mut terms = GapTerms::default();
+        for &index in subset.groups.iter().filter(|&&index| !self.is_free(index)) {
+            let Group { span, penalty } = &self.groups[index];
+            let (beta, gradient, scaled) =
+                (&beta[span.clone()], &gradient[span.clone()], penalty.times(lambda));
+            terms.value += scaled.value(beta);
+            terms.alignment -= if let [beta] = beta { beta * gradient[0] } else { dot(gradient, beta) };
+            let dual_norm = if scaled.ridge > 0.0 {
+                terms.ridge += 0.5 * scaled.ridge * dot(beta, beta);
+                terms.conjugate += scaled.excess(gradient).powi(2) / (2.0 * scaled.ridge);
+                net.clear();
+                net.extend(gradient.iter().zip(beta).map(|(gradient, beta)| gradient + scaled.ridge * beta));
+                penalty.dual_norm(net)
+            } else {
+                terms.conjugate = f64::INFINITY;
+                penalty.dual_norm(gradient)
+            };
+            terms.dual_norm = terms.dual_norm.max(dual_norm);
+        }
+        let Some(fusion) = self.fusion else { return terms };
+        net.clear();
+        net.extend((0..fusion.length).map(|j| gradient[j] + lambda * self.groups[j].penalty.ridge * beta[j]));
+        let (value, dual_norm) =
+            (terms.value + lambda * fusion.value(beta), fusion.dual_norm(&self.groups, net));
+        GapTerms { value, dual_norm, conjugate: f64::INFINITY, ..terms }
+    }
+
+    #[inline]
+    fn chain_length(&self) -> usize {
+        self.fusion.map_or(0, |fusion| fusion.length)
+    }
+}
+
+/// Some groups and their coefficients, by their numbers in the whole problem.
+#[derive(Clone, Debug, Default)]
+pub struct Subset {
+    pub groups: Vec<usize>,
+    pub coefficients: Vec<usize>,
+}
+
+impl Subset {
+    pub fn all(whole: &Penalty) -> Self {
+        Self::of(whole, 0..whole.groups.len())
+    }
+
+    pub fn of(whole: &Penalty, groups: impl IntoIterator<Item = usize>) -> Self {
+        let mut subset = Self::default();
+        groups.into_iter().for_each(|group| subset.push(whole, group));
+        subset
+    }
+
+    /// The other groups, of a subset whose own increase.
+    pub fn complement(&self, whole: &Penalty) -> Self {
+        let mut own = self.groups.iter().peekable();
+        Self::of(whole, (0..whole.groups.len()).filter(|group| own.next_if_eq(&group).is_none()))
+    }
+
+    #[inline]
+    pub fn push(&mut self, whole: &Penalty, group: usize) {
+        self.groups.push(group);
+        self.coefficients.extend(whole.groups[group].span.clone());
+    }
+
+    pub fn gather(&self, whole: &[f64]) -> Vec<f64> {
+        self.coefficients.iter().map(|&coefficient| whole[coefficient]).collect()
+    }
+
+    pub fn scatter(&self, values: &[f64], whole: &mut [f64]) {
+        self.coefficients.iter().zip(values).for_each(|(&coefficient, &value)| whole[coefficient] = value);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_conjugate_is_attained_at_the_proximal_point() {
+        let mut penalty = Penalty::default();
+        penalty.push(3, GroupPenalty { l1: 0.2, l2: 0.5, ridge: 0.7 });
+        let (gradient, mut beta) = ([-1.5, 0.1, 2.0], [1.5, -0.1, -2.0]);
+        penalty.shrink(0.9, &[0.0; 3], &mut beta);
+        let terms = penalty.gap_terms(&Subset::all(&penalty), 0.9, (&beta, &gradient), &mut Vec::new());
+        assert!(terms.value > 1.0 && (terms.alignment - terms.value - terms.conjugate).abs() < 1e-14);
+    }
+}

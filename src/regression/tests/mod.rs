@@ -1,0 +1,6 @@
+//! Seeded properties of whole fits, with the agents as threads.
+
+mod properties;
+mod rounding;
+mod sparse;
+mod table;

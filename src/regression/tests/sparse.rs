@@ -1,0 +1,129 @@
+//! Text and categories, which are large enough here for the sparse sweeps.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::table::{Table, algorithm, assert_same_objectives};
+use crate::linalg::allocations::added_by_doubling;
+use crate::linalg::dot;
+use crate::network::Network;
+use crate::regression::*;
+
+/// Rows of a few words of very different frequencies, with counts, copies of words, and a year.
+fn text(rows: usize, words: usize, model: &Model, seed: u64) -> Table {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut row = || {
+        let mut row = vec![0.0; words];
+        (0..6).for_each(|_| row[((words - 20) as f64).powf(random.random::<f64>().sqrt()) as usize] += 1.0);
+        row.copy_within(100..119, words - 19);
+        row[0] = f64::from(random.random_range(2010..2020));
+        row
+    };
+    with_response((0..rows).map(|_| row()).collect(), (0..words).collect(), model, seed)
+}
+
+/// Indicators of a category with many levels, of another that it is nested in, and of a third.
+fn categories(rows: usize, levels: usize, model: &Model, seed: u64) -> Table {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut row = || {
+        let (mut row, level) = (vec![0.0; levels + 8], random.random_range(0..levels));
+        [level % 5, 5 + random.random_range(0..3), 8 + level]
+            .into_iter()
+            .for_each(|column| row[column] = 1.0);
+        row
+    };
+    let groups = (0..levels + 8).map(|column| usize::from(column >= 5) + usize::from(column >= 8)).collect();
+    with_response((0..rows).map(|_| row()).collect(), groups, model, seed)
+}
+
+fn with_response(x: Vec<Vec<f64>>, groups: Vec<usize>, model: &Model, seed: u64) -> Table {
+    let mut random = ChaCha8Rng::seed_from_u64(seed + 1);
+    let effects: Vec<f64> = groups.iter().map(|_| random.random_range(-1.0..1.0)).collect();
+    let signals =
+        x.iter().map(|row| dot(&row[1..], &effects[1..]) + random.random_range(-2.0..2.0)).collect();
+    Table { is_sparse: true, ..Table::new(x, signals, groups, model) }
+}
+
+/// The objective of a fit's last point, from the rows.
+fn objective(table: &Table, model: &Model, fit: &Fit) -> f64 {
+    let (point, lambda) = (&fit.points[fit.points.len() - 1], fit.lambdas[fit.points.len() - 1]);
+    let beta = point.dense(table.groups.len());
+    let deviances = table
+        .x
+        .iter()
+        .zip(&table.y)
+        .map(|(x, y)| model.family.deviance(y[0], point.intercepts[0] + dot(x, &beta)));
+    let penalty: f64 = beta.iter().zip(&fit.deviations).map(|(beta, deviation)| beta.abs() * deviation).sum();
+    deviances.sum::<f64>() / (2.0 * table.x.len() as f64) + lambda * penalty
+}
+
+#[test]
+fn sparse_sweeps_reach_the_optimum_of_every_family_on_any_number_of_ranks() {
+    for (seed, family) in (0..).zip(FAMILIES) {
+        let model = Model {
+            family,
+            l1_ratio: 1.0,
+            lambdas: Lambdas::Path { count: 24, ratio: Some(0.03) },
+            ..Model::default()
+        };
+        for table in [text(1500, 1200, &model, seed), categories(20_000, 500, &model, seed)] {
+            let on_rows =
+                Algorithm { storage: Some(Storage::Rows), ..algorithm(Method::Coordinate, 1e-8, 100_000) };
+            let alone = table.fit(&model, on_rows, 1);
+            assert!(alone.points[23].coefficients.len() > 300);
+            assert!((objective(&table, &model, &alone) / alone.points[23].objective - 1.0).abs() < 1e-10);
+            assert_same_objectives(&table.fit(&model, on_rows, 3 + seed as usize % 2), &alone, 1e-8, seed);
+        }
+    }
+}
+
+#[test]
+fn folds_side_by_side_on_sparse_rows_agree_with_their_moments_for_every_penalty() {
+    let base = Model {
+        lambdas: Lambdas::Path { count: 8, ratio: Some(0.05) },
+        folds: Some(Folds::Random { count: 5, seed: 0 }),
+        ..Model::default()
+    };
+    let models = [
+        Model { l1_ratio: 1.0, alpha: 0.5, intercept: false, ..base.clone() },
+        Model { standardize: false, ..base.clone() },
+        Model { l1_ratio: 0.5, group_weights: GroupWeights::Given(vec![0.0, 20.0, 1.0]), ..base.clone() },
+    ];
+    let mut pairs = Table {
+        groups: (0..700).map(|column| column / 2).collect(),
+        responses: 2,
+        ..text(900, 700, &base, 5)
+    };
+    pairs.y.iter_mut().zip(&pairs.x).for_each(|(y, x)| y.push(x[3] - y[0]));
+    let cases =
+        models.into_iter().map(|model| (categories(12_000, 400, &model, 4), model)).chain([(pairs, base)]);
+    for (seed, (table, model)) in (0..).zip(cases) {
+        let [rows, moments] = [Storage::Rows, Storage::Moments].map(|storage| {
+            table.fit(
+                &model,
+                Algorithm { storage: Some(storage), ..algorithm(Method::Coordinate, 1e-10, 100_000) },
+                2,
+            )
+        });
+        assert_same_objectives(&rows, &moments, 1e-10, seed);
+        assert!(rows.gaps().all(|(_, _, gap)| gap <= 1e-10));
+        let [rows, moments] = [rows, moments].map(|fit| fit.cross_validation.unwrap().errors.concat());
+        assert!(rows.iter().zip(moments).all(|(a, b)| (a / b - 1.0).abs() < 1e-4), "case {seed}");
+    }
+}
+
+#[test]
+fn sparse_sweeps_allocate_nothing() {
+    let model = Model { alpha: 0.0, lambdas: Lambdas::Given(vec![1e-6]), ..Model::default() };
+    let table = text(2500, 2500, &model, 0);
+    let sweep = |sweeps: usize| {
+        let fit = table.clone().fit_on(
+            &model,
+            algorithm(Method::Coordinate, 0.0, sweeps),
+            None,
+            &mut Network::alone(),
+        );
+        assert_eq!(fit.points[0].iterations, sweeps);
+    };
+    assert_eq!(added_by_doubling(10, sweep), 0);
+}

@@ -1,0 +1,221 @@
+//! The unpenalised coefficients. No multiple of the residual is orthogonal to their columns unless they
+//! are at their exact minimiser, so Newton's method takes them there before each certificate.
+//!
+//! The Hessian of nearly dependent columns has lost the digits that tell them apart. Such columns are
+//! replaced by combinations of them that are orthogonal, found from the Hessian and then corrected
+//! from that of the combinations, as in a repeated Cholesky QR factorisation.
+
+use faer::{Mat, MatRef};
+
+use super::line_search::backtrack;
+use super::loss::{Loss, Position};
+use crate::error::Result;
+use crate::linalg::{PseudoInverse, axpy, dot, multiply};
+use crate::network::Network;
+
+const MOST_STEPS: usize = 100;
+/// Columns count as independent while the least eigenvalue of their correlations is above this.
+const WELL_CONDITIONED: f64 = 1e-6;
+/// Each round of orthogonalisation gains half the digits.
+const MOST_ROUNDS: usize = 3;
+/// A combination that is shorter than this share of its columns' values is zero in the data itself.
+const DATA_PRECISION: f64 = 1e-14;
+
+#[derive(Default)]
+pub struct Unpenalized {
+    coefficients: Vec<usize>,
+    /// The combinations in which Newton's method works, unless the columns themselves serve.
+    basis: Option<Mat<f64>>,
+    /// Of the Hessian at the null model.
+    null_inverse: Option<PseudoInverse>,
+    /// By how much the basis magnifies an error in the gradient.
+    magnification: f64,
+    /// Those that take part in a nearly vanishing combination.
+    pub collinear: Vec<usize>,
+    /// Whether a combination was left out that only the loss cannot tell from zero.
+    pub is_in_doubt: bool,
+}
+
+impl Unpenalized {
+    /// Collective. `magnitudes` has the length of each coefficient's column before centring.
+    pub fn new<L: Loss>(
+        null: &Position<'_, L>,
+        coefficients: Vec<usize>,
+        magnitudes: &[f64],
+        network: &mut Network,
+    ) -> Result<Self> {
+        let mut own = Self { coefficients, magnification: 1.0, ..Self::default() };
+        if own.coefficients.is_empty() {
+            return Ok(own);
+        }
+        let hessian = own.total_hessian(null, network)?;
+        let lengths = Vec::from_iter((0..hessian.nrows()).map(|j| hessian[(j, j)].sqrt()));
+        let mut inverse = PseudoInverse::new(hessian.as_ref());
+        for _ in 0..MOST_ROUNDS {
+            if network.share(inverse.least_eigenvalue() >= WELL_CONDITIONED)? {
+                break;
+            }
+            if own.basis.is_none() {
+                own.collinear = network.share(own.involved(&inverse, WELL_CONDITIONED))?;
+            }
+            own.rotate(inverse.axes(), network)?;
+            let hessian = own.total_hessian(null, network)?;
+            let kept = own.drop_vanishing::<L>(hessian.as_ref(), &lengths, magnitudes);
+            inverse = PseudoInverse::new(
+                Mat::from_fn(kept.len(), kept.len(), |i, j| hessian[(kept[i], kept[j])]).as_ref(),
+            );
+        }
+        own.null_inverse = Some(inverse);
+        Ok(own)
+    }
+
+    /// Collective: minimises over these coefficients of `beta`, at which `position` stands. Returns how
+    /// far the loss may still be above that minimum.
+    pub fn settle<L: Loss>(
+        &self,
+        position: &mut Position<'_, L>,
+        beta: &mut [f64],
+        null_objective: f64,
+        network: &mut Network,
+    ) -> Result<f64> {
+        // Below the first a decrement is nothing, and below the second it must fall fast to count.
+        let (negligible, small) = (1e-26 * null_objective, 1e-15 * null_objective);
+        let small = small.max((8.0 * f64::EPSILON * self.magnification).powi(2) * null_objective);
+        let mut last_decrement = if self.coefficients.is_empty() { return Ok(0.0) } else { f64::INFINITY };
+        for _ in 0..MOST_STEPS {
+            let (step, decrement, before) = self.newton_step(position, network)?;
+            if decrement.is_nan()
+                || decrement <= negligible
+                || (decrement <= small && decrement > 0.1 * last_decrement)
+            {
+                return Ok(decrement);
+            }
+            last_decrement = decrement;
+            let mut taken = 0.0;
+            backtrack(|share| {
+                let change = Vec::from_iter(step.iter().map(|step| (share - taken) * step));
+                self.coefficients.iter().zip(&change).for_each(|(&j, change)| beta[j] += change);
+                L::move_by(position, &self.coefficients, &change);
+                taken = share;
+                // Near the minimiser a step cannot overshoot, and its gain is lost in rounding.
+                let is_near = decrement <= small.max(1e-9 * null_objective);
+                Ok(is_near || network.sum_scalars([position.value.loss])?[0] <= before)
+            })?;
+        }
+        Ok(last_decrement)
+    }
+
+    /// Collective: those along which the curvature has vanished on the way from the null model to
+    /// `position`. The loss falls for ever in that direction, as when a column separates the classes.
+    pub fn unbounded<L: Loss>(
+        &self,
+        position: &Position<'_, L>,
+        network: &mut Network,
+    ) -> Result<Vec<usize>> {
+        const VANISHED: f64 = 1e-7;
+        let (Some(null), None) = (&self.null_inverse, &self.basis) else { return Ok(Vec::new()) };
+        let inverse = PseudoInverse::new(self.total_hessian(position, network)?.as_ref());
+        let shares = null.scales().iter().zip(inverse.scales()).map(|(before, now)| (before / now).powi(2));
+        let mut found = self.involved(&inverse, VANISHED);
+        found.extend(
+            self.coefficients.iter().zip(shares).filter(|&(_, share)| share < VANISHED).map(|(j, _)| j),
+        );
+        found.sort_unstable();
+        found.dedup();
+        network.share(found)
+    }
+
+    /// Those with a part in the eigenvectors whose values are below `level`.
+    fn involved(&self, inverse: &PseudoInverse, level: f64) -> Vec<usize> {
+        const LEAST_PART: f64 = 1e-4;
+        let parts = self.coefficients.iter().zip(inverse.parts_below(level));
+        parts.filter(|&(_, part)| part > LEAST_PART).map(|(&coefficient, _)| coefficient).collect()
+    }
+
+    /// Collective: combines the basis by the root's `axes`, as eigenvectors differ between processors.
+    fn rotate(&mut self, axes: Mat<f64>, network: &mut Network) -> Result<()> {
+        let mut basis = Mat::zeros(self.coefficients.len(), axes.ncols());
+        match &self.basis {
+            Some(before) => multiply(basis.as_mut(), before.as_ref(), axes.as_ref()),
+            None => basis.copy_from(axes),
+        }
+        (0..basis.ncols()).try_for_each(|k| network.broadcast(basis.col_as_slice_mut(k)))?;
+        self.basis = Some(basis);
+        Ok(())
+    }
+
+    /// Leaves out of the basis what `hessian` shows to be rounding error. Returns the places of the rest.
+    fn drop_vanishing<L: Loss>(
+        &mut self,
+        hessian: MatRef<'_, f64>,
+        lengths: &[f64],
+        magnitudes: &[f64],
+    ) -> Vec<usize> {
+        let basis = self.basis.take().expect("it has been rotated");
+        let mut kept = Vec::new();
+        for k in 0..basis.ncols() {
+            let parts = || basis.col_as_slice(k).iter().map(|factor| factor.abs());
+            let size: f64 = parts().zip(lengths).map(|(factor, length)| factor * length).sum();
+            let magnitude: f64 =
+                parts().zip(&self.coefficients).map(|(factor, &j)| factor * magnitudes[j]).sum();
+            let length = hessian[(k, k)].max(0.0).sqrt();
+            if length > (L::RESOLUTION * size).max(0.25 * DATA_PRECISION * magnitude) {
+                self.magnification = self.magnification.max(size / length);
+                kept.push(k);
+            } else {
+                self.is_in_doubt |= L::RESOLUTION > DATA_PRECISION;
+            }
+        }
+        self.basis = Some(Mat::from_fn(basis.nrows(), kept.len(), |j, k| basis[(j, kept[k])]));
+        kept
+    }
+
+    fn own_hessian<L: Loss>(&self, Position { loss, curvature, .. }: &Position<'_, L>) -> Vec<f64> {
+        let hessian = match &self.basis {
+            Some(basis) => loss.hessian_along(curvature, &self.coefficients, basis.as_ref()),
+            None => loss.square_hessian(curvature, &self.coefficients),
+        };
+        (0..hessian.ncols()).flat_map(|j| hessian.col_as_slice(j)).copied().collect()
+    }
+
+    /// Collective.
+    fn total_hessian<L: Loss>(&self, position: &Position<'_, L>, network: &mut Network) -> Result<Mat<f64>> {
+        let mut entries = self.own_hessian(position);
+        network.sum(&mut entries)?;
+        let size = entries.len().isqrt();
+        Ok(MatRef::from_column_major_slice(&entries, size, size).to_owned())
+    }
+
+    /// Collective: the step, twice the decrease that it promises, and the total loss.
+    fn newton_step<L: Loss>(
+        &self,
+        position: &Position<'_, L>,
+        network: &mut Network,
+    ) -> Result<(Vec<f64>, f64, f64)> {
+        let (mut gradient, mut loss) = (vec![0.0; self.coefficients.len()], [position.value.loss]);
+        position.gradient(&self.coefficients, &mut gradient);
+        let mut hessian = if position.loss.is_quadratic() { Vec::new() } else { self.own_hessian(position) };
+        network.sum_together(&mut [&mut gradient, &mut hessian, &mut loss])?;
+        if let Some(basis) = &self.basis {
+            gradient = (0..basis.ncols()).map(|k| dot(basis.col_as_slice(k), &gradient)).collect();
+        }
+        let size = gradient.len();
+        let current = (!hessian.is_empty())
+            .then(|| PseudoInverse::new(MatRef::from_column_major_slice(&hessian, size, size)));
+        let mut solution = vec![0.0; size];
+        current
+            .as_ref()
+            .or(self.null_inverse.as_ref())
+            .expect("there are coefficients")
+            .solve(&gradient, &mut solution);
+        if size > 1 {
+            network.broadcast(&mut solution)?;
+        }
+        let mut step = vec![0.0; self.coefficients.len()];
+        match &self.basis {
+            Some(basis) => (0..size).for_each(|k| axpy(-solution[k], basis.col_as_slice(k), &mut step)),
+            None => axpy(-1.0, &solution, &mut step),
+        }
+        Ok((step, dot(&solution, &gradient), loss[0]))
+    }
+}
