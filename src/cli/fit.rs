@@ -15,7 +15,7 @@ use crate::io::input::{Input, Schema};
 use crate::io::{Checkpoint, Fingerprint, is_same_file};
 use crate::linalg::{Footprint, RowSource};
 use crate::network::{Graph, Network};
-use crate::regression::{Features, Fit, Folds, Method, Model, Plan, Size, Task};
+use crate::regression::{Features, Fit, Folds, Method, Model, Plan, Remarks, Size, Task};
 use crate::report::fit::Description;
 use crate::text::{bytes, counted, listing};
 
@@ -144,8 +144,9 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     drop(input);
 
     let description = Description { schema: &schema, model: &model, algorithm: &algorithm, plan: &plan };
-    description.notes(&fit).iter().for_each(|note| session.console.note(note));
-    let misses = description.misses(&fit);
+    let remarks = Remarks { names: &schema.feature_names, model: &model, algorithm: &algorithm, plan: &plan };
+    remarks.notes(&fit).iter().for_each(|note| session.console.note(note));
+    let misses = remarks.misses(&fit);
     misses.iter().for_each(|misses| session.console.warn(misses));
     let status =
         session.finish(Status::of(misses.is_none()), &description.summary(&fit), |writer, network| {

@@ -32,8 +32,6 @@ const OWN_KEYS: &[&str] = &[
 
 pub const KEYS: &[&[&str]] = &[COMMON_KEYS, DATA_KEYS, OWN_KEYS];
 
-const MOST_LAMBDAS: usize = 100_000;
-
 pub struct FitSettings {
     pub input: InputSettings,
     /// Labelled folds have no labels until the data has been opened.
@@ -67,9 +65,9 @@ fn model(keys: &mut Keys, folds: Option<Folds>) -> Result<Model> {
         lambdas: lambdas(keys)?,
         mean_loss: keys.choice("model.scale", &[("mean", true), ("sum", false)], "mean")?,
         group_weights: group_weights(keys)?,
-        alpha: keys.number("model.alpha", Range::UNIT, default.alpha)?,
-        l1_ratio: keys.number("model.l1_ratio", Range::UNIT, default.l1_ratio)?,
-        fusion: keys.number("model.fusion", Range::NOT_NEGATIVE, default.fusion)?,
+        alpha: keys.number("model.alpha", Range::FINITE, default.alpha)?,
+        l1_ratio: keys.number("model.l1_ratio", Range::FINITE, default.l1_ratio)?,
+        fusion: keys.number("model.fusion", Range::FINITE, default.fusion)?,
         intercept: keys.flag("model.intercept", default.intercept)?,
         standardize: keys.flag("model.standardize", default.standardize)?,
         folds,
@@ -78,38 +76,29 @@ fn model(keys: &mut Keys, folds: Option<Folds>) -> Result<Model> {
         return Err(keys
             .refuse("model.fusion", "cannot be combined with data.groups: it fuses the columns of a Lasso"));
     }
-    if model.fusion > 0.0 && model.alpha == 0.0 {
-        return Err(keys.refuse("model.fusion", "needs a Lasso to add to, so model.alpha must be above 0"));
-    }
+    keys.accept(model.validate())?;
     Ok(model)
 }
 
 fn lambdas(keys: &mut Keys) -> Result<Lambdas> {
     let Some(value) = keys.raw("model.lambda") else {
-        let below_one =
-            Range { description: "above 0 and below 1", contains: |ratio| ratio > 0.0 && ratio < 1.0 };
-        let count = keys.count("model.n_lambda", 1, 100)?;
-        if count > MOST_LAMBDAS {
-            return Err(keys.invalid("model.n_lambda", &format!("at most {MOST_LAMBDAS}")));
-        }
         return Ok(Lambdas::Path {
-            count,
-            ratio: keys.optional_number("model.lambda_min_ratio", below_one)?,
+            count: keys.count("model.n_lambda", 1, 100)?,
+            ratio: keys.optional_number("model.lambda_min_ratio", Range::FINITE)?,
         });
     };
     let list = if value.is_array() { value } else { Value::Array(vec![value]) };
-    let mut lambdas = not_negative(list)
-        .ok_or_else(|| keys.invalid("model.lambda", "zero or a positive number, or a list of such"))?;
-    lambdas.sort_by(|a, b| b.total_cmp(a));
-    Ok(Lambdas::Given(lambdas))
+    list.try_into()
+        .map(Lambdas::given)
+        .map_err(|_| keys.invalid("model.lambda", "a number, or a list of numbers"))
 }
 
 fn group_weights(keys: &mut Keys) -> Result<GroupWeights> {
     const KEY: &str = "model.group_weights";
     match keys.raw(KEY) {
-        Some(list @ Value::Array(_)) => not_negative(list)
-            .map(GroupWeights::Given)
-            .ok_or_else(|| keys.invalid(KEY, "a list of finite numbers, none negative")),
+        Some(list @ Value::Array(_)) => {
+            list.try_into().map(GroupWeights::Given).map_err(|_| keys.invalid(KEY, "a list of numbers"))
+        }
         _ => keys.choice(
             KEY,
             &[
@@ -120,12 +109,6 @@ fn group_weights(keys: &mut Keys) -> Result<GroupWeights> {
             "sqrt",
         ),
     }
-}
-
-fn not_negative(list: Value) -> Option<Vec<f64>> {
-    let numbers: Vec<f64> = list.try_into().ok()?;
-    (!numbers.is_empty() && numbers.iter().all(|&number| number.is_finite() && number >= 0.0))
-        .then_some(numbers)
 }
 
 /// The folds, and the name of the dataset or column that labels them.
@@ -146,8 +129,8 @@ fn folds(keys: &mut Keys) -> Result<(Option<Folds>, Option<String>)> {
 }
 
 fn algorithm(keys: &mut Keys, run: &RunSettings, model: &Model) -> Result<Algorithm> {
-    let penalty = keys.number_or_auto("solver.penalty", Range::POSITIVE)?;
-    let relaxation = keys.number_or_auto("solver.relaxation", Range::RELAXATION)?;
+    let penalty = keys.number_or_auto("solver.penalty", Range::FINITE)?;
+    let relaxation = keys.number_or_auto("solver.relaxation", Range::FINITE)?;
     let history = keys.flag("output.history", false)?;
     let needs_consensus = model.fusion > 0.0 || history || penalty.is_some() || relaxation.is_some();
     let methods = [
@@ -159,14 +142,9 @@ fn algorithm(keys: &mut Keys, run: &RunSettings, model: &Model) -> Result<Algori
         &methods,
         if needs_consensus || run.names_topology { "consensus" } else { "coordinate" },
     )?;
-    if model.fusion > 0.0 && method == Method::Coordinate {
-        return Err(keys.refuse("model.fusion", "needs solver.method = \"consensus\""));
-    }
     let routes = [("auto", None), ("gram", Some(Storage::Moments)), ("residual", Some(Storage::Rows))];
     let storage = keys.choice("solver.route", &routes, "auto")?;
-    if storage == Some(Storage::Moments) && !model.family.is_quadratic() {
-        let reason = format!("cannot be \"gram\" for the {} loss, which needs the rows", model.family.name());
-        return Err(keys.refuse("solver.route", &reason));
-    }
-    Ok(Algorithm { method, storage, stopping: stopping(keys, Algorithm::default().stopping)? })
+    let algorithm = Algorithm { method, storage, stopping: stopping(keys, Algorithm::default().stopping)? };
+    keys.accept(algorithm.validate(model))?;
+    Ok(algorithm)
 }

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use super::design::Design;
 use crate::error::Result;
 
 /// The predictors of consecutive rows. All values are finite.
@@ -41,6 +42,20 @@ pub trait RowSource {
 
     /// Local: shows `visit` the rows in order, in blocks that are not empty, until it breaks off.
     fn scan_while(&mut self, visit: &mut dyn FnMut(RowBlock<'_>) -> ControlFlow<()>) -> Result<()>;
+
+    /// Local: the design whose column k is this source's column `order[k]`, if the source has a better
+    /// way to it than a scan. It then shows `note_rows` all rows, as blocks that need no predictors,
+    /// each with its first row.
+    fn own_design<'a>(
+        &mut self,
+        _order: &[usize],
+        _note_rows: &mut dyn FnMut(usize, &RowBlock<'_>),
+    ) -> Result<Option<Box<dyn Design + 'a>>>
+    where
+        Self: 'a,
+    {
+        Ok(None)
+    }
 
     /// Local: shows `visit` every row once.
     fn scan(&mut self, visit: &mut dyn FnMut(RowBlock<'_>)) -> Result<()> {

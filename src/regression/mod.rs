@@ -39,7 +39,7 @@ mod unpenalized;
 pub use consensus::History;
 pub use cross_validation::CrossValidation;
 pub use family::{FAMILIES, Family};
-pub use fit::{Fit, Task};
+pub use fit::{Fit, Remarks, Task};
 pub use path::Point;
 pub use plan::{Plan, Size};
 pub use progress::Progress;

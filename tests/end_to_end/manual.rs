@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use crate::support::{Folder, project_file};
 
-/// These build the program, which the tests have done, or are the tests.
-const NOT_RUN: [&str; 2] = ["cargo install", "scripts/test.sh"];
+/// These build the program or the Python package, which the tests do themselves, or are the tests.
+const NOT_RUN: [&str; 3] = ["cargo install", "pip install", "scripts/test.sh"];
 
 /// Runs all `sh` blocks of a page as one script, in a folder that looks like a checkout.
 fn run_commands_of(page: &str) -> Folder {

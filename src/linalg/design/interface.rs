@@ -16,6 +16,11 @@ pub trait Design: Sync {
     /// The weighted mean of a column and its sum of squares about it. `total` is Σ weights > 0.
     fn mean_and_scatter(&self, column: usize, weights: &[f64], total: f64) -> (f64, f64);
 
+    /// [`Self::mean_and_scatter`] of each of the first `count` columns.
+    fn means_and_scatters(&self, count: usize, weights: &[f64], total: f64) -> Vec<(f64, f64)> {
+        (0..count).map(|column| self.mean_and_scatter(column, weights, total)).collect()
+    }
+
     /// products[k·V + v] ← z'·vectors[v] for the k-th of `columns`, with V vectors, in one pass.
     fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]);
 

@@ -116,12 +116,15 @@ fn bytes_to_hold(value: f64) -> usize {
 
 /// Local: the design whose column k is the source's column `order[k]`. `note_rows` sees each block
 /// with its first row. It sees rows again if a later value needs a wider type than the first ones.
-pub fn load_design(
-    source: &mut dyn RowSource,
+pub fn load_design<'a>(
+    source: &mut (dyn RowSource + 'a),
     order: &[usize],
     note_rows: &mut dyn FnMut(usize, &RowBlock<'_>),
-) -> Result<Box<dyn Design>> {
+) -> Result<Box<dyn Design + 'a>> {
     require!(source.rows() <= u32::MAX as usize, "a rank has more than 2³² rows; use more ranks");
+    if let Some(design) = source.own_design(order, note_rows)? {
+        return Ok(design);
+    }
     let mut census = Census::take(source)?;
     census.counts = order.iter().map(|&column| census.counts[column]).collect();
     census.is_dense = order.iter().map(|&column| census.is_dense[column]).collect();

@@ -19,14 +19,14 @@ use crate::regression::scaling::{Scaling, pool_means};
 use crate::regression::settings::Model;
 
 /// Columns are in the layout's order.
-pub trait Data: Sized {
+pub trait Data<'s>: Sized {
     type Loss<'a>: Loss
     where
         Self: 'a;
 
     /// Collective. It also returns the size of each fold on this agent.
     fn read(
-        source: &mut dyn RowSource,
+        source: &mut (dyn RowSource + 's),
         model: &Model,
         layout: &Layout,
         network: &mut Network,
@@ -46,7 +46,9 @@ pub trait Data: Sized {
         plan: &Plan,
         network: &mut Network,
         recorder: &mut impl Recorder<Self::Loss<'a>>,
-    ) -> Result<()>;
+    ) -> Result<()>
+    where
+        Self: 'a;
 }
 
 /// The moments of each fold's columns and responses.
@@ -69,12 +71,12 @@ impl FoldMoments {
     }
 }
 
-impl Data for FoldMoments {
+impl<'s> Data<'s> for FoldMoments {
     type Loss<'a> = MomentLoss<'a>;
 
     /// One pass over the rows, in memory that does not grow with them.
     fn read(
-        source: &mut dyn RowSource,
+        source: &mut (dyn RowSource + 's),
         model: &Model,
         layout: &Layout,
         network: &mut Network,
@@ -121,17 +123,23 @@ impl Data for FoldMoments {
         _: &Plan,
         network: &mut Network,
         recorder: &mut impl Recorder<MomentLoss<'a>>,
-    ) -> Result<()> {
+    ) -> Result<()>
+    where
+        Self: 'a,
+    {
         let mut solve = |path| solve_paths(vec![path], stopping, GramMinimizer::default(), network, recorder);
         paths.into_iter().try_for_each(&mut solve)
     }
 }
 
-impl Data for Shard {
-    type Loss<'a> = RowLoss<'a>;
+impl<'s> Data<'s> for Shard<'s> {
+    type Loss<'a>
+        = RowLoss<'a>
+    where
+        Self: 'a;
 
     fn read(
-        source: &mut dyn RowSource,
+        source: &mut (dyn RowSource + 's),
         model: &Model,
         layout: &Layout,
         network: &mut Network,
@@ -165,12 +173,14 @@ impl Data for Shard {
     fn summary(&self, held_out: Option<usize>) -> ColumnSummary {
         let weights = self.training_weights(held_out, 1.0);
         let weight = total(&weights);
-        let of_column = |j: usize| match j.checked_sub(self.columns) {
-            _ if weight == 0.0 => (0.0, 0.0),
-            None => self.design.mean_and_scatter(j, &weights, weight),
-            Some(k) => mean_and_scatter(&self.response[k * self.rows()..][..self.rows()], &weights, weight),
-        };
-        let (means, scatters) = (0..self.columns + self.responses).map(of_column).unzip();
+        if weight == 0.0 {
+            let zeros = vec![0.0; self.columns + self.responses];
+            return ColumnSummary { weight, means: zeros.clone(), scatters: zeros };
+        }
+        let of_columns = self.design.means_and_scatters(self.columns, &weights, weight);
+        let of_responses =
+            self.response.chunks(self.rows()).map(|response| mean_and_scatter(response, &weights, weight));
+        let (means, scatters) = of_columns.into_iter().chain(of_responses).unzip();
         ColumnSummary { weight, means, scatters }
     }
 
@@ -184,7 +194,10 @@ impl Data for Shard {
         plan: &Plan,
         network: &mut Network,
         recorder: &mut impl Recorder<RowLoss<'a>>,
-    ) -> Result<()> {
+    ) -> Result<()>
+    where
+        Self: 'a,
+    {
         let problems = paths.iter().map(|path| path.problem).collect();
         let minimizer = RowMinimizer::new(problems, plan.gram_limit(paths.len()), network)?;
         solve_paths(paths, stopping, minimizer, network, recorder)

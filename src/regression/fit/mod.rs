@@ -4,7 +4,9 @@ mod data;
 mod outcome;
 mod paths;
 mod recorder;
+mod remarks;
 mod task;
 
 pub use outcome::Fit;
+pub use remarks::Remarks;
 pub use task::Task;

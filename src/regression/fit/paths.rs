@@ -60,7 +60,7 @@ impl Paths<'_> {
     }
 
     /// Collective: solves what `resumed` has left or missed. The fit has all but the points.
-    pub fn solve<D: Data>(
+    pub fn solve<'s, D: Data<'s>>(
         &self,
         data: &D,
         resumed: Option<Progress>,
@@ -116,7 +116,7 @@ impl Paths<'_> {
 
     /// Collective: a problem, centred, scaled and weighted on its own training rows; and the standard
     /// deviations of the user's columns on them.
-    fn problem<'d, D: Data>(
+    fn problem<'d, 's, D: Data<'s>>(
         &self,
         data: &'d D,
         index: usize,
@@ -206,7 +206,7 @@ impl Paths<'_> {
     }
 
     /// Collective: starts the chosen method. Returns the history, if these paths have one.
-    fn solve_cohort<'d, D: Data + 'd>(
+    fn solve_cohort<'d, 's, D: Data<'s> + 'd>(
         &self,
         paths: Vec<PathToSolve<'_, D::Loss<'d>>>,
         network: &mut Network,

@@ -18,18 +18,18 @@ use crate::regression::settings::{Algorithm, Features, Model, Storage};
 /// A fit whose rows have been read.
 pub struct Task<'a> {
     paths: Paths<'a>,
-    held: Held,
+    held: Held<'a>,
 }
 
-enum Held {
+enum Held<'a> {
     Moments(FoldMoments),
-    Rows(Shard),
+    Rows(Shard<'a>),
 }
 
 impl<'a> Task<'a> {
     /// Collective: reads the rows, and refuses folds that cannot be fitted.
     pub fn read(
-        source: &mut dyn RowSource,
+        source: &mut (dyn RowSource + 'a),
         features: Features<'a>,
         model: &'a Model,
         algorithm: &'a Algorithm,

@@ -25,8 +25,8 @@ thread_local! {
 }
 
 /// An agent's rows, with the columns in the solvers' order.
-pub struct Shard {
-    pub design: Box<dyn Design>,
+pub struct Shard<'a> {
+    pub design: Box<dyn Design + 'a>,
     pub columns: usize,
     pub responses: usize,
     /// All rows of one response after the other.
@@ -37,7 +37,7 @@ pub struct Shard {
     pub common_centers: OnceCell<Vec<f64>>,
 }
 
-impl Shard {
+impl Shard<'_> {
     pub fn rows(&self) -> usize {
         self.weights.len()
     }
@@ -50,7 +50,7 @@ impl Shard {
 }
 
 pub struct RowLoss<'a> {
-    pub shard: &'a Shard,
+    pub shard: &'a Shard<'a>,
     pub scaling: Scaling,
     /// s·w.
     pub weights: Vec<f64>,
@@ -73,7 +73,7 @@ struct Part<'a, 'b> {
 
 impl<'a> RowLoss<'a> {
     pub fn new(
-        shard: &'a Shard,
+        shard: &'a Shard<'a>,
         held_out: Option<usize>,
         family: &'static dyn Family,
         scaling: &Scaling,

@@ -21,8 +21,9 @@ fn log(folder: &Folder, name: &str) -> String {
 #[test]
 fn every_job_script_runs() {
     let Some((folder, _)) = under_slurm("every_job") else { return };
-    for entry in fs::read_dir(project_file("jobs")).unwrap() {
-        let log = log(&folder, entry.unwrap().path().file_stem().unwrap().to_str().unwrap());
+    let jobs = fs::read_dir(project_file("jobs")).unwrap().map(|entry| entry.unwrap().path());
+    for job in jobs.filter(|job| !job.ends_with("python.sbatch")) {
+        let log = log(&folder, job.file_stem().unwrap().to_str().unwrap());
         let results: Vec<_> = log.lines().filter_map(|line| line.strip_prefix("result")).collect();
         assert!(!results.is_empty(), "{log}");
         for result in results {

@@ -36,6 +36,8 @@ wait_for_checkpoint() {
 every_job() {
     local script
     for script in jobs/*; do
+        # The tests of the Python package run its job.
+        if [[ $script == jobs/python* ]]; then continue; fi
         submit "$(basename "$script" .sbatch)" "$script"
     done
     drain
