@@ -155,8 +155,10 @@ pub trait Observer {
 }
 
 /// An observer that shows nothing and never interrupts.
+#[cfg(test)]
 pub struct Silent;
 
+#[cfg(test)]
 impl Observer for Silent {}
 
 /// Collective: writes a checkpoint of a solver's state.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 pub enum ErrorKind {
     /// The data or the settings are at fault.
     Input,
-    /// A signal or the time limit stopped the run, and a checkpoint was written.
+    /// The caller cancelled the run; or a signal or the time limit stopped the program, which wrote a checkpoint.
     Stopped,
     /// Anything else, such as a full disk.
     Failure,

@@ -1,8 +1,9 @@
 //! Sparse estimation on data spread over MPI ranks, with a duality gap behind every answer.
 //!
-//! The `dlasso` program offers every model and file format. The library solves problems held in
-//! memory: [`Lasso`] fits the Lasso and the group Lasso, [`Robust`] recovers signals from corrupted
-//! readings, and [`Spatial`] codes an image. [`Agents`] says who takes part.
+//! The `dlasso` program works on files, and this library on data that you hold in memory. [`Lasso`] fits
+//! the Lasso and its relatives to a [`Shard`] of rows, [`Robust`] recovers signals from corrupted
+//! readings, [`Spatial`] codes an image and [`Denoise`] cleans one. [`Agents`] says who takes part, on
+//! how many threads, and who watches their progress.
 //!
 //! ```
 //! use dlasso::{Agents, Lasso, Shard};
@@ -69,9 +70,11 @@ mod text;
 pub use cli::{Allocator, main as run_program};
 pub use error::{Error, ErrorKind};
 pub use library::{
-    Agents, Coding, Denoise, Denoised, Estimate, Image, Lasso, Recovery, Robust, Sensors, Shard, Spatial,
+    Agents, Averaging, Coding, CrossValidation, Denoise, Denoised, Element, Estimate, Folds, GroupWeights,
+    Image, Lasso, Loss, Matrix, Method, Path, Progress, Recovery, Robust, RobustMethod, Route, Sensors,
+    Shard, Spatial,
 };
 /// The version of the MPI bindings whose communicators [`Agents::from_communicator`] takes.
 #[cfg(feature = "mpi")]
 pub use mpi;
-pub use network::{Reduction, Transport};
+pub use network::{Reduction, Topology, Transport};

@@ -1,11 +1,10 @@
 //! Denoising an image in memory.
 
-use super::agents::{Agents, require_alike};
-use super::spatial::Image;
+use super::agents::{Agents, Run, require_alike};
+use super::image::Image;
 use crate::bounds::Range;
-use crate::control::{Control, Silent};
 use crate::error::{Error, Result, require};
-use crate::network::{Network, even_share};
+use crate::network::even_share;
 use crate::spatial::denoise::{Denoiser, Noise};
 use crate::spatial::{Band, Shape};
 
@@ -52,10 +51,7 @@ impl Denoise {
     /// # Errors
     /// Invalid settings or data on any agent give every agent the same error.
     pub fn apply(&self, image: Image<'_>, agents: &mut Agents) -> std::result::Result<Denoised, Error> {
-        let network = agents.network()?;
-        network.agree(self.validate(image))?;
-        require_alike((self, image.digest()), "their settings or their image", network)?;
-        self.solve(image, network)
+        agents.run(true, |run| self.solve(image, run))
     }
 
     fn validate(&self, image: Image<'_>) -> Result<()> {
@@ -65,10 +61,16 @@ impl Denoise {
     }
 
     /// Collective.
-    fn solve(&self, image: Image<'_>, network: &mut Network) -> Result<Denoised> {
+    fn solve(&self, image: Image<'_>, mut run: Run<'_>) -> Result<Denoised> {
+        run.network.agree(self.validate(image))?;
+        require_alike((self, image.digest()), "their settings or their image", run.network)?;
         let [height, width, channels] = image.shape;
         let (shape, own) =
-            (Shape { height, width, channels }, even_share(height, network.rank(), network.size()));
+            (Shape { height, width, channels }, even_share(height, run.network.rank(), run.network.size()));
+        run.require_memory(
+            2 * size_of_val(image.pixels) as u64 + Denoiser::memory_needed(shape, &own) as u64,
+        )?;
+        let Run { network, watch, .. } = run;
         let (rows, length) = (Denoiser::rows_needed(shape, &own), shape.row_length());
         let band = Band {
             first_row: rows.start,
@@ -76,7 +78,7 @@ impl Denoise {
         };
         let noise = Noise::of(shape, &band, own.clone(), self.noise, network)?;
         let mut denoiser = Denoiser::new(shape, &band, own, &noise);
-        denoiser.solve(network, &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) })?;
+        watch.control(|control| denoiser.solve(network, control))?;
 
         let mut pixels = Vec::with_capacity(image.pixels.len());
         for piece in denoiser.gather(network)? {
@@ -99,7 +101,8 @@ mod tests {
         let image = Image::new(&pixels, [12, 10, 3]);
         let alone = Denoise::default().apply(image, &mut Agents::alone()).unwrap();
         assert_ne!(alone.image, pixels);
-        on_threads(3, |agents| {
+        on_threads(3, |mut agents| {
+            let agents = &mut agents;
             assert_eq!(Denoise::default().apply(image, agents).unwrap().image, alone.image);
             let error =
                 Denoise::default().noise(agents.rank() as f64 - 1.0).apply(image, agents).unwrap_err();

@@ -1,199 +1,180 @@
-//! The Lasso and the group Lasso on rows in memory.
-
-use std::ops::ControlFlow;
+//! The settings of a penalised regression.
 
 use super::agents::Agents;
-use crate::control::{Control, Silent};
-use crate::error::{Error, Result, require};
-use crate::linalg::{Footprint, RowBlock, RowSource, Rows};
-use crate::regression::{Algorithm, Features, Lambdas, Model, Plan, Size, Task};
+use super::choices::{Folds, GroupWeights, Loss, Method, Route};
+use super::fit::{Settings, fit};
+use super::path::{Estimate, Path};
+use super::shard::Shard;
+use crate::error::Error;
+use crate::regression::Lambdas;
 
-/// One agent's rows. They never leave it.
-#[derive(Clone, Copy, Debug)]
-pub struct Shard<'a> {
-    x: &'a [f64],
-    columns: usize,
-    y: &'a [f64],
-}
-
-impl<'a> Shard<'a> {
-    /// `x` holds one row of `columns` values after the other, and `y` one response for each row.
-    pub fn new(x: &'a [f64], columns: usize, y: &'a [f64]) -> Self {
-        Self { x, columns, y }
-    }
-
-    fn validate(&self) -> Result<()> {
-        let Self { x, columns, y } = *self;
-        require!(
-            Some(x.len()) == y.len().checked_mul(columns),
-            "x has {} values, which is not {} rows of {columns}",
-            x.len(),
-            y.len()
-        );
-        require!(
-            x.iter().chain(y).all(|value| value.is_finite()),
-            "a shard has a value that is NaN or infinite"
-        );
-        Ok(())
-    }
-}
-
-impl RowSource for Shard<'_> {
-    fn rows(&self) -> usize {
-        self.y.len()
-    }
-
-    fn columns(&self) -> usize {
-        self.columns
-    }
-
-    fn stored_entries(&self) -> Option<usize> {
-        None
-    }
-
-    fn scan_while(&mut self, visit: &mut dyn FnMut(RowBlock<'_>) -> ControlFlow<()>) -> Result<()> {
-        const BLOCK_ROWS: usize = 256;
-        let mut blocks = self.x.chunks(BLOCK_ROWS * self.columns.max(1)).zip(self.y.chunks(BLOCK_ROWS));
-        let _ = blocks.try_for_each(|(x, response)| {
-            visit(RowBlock { x: Rows::Dense(x), response, weights: None, folds: None })
-        });
-        Ok(())
-    }
-}
-
-/// The Lasso or group Lasso with the squared loss, with the defaults of `dlasso fit`: an
-/// intercept, standardised columns, and a path of 100 values of λ.
+/// The Lasso and its relatives. Along a path of λ values it minimises, over b and β,
+///
+/// ```text
+/// s·Σᵢ wᵢ·loss(yᵢ, b + xᵢ'β) + λ·Σ_g [ α(1−τ)·ω_g‖β_g‖₂ + ατ·‖β_g‖₁ + ½(1−α)·ω_g‖β_g‖₂² ]
+/// ```
+///
+/// It has the defaults of `dlasso fit`: the squared loss, an intercept, standardised columns, and
+/// 100 values of λ.
+///
+/// ```
+/// use dlasso::{Agents, Folds, Lasso, Loss, Matrix, Shard};
+///
+/// // 300 rows of 20 columns, one column after the other. The first decides most of the class.
+/// let x: Vec<f32> = (0..6000).map(|k| f64::sin(f64::from(k * k)) as f32).collect();
+/// let y: Vec<f64> = (0..300).map(|row| f64::from(x[row] + 0.5 * (row as f32).cos() > 0.0)).collect();
+/// let shard = Shard::of(Matrix::by_columns(&x, [300, 20]), &y);
+///
+/// let lasso = Lasso::default().loss(Loss::Logistic).alpha(0.9).folds(Folds::Random { count: 5, seed: 0 });
+/// let path = lasso.path(shard, &mut Agents::alone().threads(2))?;
+///
+/// let chosen = &path.estimates[path.cross_validation.unwrap().within_one_se];
+/// assert!(path.warning.is_none() && chosen.coefficients[0] > 1.0);
+/// assert!(chosen.coefficients[1..].iter().all(|other| other.abs() < 0.5));
+/// # Ok::<(), dlasso::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
-pub struct Lasso {
-    groups: Option<Vec<usize>>,
-    lambdas: Option<Vec<f64>>,
-    tolerance: Option<f64>,
-}
+#[must_use]
+pub struct Lasso(Settings);
 
-/// The fit at one λ.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Estimate {
-    /// The weight of the penalty.
-    pub lambda: f64,
-    /// In the units of the response.
-    pub intercept: f64,
-    /// One for each column, in its own units.
-    pub coefficients: Vec<f64>,
-    /// The objective at these coefficients.
-    pub objective: f64,
-    /// The duality gap, divided by the objective of the model with only an intercept.
-    pub gap: f64,
-    /// Whether the gap is within the tolerance.
-    pub converged: bool,
-}
-
+/// The model.
 impl Lasso {
+    /// In place of the squared loss.
+    pub fn loss(mut self, loss: Loss) -> Self {
+        self.0.model.family = loss.family();
+        self
+    }
+
     /// Selects whole groups of columns. `labels` has one for each column, in any order.
-    #[must_use]
-    pub fn groups(self, labels: &[usize]) -> Self {
-        Self { groups: Some(labels.to_vec()), ..self }
+    pub fn groups(mut self, labels: &[usize]) -> Self {
+        self.0.groups = Some(labels.to_vec());
+        self
     }
 
+    /// ω, in place of the square root of a group's size.
+    pub fn group_weights(mut self, weights: GroupWeights) -> Self {
+        self.0.model.group_weights = weights.into();
+        self
+    }
+
+    /// α, in place of 1. Below 1 it gives the elastic net, and 0 ridge regression.
+    pub fn alpha(mut self, alpha: f64) -> Self {
+        self.0.model.alpha = alpha;
+        self
+    }
+
+    /// τ, in place of 0. Above 0 it gives the sparse group Lasso.
+    pub fn l1_ratio(mut self, ratio: f64) -> Self {
+        self.0.model.l1_ratio = ratio;
+        self
+    }
+
+    /// Adds λ·`fusion`·Σ|β_{k+1} − β_k|, for ordered columns without groups.
+    pub fn fusion(mut self, fusion: f64) -> Self {
+        self.0.model.fusion = fusion;
+        self
+    }
+
+    /// Whether there is an intercept b.
+    pub fn intercept(mut self, intercept: bool) -> Self {
+        self.0.model.intercept = intercept;
+        self
+    }
+
+    /// Whether the penalty applies to columns of unit variance. Coefficients are in the data's units
+    /// either way.
+    pub fn standardize(mut self, standardize: bool) -> Self {
+        self.0.model.standardize = standardize;
+        self
+    }
+
+    /// Makes s 1, in place of 1/Σw.
+    pub fn summed_loss(mut self) -> Self {
+        self.0.model.mean_loss = false;
+        self
+    }
+
+    /// What messages call the columns, in place of `x1`, `x2` and so on.
+    pub fn names(mut self, names: &[impl AsRef<str>]) -> Self {
+        self.0.names = Some(names.iter().map(|name| name.as_ref().into()).collect());
+        self
+    }
+}
+
+/// The choice of λ.
+impl Lasso {
     /// Fits these values of λ and no others.
-    #[must_use]
-    pub fn lambdas(self, lambdas: &[f64]) -> Self {
-        Self { lambdas: Some(lambdas.to_vec()), ..self }
+    pub fn lambdas(mut self, lambdas: &[f64]) -> Self {
+        self.0.model.lambdas = Lambdas::given(lambdas.to_vec());
+        self
     }
 
+    /// Fits `count` values, evenly spaced in the logarithm, from the λ at which all penalised coefficients
+    /// are zero down to `ratio` of it: by default 1e-4 with more rows than columns, and else 1e-2.
+    pub fn grid(mut self, count: usize, ratio: Option<f64>) -> Self {
+        self.0.model.lambdas = Lambdas::Path { count, ratio };
+        self
+    }
+
+    /// Cross-validates.
+    pub fn folds(mut self, folds: Folds) -> Self {
+        self.0.model.folds = Some(folds.into());
+        self
+    }
+}
+
+/// Solving.
+impl Lasso {
     /// The gap to reach, in place of 1e-6.
-    #[must_use]
-    pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self }
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.0.algorithm.stopping.tolerance = tolerance;
+        self
     }
 
-    /// Fits the model to all agents' shards, and returns its estimates by decreasing λ.
-    /// Every agent must call this with the same settings, and all get the same answer.
+    /// The cap on sweeps or rounds for each λ, in place of 100,000.
+    pub fn max_iterations(mut self, max_iterations: usize) -> Self {
+        self.0.algorithm.stopping.max_iterations = max_iterations;
+        self
+    }
+
+    /// By default it is `Consensus` if the agents name a topology or another setting needs it.
+    pub fn method(mut self, method: Method) -> Self {
+        self.0.method = Some(method);
+        self
+    }
+
+    /// The c of `Consensus`, which then does not tune itself.
+    pub fn penalty(mut self, penalty: f64) -> Self {
+        self.0.penalty = Some(penalty);
+        self
+    }
+
+    /// The over-relaxation of `Consensus`, between 0 and 2.
+    pub fn relaxation(mut self, relaxation: f64) -> Self {
+        self.0.relaxation = Some(relaxation);
+        self
+    }
+
+    /// In place of the route that is expected to be faster.
+    pub fn route(mut self, route: Route) -> Self {
+        self.0.algorithm.storage = Some(route.into());
+        self
+    }
+
+    /// Fits the model to all agents' shards. Every agent must call this with the same settings, and all
+    /// get the same answer.
     ///
     /// # Errors
     /// Invalid settings or data on any agent give every agent the same error.
-    pub fn fit(
-        &self,
-        mut shard: Shard<'_>,
-        agents: &mut Agents,
-    ) -> std::result::Result<Vec<Estimate>, Error> {
-        let network = agents.network()?;
-        let columns = shard.columns;
-        let (model, algorithm, groups) =
-            network.agree(shard.validate().and_then(|()| self.settings(columns)))?;
-        let own = format!("{columns} {self:?}");
-        let is_alike = network.share(own.clone())? == own;
-        let own = (shard.rows(), Footprint::of(&mut shard)?);
-        let (shards, alike): (Vec<_>, Vec<bool>) = network.all_gather((own, is_alike))?.into_iter().unzip();
-        require!(!alike.contains(&false), "the agents differ in their settings or their number of columns");
-
-        let plan = Plan::new(&model, &algorithm, &groups, Size::of(&shards, 0), None)?;
-        let names: Vec<String> = (0..columns).map(|column| column.to_string()).collect();
-        let task = Task::read(
-            &mut shard,
-            Features { names: &names, groups: &groups },
-            &model,
-            &algorithm,
-            plan,
-            network,
-            &mut Silent,
-        )?;
-        let fit = task.solve(
-            &mut shard,
-            None,
-            network,
-            &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) },
-        )?;
-        let estimates = fit.lambdas.iter().zip(&fit.points).map(|(&lambda, point)| Estimate {
-            lambda,
-            intercept: point.intercepts[0],
-            coefficients: point.dense(columns),
-            objective: point.objective,
-            gap: point.gap,
-            converged: point.gap <= algorithm.stopping.tolerance,
-        });
-        Ok(estimates.collect())
+    pub fn path(&self, shard: Shard<'_>, agents: &mut Agents) -> Result<Path, Error> {
+        agents.run(false, |run| fit(&self.0, shard, run))
     }
 
-    /// The model, the algorithm, and each column's group numbered without gaps.
-    fn settings(&self, columns: usize) -> Result<(Model, Algorithm, Vec<usize>)> {
-        let (mut model, mut algorithm) = (Model::default(), Algorithm::default());
-        if let Some(mut lambdas) = self.lambdas.clone() {
-            let is_valid =
-                !lambdas.is_empty() && lambdas.iter().all(|lambda| (0.0..f64::INFINITY).contains(lambda));
-            require!(is_valid, "there must be a λ, and each must be finite and not negative");
-            lambdas.sort_by(|a, b| b.total_cmp(a));
-            model.lambdas = Lambdas::Given(lambdas);
-        }
-        if let Some(tolerance) = self.tolerance {
-            require!(tolerance > 0.0, "the tolerance must be positive, got {tolerance}");
-            algorithm.stopping.tolerance = tolerance;
-        }
-        let labels = self.groups.clone().unwrap_or_else(|| (0..columns).collect());
-        require!(labels.len() == columns, "there are {} group labels for {columns} columns", labels.len());
-        let mut distinct = labels.clone();
-        distinct.sort_unstable();
-        distinct.dedup();
-        Ok((
-            model,
-            algorithm,
-            labels.iter().map(|label| distinct.partition_point(|other| other < label)).collect(),
-        ))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::ErrorKind;
-
-    #[test]
-    fn bad_input_is_an_error() {
-        let (x, y) = ([1.0, 2.0, 3.0, 5.0], [1.0, 2.0]);
-        let refusal = |lasso: Lasso, shard| lasso.fit(shard, &mut Agents::alone()).unwrap_err().kind();
-        assert_eq!(refusal(Lasso::default(), Shard::new(&x, 3, &y)), ErrorKind::Input);
-        assert_eq!(refusal(Lasso::default(), Shard::new(&x, 2, &[1.0, f64::NAN])), ErrorKind::Input);
-        assert_eq!(refusal(Lasso::default().lambdas(&[-1.0]), Shard::new(&x, 2, &y)), ErrorKind::Input);
-        assert_eq!(refusal(Lasso::default().groups(&[7]), Shard::new(&x, 2, &y)), ErrorKind::Input);
+    /// The estimates of [`Self::path`] alone, by decreasing λ.
+    ///
+    /// # Errors
+    /// Those of [`Self::path`].
+    pub fn fit(&self, shard: Shard<'_>, agents: &mut Agents) -> Result<Vec<Estimate>, Error> {
+        self.path(shard, agents).map(|path| path.estimates)
     }
 }

@@ -1,9 +1,12 @@
 //! The robust group Lasso on sensing matrices and readings in memory.
 
-use super::agents::{Agents, require_alike};
-use crate::control::{Control, Ending, Silent};
+use super::agents::{Agents, Run, require_alike};
+use crate::bounds::at_least;
+use crate::control::Ending;
 use crate::error::{Error, Result, bad_input, require};
-use crate::robust::{self, LARGEST_VALUE, Model, Noise, Problem, Settings, Shape, Share};
+use crate::network::tracker::Tracking;
+use crate::network::{Collectives, NetworkSettings};
+use crate::robust::{self, LARGEST_VALUE, Method, Model, Noise, Problem, Settings, Shape, Share, Slots};
 
 /// One agent's signals, each measured as m = A·y + s. An agent may have none.
 #[derive(Clone, Copy, Debug)]
@@ -72,7 +75,66 @@ impl<'a> Sensors<'a> {
 #[derive(Clone, Debug, Default)]
 pub struct Robust {
     model: Model,
+    /// But for its method.
     settings: Settings,
+    method: Option<RobustMethod>,
+}
+
+/// How [`Robust`] solves.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum RobustMethod {
+    /// ADMM with a global sum in each iteration, which is the fastest.
+    Projection,
+    /// ADMM with messages to neighbours.
+    Consensus,
+    /// The paper's linearised ADMM.
+    Linearized {
+        /// The slots in one iteration; the paper has 50.
+        inner_steps: usize,
+        /// How the agents estimate the mean square h of each entry.
+        averaging: Averaging,
+        /// The least and the most that is believed of an inexact h.
+        safeguards: [f64; 2],
+    },
+}
+
+/// How [`RobustMethod::Linearized`] averages over the agents. Inexact ways send to neighbours only,
+/// and may stop short of the minimiser.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Averaging {
+    /// By global sums.
+    Exact,
+    /// Afresh in each slot, by so many rounds of mixing.
+    Static(usize),
+    /// By one round a slot, which tracks the mean.
+    FirstOrder,
+    /// By one round a slot, which tracks its change too.
+    SecondOrder,
+}
+
+impl RobustMethod {
+    fn validated(self) -> Result<Method> {
+        let (count, averaging, safeguards) = match self {
+            Self::Projection => return Ok(Method::Projection),
+            Self::Consensus => return Ok(Method::Consensus),
+            Self::Linearized { inner_steps, averaging, safeguards } => (inner_steps, averaging, safeguards),
+        };
+        at_least(1, "solver.inner_steps", count)?;
+        let tracking = match averaging {
+            Averaging::Exact => None,
+            Averaging::Static(rounds) => {
+                at_least(1, "solver.mixing_rounds", rounds)?;
+                Some(Tracking::Static { rounds })
+            }
+            Averaging::FirstOrder => Some(Tracking::FirstOrder),
+            Averaging::SecondOrder => Some(Tracking::SecondOrder),
+        };
+        let slots = Slots { count, tracking, safeguards };
+        slots.validate()?;
+        Ok(Method::Linearized(slots))
+    }
 }
 
 /// What [`Robust::recover`] found. Signals are this agent's own, and numbered from 0 on each agent.
@@ -93,6 +155,8 @@ pub struct Recovery {
     pub gap: f64,
     /// Whether the gap is within the tolerance.
     pub converged: bool,
+    /// Of the ADMM.
+    pub iterations: usize,
 }
 
 impl Robust {
@@ -124,22 +188,54 @@ impl Robust {
         self
     }
 
+    /// By default it is `Consensus` if the agents name a topology, and else `Projection`.
+    #[must_use]
+    pub fn method(self, method: RobustMethod) -> Self {
+        Self { method: Some(method), ..self }
+    }
+
+    /// The ADMM's penalty, which then does not tune itself.
+    #[must_use]
+    pub fn penalty(mut self, penalty: f64) -> Self {
+        self.settings.penalty = Some(penalty);
+        self
+    }
+
     /// Recovers all agents' signals together. Every agent must call this with the same settings.
     ///
     /// # Errors
     /// Invalid settings or data on any agent give every agent the same error.
     pub fn recover(&self, sensors: Sensors<'_>, agents: &mut Agents) -> std::result::Result<Recovery, Error> {
-        let network = agents.network()?;
-        let validity = self.model.validate().and_then(|()| self.settings.validate());
-        let shape = network.agree(validity.map_err(Error::from).and_then(|()| sensors.validated_shape()))?;
-        require_alike((self, sensors.shape), "their settings or the shape of their matrices", network)?;
+        agents.run(true, |run| self.solve(sensors, run))
+    }
+
+    fn validated_settings(&self, names_topology: bool) -> Result<Settings> {
+        let usual = if names_topology { RobustMethod::Consensus } else { RobustMethod::Projection };
+        self.model.validate()?;
+        self.settings.validate()?;
+        Ok(Settings { method: self.method.unwrap_or(usual).validated()?, ..self.settings })
+    }
+
+    /// Collective.
+    fn solve(&self, sensors: Sensors<'_>, mut run: Run<'_>) -> Result<Recovery> {
+        let settings = run.network.agree(self.validated_settings(run.names_topology))?;
+        let shape = run.network.agree(sensors.validated_shape())?;
+        require_alike((self, sensors.shape), "their settings or the shape of their matrices", run.network)?;
+        run.require_memory(
+            settings.method.memory(shape).saturating_sub(size_of_val(sensors.matrices) as u64),
+        )?;
+        let Run { network, watch, settings: links, .. } = run;
         let share = Share::of_each(&network.all_gather(shape)?)[network.rank()];
         require!(share.total_signals > 0, "no agent has a signal");
+        if settings.method.tracking().is_some() {
+            // Whoever averages among neighbours has no other links.
+            network.configure(&NetworkSettings { collectives: Collectives::Tree, ..links })?;
+        }
 
         let matrices = &sensors.matrices[..shape.matrices() * shape.readings * shape.length];
         let problem = Problem::new(self.model, share, matrices.into(), sensors.readings.to_vec(), network)?;
-        let control = &mut Control { observer: &mut Silent, save: &mut |_, _| Ok(()) };
-        let solution = robust::solve(&problem, &self.settings, None, None, network, control)?;
+        let solution =
+            watch.control(|control| robust::solve(&problem, &settings, None, None, network, control))?;
         let bad = solution.agents[network.rank()].bad.iter();
         Ok(Recovery {
             bad_readings: bad.map(|&[signal, reading]| [signal - share.first, reading]).collect(),
@@ -149,6 +245,7 @@ impl Robust {
             objective: solution.objective,
             gap: solution.gap,
             converged: solution.ending == Ending::Converged,
+            iterations: solution.iterations,
         })
     }
 }
@@ -170,7 +267,7 @@ mod tests {
         };
         let whole = recover(&readings, &mut Agents::alone());
         let shares = [&readings[..20], &[], &readings[20..]];
-        let parts = on_threads(3, |agents| recover(shares[agents.rank()], agents));
+        let parts = on_threads(3, |mut agents| recover(shares[agents.rank()], &mut agents));
         assert_eq!((&whole.support, whole.bad_readings.len()), (&planted.support, 4));
         assert!(parts.iter().all(|part| part.converged && part.support == whole.support));
         let renumbered = parts[2].bad_readings.iter().map(|&[signal, reading]| [signal + 1, reading]);
@@ -190,9 +287,9 @@ mod tests {
             (robust(), Sensors::new(&[1.0, f64::NAN], [1, 2], &[3.0]), "NaN at index 1"),
             (robust(), Sensors::new(&[1.0, 2.0], [1, 2], &[f64::INFINITY]), "inf at index 0"),
         ] {
-            on_threads(2, |agents| {
+            on_threads(2, |mut agents| {
                 let (robust, sensors) = [(robust(), good), (second.clone(), sensors)][agents.rank()].clone();
-                let message = robust.recover(sensors, agents).unwrap_err().to_string();
+                let message = robust.recover(sensors, &mut agents).unwrap_err().to_string();
                 assert!(message.contains(cause), "{message}");
             });
         }

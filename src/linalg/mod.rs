@@ -21,7 +21,7 @@ mod threads;
 
 pub use anderson::Anderson;
 pub use dense::{Cholesky, Eigen, mirror_lower, multiply};
-pub use design::{Design, Footprint, load_design};
+pub use design::{Array, Compressed, Design, Footprint, load_design};
 pub use elementary::{exp, ln_1p};
 pub use gram::add_gram;
 pub use kernels::{axpy, dot, norm, prefetch, shrink_factor, soft_threshold, total, vectorized};

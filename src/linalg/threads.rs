@@ -1,22 +1,15 @@
-//! How many threads this rank's kernels use. One, until told otherwise: left to themselves the
-//! libraries would start a thread for every core in every rank.
-
-use std::sync::OnceLock;
+//! How many threads this rank's kernels use: those of the pool that they run in, and else one. Left to
+//! themselves the libraries would start a thread for every core in every rank.
 
 use faer::Par;
 
-static THREADS: OnceLock<usize> = OnceLock::new();
-
-/// Sizes the thread pool. Only the first call in a process has an effect.
+/// Makes the calling thread one of a pool for the whole process. Only the first call has an effect.
 pub fn set_threads(count: usize) {
-    THREADS.get_or_init(|| {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(count).use_current_thread();
-        if pool.build_global().is_ok() { count } else { 1 }
-    });
+    let _ = rayon::ThreadPoolBuilder::new().num_threads(count).use_current_thread().build_global();
 }
 
 pub fn threads() -> usize {
-    THREADS.get().copied().unwrap_or(1)
+    rayon::current_thread_index().map_or(1, |_| rayon::current_num_threads())
 }
 
 /// The parallelism for a job of about `operations` multiplications.

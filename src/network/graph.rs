@@ -6,28 +6,50 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::bounds::{Range, Validity};
 use crate::error::{Result, bad_input, require};
 use crate::text::{counted, listing};
 
-/// A family of graphs, one for each number of agents.
+/// Which agents are neighbours: a family of graphs, one for each number of agents.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Topology {
+    /// Every pair.
     Complete,
+    /// Those of consecutive ranks, and the last with the first.
     Ring,
+    /// Those of consecutive ranks.
     Line,
+    /// Agent 0 with each other.
     Star,
+    /// A nearly square lattice.
     Grid,
-    /// Agents at random points of the unit square, joined when within `radius`.
+    /// Agents at random points of the unit square.
     Geometric {
+        /// They are joined when within this distance.
         radius: f64,
+        /// It decides the points.
         seed: u64,
     },
-    /// A random share `connectivity` of all possible edges.
+    /// Edges at random.
     Random {
+        /// Their share of all possible edges.
         connectivity: f64,
+        /// It decides the edges.
         seed: u64,
     },
+    /// These pairs of ranks, which must connect all.
     Edges(Vec<[usize; 2]>),
+}
+
+impl Topology {
+    pub(crate) fn validate(&self) -> Validity {
+        match *self {
+            Self::Geometric { radius, .. } => Range::POSITIVE.check("network.radius", radius),
+            Self::Random { connectivity, .. } => Range::SHARE.check("network.connectivity", connectivity),
+            _ => Ok(()),
+        }
+    }
 }
 
 /// A connected, undirected graph without loops.

@@ -162,6 +162,11 @@ impl Network {
         self.graph.neighbors(self.rank)
     }
 
+    /// For another network to send through, while this one is idle.
+    pub fn transport(&mut self) -> &mut dyn Transport {
+        &mut *self.transport
+    }
+
     pub fn traffic(&self) -> Traffic {
         self.traffic
     }

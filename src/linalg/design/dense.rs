@@ -2,6 +2,8 @@
 //! one read can serve several vectors.
 
 use std::array::from_fn;
+use std::marker::PhantomData;
+use std::ops::Deref;
 
 use faer::{Mat, MatMut};
 use rayon::prelude::*;
@@ -21,14 +23,16 @@ const GRAM_ROWS: usize = 256;
 const LONG_ROWS: usize = 256;
 const STREAMS: usize = 4;
 
-pub struct DenseColumns<T> {
+/// `S` holds the values, or borrows them.
+pub struct DenseColumns<T, S = Vec<T>> {
     rows: usize,
     /// Each of the design's columns that is held here has a place.
     places: Vec<usize>,
-    /// Columns start on whole lines, from `first` on and `stride` apart.
-    values: Vec<T>,
+    /// Columns start from `first` on and `stride` apart, on whole lines unless they are borrowed.
+    values: S,
     first: usize,
     stride: usize,
+    element: PhantomData<T>,
 }
 
 impl<T: Stored> DenseColumns<T> {
@@ -48,6 +52,7 @@ impl<T: Stored> DenseColumns<T> {
             first: values.as_ptr().align_offset(size_of::<[T; LINE]>()).min(LINE),
             values,
             stride,
+            element: PhantomData,
         }
     }
 
@@ -76,6 +81,24 @@ impl<T: Stored> DenseColumns<T> {
         T::nearest(value).into() == value
     }
 
+    /// Gives `column` the place of another.
+    pub fn assign(&mut self, column: usize, place: usize) {
+        self.places[column] = place;
+    }
+
+    pub fn column_mut(&mut self, column: usize) -> &mut [T] {
+        &mut self.values[self.first + self.places[column] * self.stride..][..self.rows]
+    }
+}
+
+impl<'a, T> DenseColumns<T, &'a [T]> {
+    /// Column k is the one at `order[k]` in `values`.
+    pub fn borrowed(values: &'a [T], rows: usize, order: &[usize]) -> Self {
+        Self { rows, places: order.to_vec(), values, first: 0, stride: rows, element: PhantomData }
+    }
+}
+
+impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
     #[inline(always)]
     fn column(&self, column: usize) -> &[T] {
         &self.values[self.first + self.places[column] * self.stride..][..self.rows]
@@ -153,7 +176,7 @@ impl<T: Stored> DenseColumns<T> {
     }
 }
 
-impl<T: Stored> Design for DenseColumns<T> {
+impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
     fn entries(&self, _: usize) -> usize {
         self.rows
     }

@@ -4,7 +4,8 @@ use std::ops::ControlFlow;
 
 use faer::Mat;
 
-use super::{Footprint, load_design};
+use super::row_major::RowMajor;
+use super::{Array, Design, Footprint, load_design};
 use crate::error::Result;
 use crate::linalg::{RowBlock, RowSource, Rows};
 
@@ -63,47 +64,76 @@ fn columns_take_the_room_of_their_kind() {
 
 #[test]
 fn every_operation_gives_the_plain_result() {
-    let (order, centers) =
-        (Vec::from_iter((0..COLUMNS).rev()), Vec::from_iter((0..COLUMNS).map(|j| 0.1 * j as f64)));
-    let listed = Vec::from_iter((0..COLUMNS).map(|k| 7 * k % COLUMNS));
+    let order = Vec::from_iter((0..COLUMNS).rev());
     for (rows, entry) in [3, 77, 300, 17_000].into_iter().flat_map(|rows| ENTRIES.map(|entry| (rows, entry)))
     {
-        let design = load_design(&mut Source(rows, entry), &order, &mut |_, _| {}).unwrap();
-        let vectors = Mat::from_fn(rows, 10, |row, v| byte(row, v + 30) - 1.0);
-        let weights = vectors.col_as_slice(0);
-        let is_close = |a: &Mat<f64>, b: Mat<f64>| (a - &b).norm_max() <= 1e-11 * b.norm_max().max(1.0);
-        for (count, length) in [(1, 1), (1, 9), (2, 24), (6, 3), (10, 24)] {
-            let (columns, vectors) = (&listed[..length], vectors.subcols(0, count).to_owned());
-            let z = Mat::from_fn(rows, length, |row, k| entry(row, order[columns[k]]) - centers[columns[k]]);
+        check(&*load_design(&mut Source(rows, entry), &order, &mut |_, _| {}).unwrap(), rows, &order, entry);
+    }
+}
 
-            let mut numbers = vec![f64::NAN; length * count];
-            design.products(
-                columns,
-                &centers,
-                &Vec::from_iter((0..count).map(|v| vectors.col_as_slice(v))),
-                &mut numbers,
+#[test]
+fn a_borrowed_array_gives_the_plain_result_whatever_its_cache_holds() {
+    let (order, entry) = (Vec::from_iter((0..COLUMNS).rev()), ENTRIES[5]);
+    for rows in [3, 77, 12_000] {
+        let values = Vec::from_iter((0..rows * COLUMNS).map(|k| entry(k % rows, k / rows)));
+        let by_columns = Array { values: &values, rows, columns: COLUMNS, is_by_rows: false };
+        check(&*by_columns.design(&order), rows, &order, entry);
+        let values = by_columns.block(0..rows, &mut Vec::new()).to_vec();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+        for capacity in [1, 10, COLUMNS] {
+            pool.install(|| {
+                check(&RowMajor::with_cache(&values, rows, &order, capacity), rows, &order, entry)
+            });
+        }
+    }
+}
+
+fn check(design: &dyn Design, rows: usize, order: &[usize], entry: fn(usize, usize) -> f64) {
+    let centers = Vec::from_iter((0..COLUMNS).map(|j| 0.1 * j as f64));
+    let listed = Vec::from_iter((0..COLUMNS).map(|k| 7 * k % COLUMNS));
+    let vectors = Mat::from_fn(rows, 10, |row, v| byte(row, v + 30) - 1.0);
+    let weights = vectors.col_as_slice(0);
+    let is_close = |a: &Mat<f64>, b: Mat<f64>| (a - &b).norm_max() <= 1e-11 * b.norm_max().max(1.0);
+    let total: f64 = weights.iter().sum();
+    for (column, (mean, scatter)) in
+        design.means_and_scatters(COLUMNS, weights, total).into_iter().enumerate()
+    {
+        let sum = |power| {
+            (0..rows).map(|row| weights[row] * (entry(row, order[column]) - mean).powi(power)).sum::<f64>()
+        };
+        assert!(sum(1).abs() <= 1e-11 * total && (sum(2) - scatter).abs() <= 1e-10 * total);
+    }
+    for (count, length) in [(1, 1), (1, 9), (2, 24), (6, 3), (10, 24)] {
+        let (columns, vectors) = (&listed[..length], vectors.subcols(0, count).to_owned());
+        let z = Mat::from_fn(rows, length, |row, k| entry(row, order[columns[k]]) - centers[columns[k]]);
+
+        let mut numbers = vec![f64::NAN; length * count];
+        design.products(
+            columns,
+            &centers,
+            &Vec::from_iter((0..count).map(|v| vectors.col_as_slice(v))),
+            &mut numbers,
+        );
+        let products = Mat::from_fn(length, count, |k, v| numbers[k * count + v]);
+        assert!(is_close(&products, z.transpose() * &vectors));
+
+        let mut totals = vec![vec![1.0; rows]; count];
+        design.add_combinations(
+            columns,
+            &centers,
+            &numbers,
+            &mut Vec::from_iter(totals.iter_mut().map(Vec::as_mut_slice)),
+        );
+        assert!(is_close(&Mat::from_fn(rows, count, |row, v| totals[v][row] - 1.0), &z * &products));
+
+        let weighted = Mat::from_fn(rows, length, |row, k| weights[row] * z[(row, k)]);
+        for first in [0, length / 2] {
+            let mut block = Mat::from_fn(length, length - first, |_, _| f64::NAN);
+            design.gram(columns, first, &centers, weights, block.as_mut());
+            assert!(
+                block.is_all_finite()
+                    && is_close(&block, z.transpose() * weighted.subcols(first, length - first))
             );
-            let products = Mat::from_fn(length, count, |k, v| numbers[k * count + v]);
-            assert!(is_close(&products, z.transpose() * &vectors));
-
-            let mut totals = vec![vec![1.0; rows]; count];
-            design.add_combinations(
-                columns,
-                &centers,
-                &numbers,
-                &mut Vec::from_iter(totals.iter_mut().map(Vec::as_mut_slice)),
-            );
-            assert!(is_close(&Mat::from_fn(rows, count, |row, v| totals[v][row] - 1.0), &z * &products));
-
-            let weighted = Mat::from_fn(rows, length, |row, k| weights[row] * z[(row, k)]);
-            for first in [0, length / 2] {
-                let mut block = Mat::from_fn(length, length - first, |_, _| f64::NAN);
-                design.gram(columns, first, &centers, weights, block.as_mut());
-                assert!(
-                    block.is_all_finite()
-                        && is_close(&block, z.transpose() * weighted.subcols(first, length - first))
-                );
-            }
         }
     }
 }

@@ -1,0 +1,61 @@
+//! A sparse matrix that the caller owns, compressed by rows or by columns.
+
+use super::interface::Design;
+use super::sparse::SparseColumns;
+
+/// Line k, a row or a column, has the entries `starts[k]..starts[k + 1]`.
+#[derive(Clone, Copy)]
+pub struct Compressed<'a> {
+    pub starts: &'a [usize],
+    /// Each entry's place in its line.
+    pub indices: &'a [u32],
+    pub values: &'a [f64],
+    /// The places in a line.
+    pub length: usize,
+}
+
+impl<'a> Compressed<'a> {
+    pub fn lines(&self) -> usize {
+        self.starts.len().saturating_sub(1)
+    }
+
+    pub fn line(&self, line: usize) -> (&'a [u32], &'a [f64]) {
+        let entries = self.starts[line]..self.starts[line + 1];
+        (&self.indices[entries.clone()], &self.values[entries])
+    }
+
+    /// The starts, indices and values of the same matrix, compressed the other way.
+    pub fn transposed(&self) -> (Vec<usize>, Vec<u32>, Vec<f64>) {
+        let mut starts = vec![0; self.length + 2];
+        self.indices.iter().for_each(|&index| starts[index as usize + 2] += 1);
+        (1..starts.len()).for_each(|line| starts[line] += starts[line - 1]);
+        let (mut indices, mut values) = (vec![0; self.values.len()], vec![0.0; self.values.len()]);
+        for line in 0..self.lines() {
+            let (places, entries) = self.line(line);
+            for (&place, &value) in places.iter().zip(entries) {
+                let next = &mut starts[place as usize + 1];
+                (indices[*next], values[*next]) = (line as u32, value);
+                *next += 1;
+            }
+        }
+        starts.pop();
+        (starts, indices, values)
+    }
+
+    /// The design whose column k is line `order[k]`, unless some of them are better held dense.
+    pub fn design_of_lines(&self, order: &[usize]) -> Option<Box<dyn Design>> {
+        let counts: Vec<usize> = order.iter().map(|&line| self.line(line).0.len()).collect();
+        if counts.iter().any(|&count| 2 * count > self.length) {
+            return None;
+        }
+        let all_are_one = self.values.iter().all(|&value| value == 1.0);
+        let mut columns = SparseColumns::with_room(self.length, &counts, all_are_one);
+        for (column, &line) in order.iter().enumerate() {
+            let (rows, values) = self.line(line);
+            for (&row, &value) in rows.iter().zip(values) {
+                columns.push(row as usize, column, value);
+            }
+        }
+        Some(Box::new(columns))
+    }
+}
