@@ -145,10 +145,11 @@ pub fn evaluate<L: Loss>(
             betas[index][subset.coefficients[place]]
         });
     }
-    for Iterate { problem, position, beta, unsettled, .. } in
+    for Iterate { problem, position, beta, unsettled, certificate, .. } in
         iterates.iter_mut().map(|iterate| &mut **iterate)
     {
-        *unsettled = problem.unpenalized.settle(position, beta, problem.null_objective, network)?;
+        *unsettled =
+            problem.unpenalized.settle(position, beta, (problem.null_objective, certificate.gap), network)?;
     }
     extend(iterates, subset, subset, network)
 }

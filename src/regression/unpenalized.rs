@@ -70,16 +70,17 @@ impl Unpenalized {
     }
 
     /// Collective: minimises over these coefficients of `beta`, at which `position` stands. Returns how
-    /// far the loss may still be above that minimum.
+    /// far the loss may still be above that minimum. That is far less than the square of the last `gap`.
     pub fn settle<L: Loss>(
         &self,
         position: &mut Position<'_, L>,
         beta: &mut [f64],
-        null_objective: f64,
+        (null_objective, gap): (f64, f64),
         network: &mut Network,
     ) -> Result<f64> {
         // Below the first a decrement is nothing, and below the second it must fall fast to count.
-        let (negligible, small) = (1e-26 * null_objective, 1e-15 * null_objective);
+        let (negligible, small) =
+            ((1e-4 * gap).powi(2).clamp(1e-26, 1e-18) * null_objective, 1e-15 * null_objective);
         let small = small.max((8.0 * f64::EPSILON * self.magnification).powi(2) * null_objective);
         let mut last_decrement = if self.coefficients.is_empty() { return Ok(0.0) } else { f64::INFINITY };
         for _ in 0..MOST_STEPS {

@@ -79,7 +79,7 @@ fn the_gap_bounds_the_true_excess_however_early_a_solver_is_stopped() {
                 let excess = (point.objective - exact_point.objective) / exact.null_objective;
                 assert!(
                     -1e-11 <= excess && excess <= point.gap + 1e-13,
-                    "seed {seed}: excess {excess}, gap {}",
+                    "seed {seed}, {method:?}: excess {excess}, gap {}",
                     point.gap
                 );
                 loose_points += usize::from(excess > 1e-6);

@@ -100,7 +100,7 @@ fn every_gap_bounds_the_true_excess_and_the_error_of_the_objective() {
                 let [excess, error] = [exact - least, exact - wide(point.objective)]
                     .map(|part| part.0.abs() / fit.null_objective);
                 let case = format!(
-                    "seed {seed}, {storage:?}, {method:?}: {excess:e} and {error:e} for a gap of {:e}",
+                    "seed {seed}, {storage:?}, {method:?}, {exact:?} against {least:?}: {excess:e} and {error:e} for a gap of {:e}",
                     point.gap
                 );
                 assert!(excess <= point.gap && error <= point.gap + 1e-15, "{case}");

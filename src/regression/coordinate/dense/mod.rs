@@ -5,5 +5,6 @@ mod polish;
 mod row_sweeps;
 mod working_set;
 
+pub use block::{Block, Effort};
 pub use row_sweeps::sweep_rows;
 pub use working_set::{GramMinimizer, Sizes, WorkingSet};

@@ -10,7 +10,9 @@ mod columns;
 mod gram;
 mod hessian;
 mod model;
+mod pace;
 mod rows;
 mod sweeper;
+mod valleys;
 
 pub use sweeper::SparseSweeper;

@@ -4,6 +4,7 @@
 //! so that single precision has the range. Intercepts are minimised out, which centres the columns by
 //! their curvature and is carried as one shift of all rows.
 
+use std::collections::HashMap;
 use std::iter::zip;
 
 use super::columns::{Column, Unit};
@@ -13,6 +14,7 @@ use crate::linalg::{LANES, Lanes, Singles, norm, vectorized};
 use crate::network::Network;
 use crate::regression::iterate::Iterate;
 use crate::regression::loss::{Loss, RowLoss};
+use crate::regression::path::Coefficients;
 
 /// The curvature of a coefficient that must not move.
 const FROZEN: f32 = 1e30;
@@ -67,6 +69,8 @@ pub struct Outcome {
     pub largest_force: Singles,
     /// Negative if it worked against the direction in which the step had been going.
     pub alignment: Singles,
+    /// The sum of the squares of the forces.
+    pub squared_forces: Singles,
 }
 
 #[derive(Default)]
@@ -176,6 +180,7 @@ impl Models {
                         shift.value += own.sum * shift.factor * *change;
                         let force = *change * own.curvature;
                         outcome.largest_force = outcome.largest_force.at_least(force.abs());
+                        outcome.squared_forces += force.squared();
                         outcome.alignment += force * (step - own.last_step);
                     }
                     hessian.advance(block, products);
@@ -183,6 +188,50 @@ impl Models {
                 Ok(outcome)
             },
         )
+    }
+
+    /// Takes a `head_start` for each lane: changes of some coefficients.
+    pub fn start_from(
+        &mut self,
+        hessian: &mut impl SparseHessian,
+        fits: &[Option<Fit<'_, '_>>; LANES],
+        head_starts: &[Coefficients; LANES],
+    ) {
+        let columns = &hessian.schedule().columns;
+        let places: HashMap<usize, usize> =
+            columns.iter().map(|column| column.coefficient).zip(0..).collect();
+        for (lane, (fit, changes)) in zip(fits, head_starts).enumerate() {
+            for (&place, change) in changes.iter().filter_map(|(j, change)| Some((places.get(j)?, change))) {
+                let (own, ratio) =
+                    (&mut self.coordinates[place], fit.map_or(0.0, |fit| fit.ratio(&columns[place])));
+                let reach = self.reach.0[lane] * self.details[place].1;
+                own.step.0[lane] =
+                    if ratio > 0.0 { ((change / ratio) as f32).min(reach).max(-reach) } else { 0.0 };
+            }
+        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for block in 0..hessian.schedule().blocks.len() {
+                    let columns = hessian.schedule().blocks[block].1.clone();
+                    let changes = &mut self.buffer[..columns.len()];
+                    for (column, change) in zip(columns, &mut *changes) {
+                        let (own, shift) =
+                            (&self.coordinates[column], &mut self.shifts[self.details[column].0 as usize]);
+                        *change = own.step;
+                        shift.value += own.sum * shift.factor * own.step;
+                    }
+                    hessian.advance(block, changes);
+                }
+            },
+        );
+    }
+
+    /// How far the last sweep moved each column's prediction in a lane, squared.
+    pub fn speeds(&self, lane: usize) -> impl Iterator<Item = f32> {
+        self.coordinates
+            .iter()
+            .map(move |own| (own.step.0[lane] - own.last_step.0[lane]).powi(2) * own.curvature.0[lane])
     }
 
     /// Each column's step in a lane, and whether that takes its coefficient to zero.

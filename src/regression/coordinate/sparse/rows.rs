@@ -20,8 +20,6 @@ const BLOCK_FILL: f64 = 0.25;
 const LEAST_BLOCK_ENTRIES: f64 = 2000.0;
 /// How much of what a column shares with the others of its block counts in its bound.
 const SHARED_PART: f32 = 0.75;
-/// A row is left out if it has less than this share of the mean curvature in each of its columns.
-const NEGLIGIBLE: f64 = 0.01;
 
 #[derive(Clone, Copy, Default)]
 struct Entry {
@@ -49,7 +47,6 @@ unsafe impl bytemuck::Pod for Row {}
 struct Blocks {
     entries: Vec<Entry>,
     starts: Vec<usize>,
-    rows: usize,
 }
 
 impl Blocks {
@@ -62,9 +59,7 @@ impl Blocks {
 #[derive(Default)]
 pub struct RowHessian {
     schedule: Schedule,
-    all: Blocks,
-    /// The entries of the rows whose curvature matters, if those are few. Their rows are numbered anew.
-    thinned: Option<Blocks>,
+    blocks: Blocks,
     diagonal: Vec<Diagonal>,
     rows: Vec<Row>,
     last_predictions: Vec<Singles>,
@@ -100,7 +95,7 @@ impl RowHessian {
         let (loss, rows) =
             (&problems[0].loss, problems[0].loss.shard.rows() * problems[0].scaling.responses());
         let by_column = Entries::by_column(loss, &schedule.columns);
-        let Blocks { entries, starts, .. } = &mut self.all;
+        let Blocks { entries, starts, .. } = &mut self.blocks;
         *starts = schedule.blocks.iter().map(|block| by_column.starts[block.1.start]).collect();
         starts.push(by_column.entries.len());
         let (by_row, mut next) = (by_column.transposed(rows), starts.clone());
@@ -113,23 +108,18 @@ impl RowHessian {
                 next[block as usize] += 1;
             }
         }
-        self.all.rows = rows;
         if self.rows.is_empty() {
             (self.rows, self.last_predictions) = (matrix_storage(rows), matrix_storage(rows));
         }
-    }
-
-    #[inline(always)]
-    fn swept(&self) -> &Blocks {
-        self.thinned.as_ref().unwrap_or(&self.all)
     }
 
     /// Collective. The bound is Gershgorin's, with three quarters of its terms off the diagonal.
     /// Four thirds of that is still a bound, which is what keeps momentum stable.
     fn find_diagonal(&mut self, network: &mut Network) -> Result<()> {
         self.diagonal.clear();
+
         self.diagonal.resize(self.schedule.columns.len(), Diagonal::default());
-        let (swept, rows) = (self.thinned.as_ref().unwrap_or(&self.all), &self.rows[..]);
+        let (swept, rows) = (&self.blocks, &self.rows[..]);
         for (block, (_, columns)) in self.schedule.blocks.iter().enumerate() {
             let diagonal = &mut self.diagonal[columns.clone()];
             vectorized(
@@ -148,57 +138,6 @@ impl RowHessian {
             );
         }
         network.sum_singles(bytemuck::cast_slice_mut(&mut self.diagonal))
-    }
-
-    /// Leaves out the rows that add next to nothing to any of their columns in any fit, as most do when
-    /// classes separate. It moves the others to the front. `None` if that would save little.
-    fn thin(&mut self, ranks: usize) -> Option<Blocks> {
-        const SAVING: f64 = 0.2;
-        let mut is_kept = vec![false; self.all.rows];
-        let (mut least, rows) = (Vec::new(), &self.rows[..]);
-        // A first look at the rows alone spares the pass where none is light.
-        let mean = 1.0 / (ranks * rows.len()) as f32;
-        let light = rows
-            .iter()
-            .filter(|row| row.curvature.0.iter().all(|&curvature| curvature < NEGLIGIBLE as f32 * mean));
-        if (light.count() as f64) <= SAVING * rows.len() as f64 {
-            return None;
-        }
-        for (block, (units, columns)) in self.schedule.blocks.iter().enumerate() {
-            let shares = self.schedule.units[units.clone()].iter().flat_map(|unit| {
-                let size = unit.coefficients.len();
-                std::iter::repeat_n((NEGLIGIBLE * size as f64 / (unit.entries * ranks as f64)) as f32, size)
-            });
-            least.clear();
-            least.extend(
-                self.diagonal[columns.clone()]
-                    .iter()
-                    .zip(shares)
-                    .map(|(diagonal, share)| diagonal.bound * share),
-            );
-            vectorized(
-                #[inline(always)]
-                || {
-                    for &Entry { row, column, value } in self.all.of(block) {
-                        let own = rows[row as usize].curvature * (value * value);
-                        is_kept[row as usize] |=
-                            own.at_least(least[column as usize]) != least[column as usize];
-                    }
-                },
-            );
-        }
-        let (mut thinned, mut numbers) =
-            (Blocks { starts: vec![0], ..Blocks::default() }, vec![0; is_kept.len()]);
-        for row in (0..is_kept.len()).filter(|&row| is_kept[row]) {
-            (self.rows[thinned.rows], numbers[row]) = (self.rows[row], thinned.rows as u32);
-            thinned.rows += 1;
-        }
-        for block in 0..self.schedule.blocks.len() {
-            let kept = self.all.of(block).iter().filter(|entry| is_kept[entry.row as usize]);
-            thinned.entries.extend(kept.map(|&entry| Entry { row: numbers[entry.row as usize], ..entry }));
-            thinned.starts.push(thinned.entries.len());
-        }
-        Some(thinned)
     }
 
     #[inline(always)]
@@ -225,14 +164,7 @@ impl SparseHessian for RowHessian {
         for (index, row) in self.rows.iter_mut().enumerate() {
             row.curvature = Singles(curvatures.map(|(curvature, factor)| (factor * curvature[index]) as f32));
         }
-        self.thinned = None;
-        self.find_diagonal(network)?;
-        self.thinned = self.thin(network.size());
-        if network.sum_scalars([f64::from(self.thinned.is_some())])? == [0.0] {
-            Ok(())
-        } else {
-            self.find_diagonal(network)
-        }
+        self.find_diagonal(network)
     }
 
     fn restart(&mut self) {
@@ -242,7 +174,7 @@ impl SparseHessian for RowHessian {
 
     #[inline(always)]
     fn products(&self, block: usize, products: &mut [Singles], network: &mut Network) -> Result<()> {
-        let (entries, rows) = (self.swept().of(block), &self.rows[..]);
+        let (entries, rows) = (self.blocks.of(block), &self.rows[..]);
         if let [product] = products {
             let mut sum = Singles::ZERO;
             Self::for_each_entry(
@@ -266,16 +198,17 @@ impl SparseHessian for RowHessian {
 
     #[inline(always)]
     fn advance(&mut self, block: usize, changes: &[Singles]) {
-        let rows = &mut self.rows[..];
-        for &Entry { row, column, value } in self.thinned.as_ref().unwrap_or(&self.all).of(block) {
+        // Backwards, as the last rows of the products are still in cache.
+        let (entries, rows) = (self.blocks.of(block), &mut self.rows[..]);
+        for (place, &Entry { row, column, value }) in entries.iter().enumerate().rev() {
+            prefetch(rows.as_ptr().wrapping_add(entries[place.saturating_sub(ENTRIES_AHEAD)].row as usize));
             rows[row as usize].prediction += changes[column as usize] * value;
         }
     }
 
     #[inline(always)]
     fn extrapolate(&mut self, momentum: Singles) {
-        let count = self.swept().rows;
-        for (row, last) in self.rows[..count].iter_mut().zip(&mut self.last_predictions) {
+        for (row, last) in self.rows.iter_mut().zip(&mut self.last_predictions) {
             extrapolate(&mut row.prediction, last, momentum);
         }
     }

@@ -1,4 +1,4 @@
-//! Sweeps with momentum, which each fit drops when a sweep works against it.
+//! One Newton step for a batch of fits: which groups are swept, and from their steps to coefficients.
 
 use std::array::from_fn;
 use std::iter::zip;
@@ -7,7 +7,9 @@ use super::columns::units;
 use super::gram::GramHessian;
 use super::hessian::SparseHessian;
 use super::model::{Fit, Models};
+use super::pace::Pace;
 use super::rows::RowHessian;
+use super::valleys::Valleys;
 use crate::error::Result;
 use crate::linalg::{LANES, Lanes, Singles, total};
 use crate::network::Network;
@@ -42,12 +44,13 @@ pub struct SparseSweeper<'a, 'b> {
     /// Each response's total curvature, while the Hessian has it.
     totals: Option<Vec<Lanes>>,
     models: Models,
+    valleys: Valleys,
 }
 
 impl<'a, 'b> SparseSweeper<'a, 'b> {
     pub fn new(problems: Vec<&'a Problem<RowLoss<'b>>>, entries: Vec<f64>) -> Self {
-        let (gram, rows, arranged, totals, models) = Default::default();
-        Self { problems, entries, gram, rows, arranged, totals, models }
+        let (gram, rows, arranged, totals, models, valleys) = Default::default();
+        Self { problems, entries, gram, rows, arranged, totals, models, valleys }
     }
 
     /// The nanoseconds of a sweep over so many columns and entries.
@@ -119,15 +122,18 @@ impl<'a, 'b> SparseSweeper<'a, 'b> {
         let budget = requests.iter().map(|request| request.sweeps_left).fold(affordable as usize, usize::min);
         // There is no use in solving a model more exactly than it fits or than single precision allows,
         // or on groups that are about to grow.
-        let floor = match (is_cut_short, self.problems[0].loss.is_quadratic()) {
-            (true, _) => 1e-1,
-            (_, false) => 3e-2,
-            (_, true) => 1e-4,
+        let is_first = requests.iter().any(|request| request.last_gap.is_none());
+        let floor = match (is_cut_short, self.problems[0].loss.is_quadratic(), is_first) {
+            (true, ..) => 1e-1,
+            (_, false, _) => 3e-2,
+            (_, _, true) => 1e-2,
+            _ => 1e-3,
         };
         let step = Step {
             problems: &self.problems,
             totals: &mut self.totals,
             models: &mut self.models,
+            valleys: &mut self.valleys,
             budget,
             floor,
         };
@@ -166,6 +172,7 @@ struct Step<'a, 'b, 'c> {
     problems: &'a [&'b Problem<RowLoss<'c>>],
     totals: &'a mut Option<Vec<Lanes>>,
     models: &'a mut Models,
+    valleys: &'a mut Valleys,
     /// The most sweeps, and the least share of the forces that they aim for.
     budget: usize,
     floor: f64,
@@ -198,7 +205,14 @@ impl<'c> Step<'_, '_, 'c> {
         });
         hessian.restart();
         self.models.restart(hessian, &fits, &shares);
-        let sweeps = self.sweep(hessian, &fits, Singles(reductions), network)?;
+        if let Some(head_starts) = self.valleys.descend(requests, network)? {
+            self.models.start_from(hessian, &fits, &head_starts);
+        }
+        let mut pace = Pace::new(Singles(reductions), self.budget, self.problems[0].loss.is_quadratic());
+        self.sweep(hessian, &fits, &mut pace, network)?;
+        let sweeps = pace.sweeps;
+
+        self.valleys.note(requests, hessian.schedule(), self.models, &pace);
 
         let columns = &hessian.schedule().columns;
         for request in requests {
@@ -262,25 +276,15 @@ impl<'c> Step<'_, '_, 'c> {
         Ok(self.totals.insert(totals).clone())
     }
 
-    /// Collective: sweeps until each lane's largest force has fallen by its reduction. Returns the sweeps made.
+    /// Collective: sweeps until `pace` ends them.
     fn sweep(
         &mut self,
         hessian: &mut impl SparseHessian,
         fits: &[Option<Fit<'_, '_>>; LANES],
-        reductions: Singles,
+        pace: &mut Pace,
         network: &mut Network,
-    ) -> Result<usize> {
-        let (mut goals, mut streaks) = (None, Singles::ZERO);
-        for sweeps in 1..=self.budget {
-            let momentum = streaks / (streaks + 3.0);
-            let outcome = self.models.sweep(hessian, fits, momentum, network)?;
-            let goals = goals.get_or_insert(outcome.largest_force * reductions);
-            if !zip(outcome.largest_force.0, goals.0).any(|(force, goal)| force > goal) {
-                return Ok(sweeps);
-            }
-            streaks = streaks
-                .zip(outcome.alignment, |streak, alignment| if alignment > 0.0 { streak + 1.0 } else { 0.0 });
-        }
-        Ok(self.budget)
+    ) -> Result<()> {
+        while pace.goes_on(self.models.sweep(hessian, fits, pace.momentum(), network)?) {}
+        Ok(())
     }
 }
