@@ -10,7 +10,7 @@ use super::ranks::on_root;
 use crate::config::data::{DATA_KEYS, settings_for};
 use crate::control::Status;
 use crate::error::{Result, bad_input};
-use crate::io::input::{Input, Purpose};
+use crate::io::input::{Input, Purpose, Role};
 use crate::io::{DataPath, Header, OutputFormat, write_converted};
 use crate::linalg::RowSource;
 use crate::network::Network;
@@ -91,10 +91,21 @@ fn convert(arguments: &Arguments, network: &mut Network) -> Result<()> {
 }
 
 fn summary(output: &Path, input: &Input, rows: usize, written: &[&str]) -> String {
-    let flags = [("weights", "--weights"), ("groups", "--groups"), ("folds", "--cv")];
+    let flags = [
+        ("weights", "--weights "),
+        ("groups", "--groups "),
+        ("folds", "--cv "),
+        ("strata", "--set data.strata="),
+        ("offset", "--set data.offset="),
+    ];
     let flags =
-        flags.iter().filter(|(name, _)| written.contains(name)).map(|(name, flag)| format!(" {flag} {name}"));
-    let loss = if input.response_labels().is_some() { " --loss logistic" } else { "" };
+        flags.iter().filter(|(name, _)| written.contains(name)).map(|(name, flag)| format!(" {flag}{name}"));
+    let loss = match input.labels(Role::Response).map(<[_]>::len) {
+        Some(3..) => " --loss multinomial",
+        Some(_) => " --loss logistic",
+        None if written.contains(&"event") => " --loss cox",
+        None => "",
+    };
     let next = match written.contains(&"y") {
         true => {
             format!("To fit it: dlasso fit --data {}{}{loss}", output.display(), flags.collect::<String>())

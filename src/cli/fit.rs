@@ -30,7 +30,7 @@ pub struct Arguments {
     #[command(flatten)]
     run: RunArguments,
 
-    /// The column or dataset to predict [data.y]
+    /// The column or dataset to predict, several as a,b,c; for cox, the time [data.y]
     #[arg(long, value_name = "NAME")]
     response: Option<String>,
 
@@ -46,7 +46,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FOLDS", allow_negative_numbers = true)]
     cv: Option<String>,
 
-    /// squared, logistic or poisson [model.loss]
+    /// squared, logistic, poisson, multinomial or cox [model.loss]
     #[arg(long)]
     loss: Option<String>,
 
@@ -83,7 +83,7 @@ impl Arguments {
 
 pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let mut session = Session::start("fit", KEYS, &arguments.run, arguments.flags(), network)?;
-    let FitSettings { input, mut model, algorithm, coefficients } =
+    let FitSettings { input, mut model, unpenalized, algorithm, coefficients } =
         FitSettings::read(&mut session.keys, &session.run)?;
     if let Some(table) = &coefficients {
         require!(
@@ -103,12 +103,14 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let mut input = Input::open(&input, session.network)?;
     input.notes().iter().for_each(|note| session.console.note(note));
     let schema = input.schema().clone();
-    name_folds(&mut model, &schema);
+    complete(&mut model, &unpenalized, &schema)?;
     let footprint = session.network.agree(Footprint::of(&mut input))?;
     let own =
         ((input.rows(), footprint), (input.buffer_bytes(), session.memory_budget.map(|budget| budget.bytes)));
     let (shards, limits): (Vec<_>, Vec<_>) = session.network.all_gather(own)?.into_iter().unzip();
-    let size = Size::of(&shards, limits.iter().map(|limits| limits.0).max().unwrap_or(0));
+    let reader_bytes = limits.iter().map(|limits| limits.0).max().unwrap_or(0);
+    let size = Size { responses: model.predictors(&input), ..Size::of(&shards, reader_bytes) };
+    model.check_source(&input, size.total_rows)?;
     let budget = limits.iter().filter_map(|limits| limits.1).min();
     let plan_on = |ranks| Plan::new(&model, &algorithm, &schema.groups, size.on(ranks), budget);
     let plan = plan_on(size.ranks)?;
@@ -119,7 +121,9 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
         Task::read(&mut input, features, &model, &algorithm, plan, session.network, &mut session.console)?;
     let fingerprint = fingerprint(&input, &model, &schema, session.network)?;
     let read = |checkpoint: Checkpoint, network: &mut Network| {
-        checkpoint.shared(network, |file| read_checkpoint(file, task.problems(), schema.groups.len()))
+        checkpoint.shared(network, |file| {
+            read_checkpoint(file, task.problems(), [schema.groups.len(), size.responses])
+        })
     };
     let resumed =
         session.checkpoint(fingerprint)?.map(|checkpoint| read(checkpoint, session.network)).transpose()?;
@@ -160,27 +164,35 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
 
 /// What `run` would do on so many ranks, from one process and without solving.
 pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Forecast> {
-    let FitSettings { input, mut model, algorithm, .. } = FitSettings::read(keys, run)?;
+    let FitSettings { input, mut model, unpenalized, algorithm, .. } = FitSettings::read(keys, run)?;
     let ranks = graph.agents();
     let found = Input::inspect(&input, ranks)?;
-    name_folds(&mut model, &found.schema);
-    let size = Size::of(&found.shards, found.buffer_bytes);
+    let schema = found.input.schema();
+    complete(&mut model, &unpenalized, schema)?;
+    let size =
+        Size { responses: model.predictors(&found.input), ..Size::of(&found.shards, found.buffer_bytes) };
+    model.check_source(&found.input, size.total_rows)?;
     let budget = run.memory_budget(ranks).map(|budget| budget.bytes);
-    let plan = Plan::new(&model, &algorithm, &found.schema.groups, size, budget)?;
+    let plan = Plan::new(&model, &algorithm, &schema.groups, size, budget)?;
     let mut lines = vec![
-        Description { schema: &found.schema, model: &model, algorithm: &algorithm, plan: &plan }.heading(),
+        Description { schema, model: &model, algorithm: &algorithm, plan: &plan }.heading(),
         format!("network  {}", counted(graph.edges().count(), "edge")),
         format!("shards   {} rows", listing(found.shards.iter().map(|shard| shard.0), 16)),
         format!("memory   about {} a rank", bytes(plan.bytes)),
     ];
-    lines.extend(found.notes.iter().map(|note| format!("note     {note}")));
+    lines.extend(found.input.notes().iter().map(|note| format!("note     {note}")));
     Ok(Forecast { text: lines.join("\n"), peak_bytes: plan.bytes })
 }
 
-fn name_folds(model: &mut Model, schema: &Schema) {
+/// Gives `model` what only the data can tell: the labels of its folds, and where the `unpenalized` are.
+fn complete(model: &mut Model, unpenalized: &[String], schema: &Schema) -> Result<()> {
     if let Some(Folds::Labelled(labels)) = &mut model.folds {
         labels.clone_from(&schema.fold_names);
     }
+    for name in unpenalized {
+        model.unpenalized.extend(schema.features_named(name, "model.unpenalized")?);
+    }
+    Ok(())
 }
 
 /// Collective: all that sets the problem but is not in the config.
@@ -191,7 +203,7 @@ fn fingerprint(input: &Input, model: &Model, schema: &Schema, network: &mut Netw
     if network.is_root() {
         own.add(GROUPS, 0, &schema.groups.iter().map(|&group| group as f64).collect::<Vec<_>>());
     }
-    if matches!(model.folds, Some(Folds::Agents)) {
+    if matches!(model.folds, Some(Folds::Agents)) || model.strata_are_agents {
         own.add(SHARD_SIZES, network.rank() as u64, &[input.rows() as f64]);
     }
     own.total(network)

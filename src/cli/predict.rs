@@ -11,7 +11,7 @@ use crate::control::Status;
 use crate::error::{Result, bad_input, require};
 use crate::io::input::{Input, Purpose};
 use crate::io::stored::{FittedPath, read_path};
-use crate::io::{DataPath, Header, OutputFormat, write_predictions};
+use crate::io::{DataPath, Header, OutputFormat, Scale, write_predictions};
 use crate::linalg::RowSource;
 use crate::network::Network;
 use crate::text::{counted, number};
@@ -32,6 +32,10 @@ pub struct Arguments {
     /// Which model of the path [default: 1se after cross-validation, else the smallest λ]
     #[arg(long, value_name = "min|1se|NUMBER", allow_negative_numbers = true)]
     lambda: Option<String>,
+
+    /// What to predict
+    #[arg(long = "type", value_enum, default_value_t = Scale::Response)]
+    scale: Scale,
 
     /// Say how to read the data: the value is TOML, and a bare word is a string
     #[arg(long, value_name = "data.key=VALUE")]
@@ -106,11 +110,19 @@ fn predict(arguments: &Arguments, rank: usize) -> Result<Report> {
     let missing = keys.is_given("data.missing").then_some(settings.missing);
     let (mut input, features) = Input::for_prediction(settings, rank, path.schema, &model.support, missing)?;
     let header = Header::new("predict", "complete", keys.to_toml(), 1);
-    let blank = write_predictions(&output, &mut input, &model.restricted_to(&features), lambda, &header)?;
+    let blank = write_predictions(
+        &output,
+        &mut input,
+        (&model.restricted_to(&features), lambda),
+        arguments.scale,
+        &header,
+    )?;
     notes.extend_from_slice(input.notes());
     let mut described =
         format!("the model at λ = {}{why}, with {}", number(lambda), counted(model.support.len(), "feature"));
-    if let Some([_, second]) = &input.schema().classes {
+    if let ([_, second], [_], Scale::Response) =
+        (&input.schema().classes[..], &model.intercepts[..], arguments.scale)
+    {
         described += &format!("; probabilities are of the class '{second}'");
     }
     Ok(Report { model: described, notes, rows: input.rows(), blank })

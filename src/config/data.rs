@@ -9,14 +9,19 @@ use crate::error::Result;
 use crate::io::DataPath;
 use crate::io::input::{
     Groups, HIGHEST_DEGREE, InputSettings, Layout, Missing, Purpose, TextSettings, names_vector_file,
-    number_label,
+    number_label, split_names,
 };
+use crate::regression::Response;
 
 pub const DATA_KEYS: &[&str] = &[
     "data.x",
     "data.y",
     "data.groups",
     "data.weights",
+    "data.event",
+    "data.strata",
+    "data.offset",
+    "data.predictors",
     "data.rows_per_rank",
     "data.layout",
     "data.first_index",
@@ -36,6 +41,7 @@ pub const DATA_KEYS: &[&str] = &[
 /// The keys that say how a file is written, and so apply to new rows too.
 pub const PREDICTION_KEYS: &[&str] = &[
     "data.x",
+    "data.offset",
     "data.layout",
     "data.first_index",
     "data.missing",
@@ -47,15 +53,34 @@ pub const PREDICTION_KEYS: &[&str] = &[
     "data.header",
 ];
 
-/// The settings of a fit. `fold_labels` names the dataset or column that `cv.folds` gives.
+/// The settings of a fit, with the datasets or columns that `cv.folds` and `cv.holdout` name.
 pub fn input_settings(
     keys: &mut Keys,
     run: &RunSettings,
-    two_classes: bool,
-    fold_labels: Option<String>,
+    response: Response,
+    [fold_labels, holdout]: [Option<String>; 2],
 ) -> Result<InputSettings> {
-    let purpose = if two_classes { Purpose::Classification } else { Purpose::Regression };
-    settings_for(purpose, keys, run.data.clone(), fold_labels)
+    let purpose = match response {
+        Response::Numbers | Response::Survival => Purpose::Regression,
+        Response::TwoClasses => Purpose::Classification,
+        Response::Classes => Purpose::Multiclass,
+    };
+    let mut settings = settings_for(purpose, keys, run.data.clone(), fold_labels)?;
+    if response == Response::Survival {
+        keys.resolve("data.event", settings.event.get_or_insert_with(|| "event".into()).as_str());
+    }
+    let positive = keys
+        .raw("data.positive")
+        .map(|value| value.as_bool().map(|truth| truth.to_string()).or(label(&value)));
+    let positive =
+        positive.map(|class| class.ok_or_else(|| keys.invalid("data.positive", "a class"))).transpose()?;
+    if positive.is_some() && response != Response::TwoClasses {
+        return Err(keys.refuse(
+            "data.positive",
+            "picks one of the two classes of the logistic loss, and has no meaning for another",
+        ));
+    }
+    Ok(InputSettings { positive, holdout, ..settings })
 }
 
 pub fn settings_for(
@@ -71,7 +96,13 @@ pub fn settings_for(
         purpose,
         fold_labels,
         matrix: keys.name("data.x")?,
-        response: vector_name(keys, "data.y")?,
+        holdout: None,
+        positive: None,
+        responses: vector_names(keys, "data.y")?.unwrap_or_default(),
+        event: vector_name(keys, "data.event")?,
+        strata: vector_name(keys, "data.strata")?.filter(|name| name != "agents"),
+        offsets: vector_names(keys, "data.offset")?,
+        predictors: names(keys, "data.predictors")?,
         weights: vector_name(keys, "data.weights")?,
         groups: groups(keys)?,
         rows_per_rank: keys.optional("data.rows_per_rank", "a list of row counts, one for each rank")?,
@@ -94,12 +125,23 @@ pub fn settings_for(
 }
 
 /// The name of a column or dataset, or the path of a file that holds a vector.
-fn vector_name(keys: &mut Keys, key: &'static str) -> Result<Option<String>> {
+pub(super) fn vector_name(keys: &mut Keys, key: &'static str) -> Result<Option<String>> {
     let Some(name) = keys.name(key)? else { return Ok(None) };
     if !names_vector_file(&name) {
         return Ok(Some(name));
     }
     Ok(keys.path(key)?.map(|path| path.to_string_lossy().into_owned()))
+}
+
+/// One such name, or a list of them.
+fn vector_names(keys: &mut Keys, key: &'static str) -> Result<Option<Vec<String>>> {
+    if !matches!(keys.raw(key), Some(Value::Array(_))) {
+        return Ok(vector_name(keys, key)?.map(|name| vec![name]));
+    }
+    let located = |keys: &Keys, name: String| {
+        if names_vector_file(&name) { keys.locate(key, &name).to_string_lossy().into_owned() } else { name }
+    };
+    Ok(names(keys, key)?.map(|names| names.into_iter().map(|name| located(keys, name)).collect()))
 }
 
 fn first_index(keys: &mut Keys) -> Result<Option<usize>> {
@@ -132,14 +174,11 @@ fn groups(keys: &mut Keys) -> Result<Option<Groups>> {
 
 /// A list of names, or one name. A shell strips the quotes from `--set data.drop=["a","b"]`, so
 /// `[a,b]` and `a,b` are lists too.
-fn names(keys: &mut Keys, key: &'static str) -> Result<Option<Vec<String>>> {
+pub(super) fn names(keys: &mut Keys, key: &'static str) -> Result<Option<Vec<String>>> {
     let names = match keys.raw(key) {
         None => return Ok(None),
         Some(Value::Array(items)) => items.iter().map(label).collect(),
-        Some(Value::String(text)) => {
-            let list = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(&text);
-            Some(list.split(',').map(|name| name.trim().to_string()).collect())
-        }
+        Some(Value::String(text)) => Some(split_names(&text).map(String::from).collect()),
         Some(value) => label(&value).map(|name| vec![name]),
     };
     names.map(Some).ok_or_else(|| keys.invalid(key, "a list of names, such as [\"a\", \"b\"]"))

@@ -3,7 +3,7 @@
 use crate::text::listing;
 
 /// Our keys, with the names that glmnet and scikit-learn have for them.
-const OTHER_NAMES: [(&str, &[&str]); 17] = [
+const OTHER_NAMES: [(&str, &[&str]); 21] = [
     ("model.loss", &["family"]),
     ("model.lambda", &["alphas", "lambdas"]),
     ("model.n_lambda", &["nlambda", "n_alphas"]),
@@ -18,6 +18,10 @@ const OTHER_NAMES: [(&str, &[&str]); 17] = [
     ("cv.folds", &["nfolds", "foldid", "cv", "n_splits"]),
     ("cv.seed", &["random_state"]),
     ("data.weights", &["sample_weight"]),
+    ("model.lower", &["lower_limits"]),
+    ("model.upper", &["upper_limits"]),
+    ("model.max_nonzero", &["dfmax", "pmax"]),
+    ("cv.measure", &["type_measure", "scoring"]),
     ("data.drop", &["exclude"]),
     ("data.y", &["response", "target"]),
     ("data.path", &["data", "file"]),

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::h5_text::{Text, text};
-use super::input::Input;
+use super::input::{Input, Role};
 use super::writer::Appender;
 use super::{Header, Writer};
 use crate::error::Result;
@@ -23,20 +23,27 @@ pub fn write_converted(path: &Path, input: &mut Input, header: &Header) -> Resul
     let schema = input.schema().clone();
     schema.write_features(&mut writer);
     let mut matrix = MatrixOutput::begin(&mut writer, input)?;
-    let mut vectors = Vec::new();
-    let [has_response, has_weights, has_folds] = input.has_response_weights_and_folds();
-    for (name, exists, labels) in [
-        ("y", has_response, input.response_labels()),
-        ("weights", has_weights, None),
-        ("folds", has_folds, Some(schema.fold_names.clone())),
-    ] {
-        vectors.push(exists.then(|| VectorOutput::begin(&mut writer, name, input.rows(), labels)));
-    }
+    let names = ["y", "weights", "folds", "holdout", "event", "strata", "offset"];
+    let begin = |role: Role| {
+        let (name, width) = (names[role as usize], input.width(role));
+        (width > 0).then(|| VectorOutput::begin(&mut writer, name, [input.rows(), width], input.labels(role)))
+    };
+    let (mut vectors, widths, width) =
+        (Role::ALL.map(begin), Role::TARGETS.map(|role| input.width(role)), input.response_width());
     input.scan(&mut |RowBlock { x, response, weights, folds }| {
         matrix.append(&mut writer, x);
-        let folds: Vec<f64> = folds.unwrap_or_default().iter().copied().map(f64::from).collect();
-        for (vector, values) in vectors.iter_mut().zip([response, weights.unwrap_or_default(), &folds]) {
-            vector.iter_mut().for_each(|vector| vector.append(&mut writer, values));
+        let mut append = |role: Role, values: &[f64]| {
+            vectors[role as usize].iter_mut().for_each(|vector| vector.append(&mut writer, values))
+        };
+        append(Role::Weight, weights.unwrap_or_default());
+        append(Role::Fold, &Vec::from_iter(folds.unwrap_or_default().iter().copied().map(f64::from)));
+        let mut first = 0;
+        for (role, own) in Role::TARGETS.into_iter().zip(widths).filter(|&(_, own)| own > 0) {
+            append(
+                role,
+                &Vec::from_iter(response.chunks(width).flat_map(|row| &row[first..first + own]).copied()),
+            );
+            first += own;
         }
     })?;
     let mut written: Vec<&str> = vectors.into_iter().flatten().map(|vector| vector.name).collect();
@@ -109,10 +116,11 @@ struct VectorOutput {
 }
 
 impl VectorOutput {
-    fn begin(writer: &mut Writer, name: &'static str, rows: usize, labels: Option<Vec<String>>) -> Self {
+    fn begin(writer: &mut Writer, name: &'static str, shape: [usize; 2], labels: Option<&[String]>) -> Self {
+        let shape = &shape[..1 + usize::from(shape[1] > 1)];
         let dataset = match labels {
-            Some(_) => writer.begin::<Text>(name, &[rows], false),
-            None => writer.begin::<f64>(name, &[rows], false),
+            Some(_) => writer.begin::<Text>(name, shape, false),
+            None => writer.begin::<f64>(name, shape, false),
         };
         Self { name, dataset, labels: labels.map(|labels| labels.iter().map(|label| text(label)).collect()) }
     }

@@ -32,6 +32,6 @@ pub use fingerprint::Fingerprint;
 pub use h5::{H5Array, H5File, library_version, prepare_library};
 pub use interruption::{INTERRUPTED_READING, interrupt_reading};
 pub use memory::Budget;
-pub use predictions::{OutputFormat, write_predictions};
+pub use predictions::{OutputFormat, Scale, write_predictions};
 pub use record::{Header, RunRecord};
 pub use writer::Writer;

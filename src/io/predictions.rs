@@ -7,9 +7,11 @@ use super::h5_text::{Text, text};
 use super::input::Input;
 use super::stored::Model;
 use super::{Header, Writer};
-use crate::error::{Result, bad_input};
-use crate::linalg::RowSource;
+use crate::error::{Result, bad_input, require};
+use crate::linalg::{RowSource, first_largest};
 use crate::network::Network;
+use crate::regression::Response;
+use crate::text::counted;
 
 #[derive(Clone, Copy)]
 pub enum OutputFormat {
@@ -27,27 +29,52 @@ impl OutputFormat {
     }
 }
 
+/// What is predicted of each row.
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Scale {
+    /// The mean, the probabilities and the class, or the relative risk
+    Response,
+    /// The linear predictor
+    Link,
+}
+
 /// Writes a prediction for each row, and returns how many are blank for want of a value.
 pub fn write_predictions(
     path: &Path,
     input: &mut Input,
-    model: &Model,
-    lambda: f64,
+    (model, lambda): (&Model, f64),
+    scale: Scale,
     header: &Header,
 ) -> Result<usize> {
-    let classes = input.schema().classes.clone();
-    let class = |probability: f64| match &classes {
-        Some(classes) if !probability.is_nan() => classes[usize::from(probability > 0.5)].clone(),
-        _ => String::new(),
+    let (schema, width) = (input.schema().clone(), model.intercepts.len());
+    let name = match (scale, model.family.response()) {
+        (Scale::Link, _) => "link",
+        (_, Response::Numbers) => "prediction",
+        (_, Response::TwoClasses | Response::Classes) => "probability",
+        (_, Response::Survival) => "risk",
     };
-    let names: &[&str] = if classes.is_some() { &["probability", "class"] } else { &["prediction"] };
+    let has_class = scale == Scale::Response && !schema.classes.is_empty();
+    let class = |probabilities: &[f64]| match probabilities {
+        _ if probabilities.iter().any(|value| value.is_nan()) => "",
+        [second] => &schema.classes[usize::from(*second > 0.5)],
+        _ => &schema.classes[first_largest(probabilities)],
+    };
     match OutputFormat::of(path)? {
         OutputFormat::Csv => {
-            let mut table = CsvWriter::create(path, names)?;
-            let blank = predict(input, model, |values| {
-                values.iter().for_each(|&value| {
-                    table.row(&[Cell::Number(value), Cell::Text(class(value))][..names.len()])
-                })
+            let mut names =
+                Vec::from_iter(schema.predictor_names(width).iter().map(|own| format!("{name}_{own}")));
+            names.extend(
+                (width == 1).then(|| name.into()).into_iter().chain(has_class.then(|| "class".into())),
+            );
+            let mut table = CsvWriter::create(path, &Vec::from_iter(names.iter().map(String::as_str)))?;
+            let mut cells = Vec::new();
+            let blank = predict(input, model, scale, |values| {
+                for row in values.chunks(width) {
+                    cells.clear();
+                    cells.extend(row.iter().map(|&value| Cell::Number(value)));
+                    cells.extend(has_class.then(|| Cell::Text(class(row).into())));
+                    table.row(&cells);
+                }
             })?;
             table.publish().map(|()| blank)
         }
@@ -56,16 +83,14 @@ pub fn write_predictions(
             let mut writer = Writer::create(path, &network);
             header.write(&mut writer);
             writer.scalar("lambda", lambda);
-            let mut numbers = writer.begin::<f64>(names[0], &[input.rows()], false);
-            let mut labels = classes.as_ref().map(|classes| {
-                writer.strings("classes", classes);
-                writer.begin::<Text>("class", &[input.rows()], false)
-            });
-            let blank = predict(input, model, |values| {
+            schema.write_responses(&mut writer);
+            let mut numbers =
+                writer.begin::<f64>(name, &[input.rows(), width][..1 + usize::from(width > 1)], false);
+            let mut labels = has_class.then(|| writer.begin::<Text>("class", &[input.rows()], false));
+            let blank = predict(input, model, scale, |values| {
                 writer.append(&mut numbers, values);
                 if let Some(labels) = &mut labels {
-                    writer
-                        .append(labels, &values.iter().map(|&value| text(&class(value))).collect::<Vec<_>>());
+                    writer.append(labels, &Vec::from_iter(values.chunks(width).map(|row| text(class(row)))));
                 }
             })?;
             drop((numbers, labels));
@@ -74,12 +99,24 @@ pub fn write_predictions(
     }
 }
 
-/// Shows `visit` the predictions of each block: for two classes, the probability of the second.
-fn predict(input: &mut Input, model: &Model, mut visit: impl FnMut(&[f64])) -> Result<usize> {
-    let (mut values, mut blank) = (Vec::new(), 0);
+/// Shows `visit` the predictions of each block, row after row: for two classes, those of the second.
+fn predict(input: &mut Input, model: &Model, scale: Scale, mut visit: impl FnMut(&[f64])) -> Result<usize> {
+    let (mut values, mut blank, width, extras) = (Vec::new(), 0, model.intercepts.len(), input.extras());
+    require!(
+        [0, 1, width].contains(&extras.offsets),
+        "data.offset has {} columns, but the model has {}",
+        extras.offsets,
+        counted(width, "linear predictor")
+    );
     input.scan(&mut |block| {
-        model.predict(block.x, &mut values);
-        blank += values.iter().filter(|value| value.is_nan()).count();
+        model.link(block.x, &mut values);
+        for (row, offsets) in values.chunks_mut(width).zip(block.response.chunks(extras.offsets.max(1))) {
+            row.iter_mut().enumerate().for_each(|(k, value)| *value += extras.offset(offsets, k));
+        }
+        if scale == Scale::Response {
+            values.chunks_mut(width).for_each(|row| model.family.means(row));
+        }
+        blank += values.chunks(width).filter(|row| row.iter().any(|value| value.is_nan())).count();
         visit(&values);
     })?;
     Ok(blank)

@@ -72,24 +72,43 @@ impl Writer {
         self.attempt(|file| file.new_dataset::<T>().shape(shape).create(name)?.write_raw(values));
     }
 
-    /// A compressed matrix, from each row's (column, value) pairs in increasing order. Chunks that
-    /// hold only zeros are never written, so the cost follows the columns in use.
-    pub fn sparse_matrix(&mut self, name: &str, rows: &[&[(usize, f64)]], columns: usize) {
+    /// A compressed matrix, from each row's (column, value) pairs in increasing order; or with several
+    /// `layers`, an array that has them as its second axis, from pairs of column·layers + layer and a
+    /// value. Chunks that hold only zeros are never written, so the cost follows the columns in use.
+    pub fn sparse_matrix(&mut self, name: &str, rows: &[&[(usize, f64)]], layers: usize, columns: usize) {
         let (height, width) = (rows.len().min(128), columns.min(32));
+        fn axes<T>([row, layer, column]: [T; 3], layers: usize) -> Vec<T> {
+            if layers > 1 { vec![row, layer, column] } else { vec![row, column] }
+        }
         self.attempt(|file| {
-            let builder = file.new_dataset::<f64>().shape([rows.len(), columns]).fill_value(0.0);
-            let dataset = builder.chunk([height, width]).deflate(1).create(name)?;
+            let builder = file.new_dataset::<f64>().shape(axes([rows.len(), layers, columns], layers));
+            let dataset = builder
+                .fill_value(0.0)
+                .chunk(axes([height, layers, width], layers))
+                .deflate(1)
+                .create(name)?;
             for (band, top) in rows.chunks(height).zip((0..).step_by(height)) {
                 let mut pending = band.to_vec();
-                while let Some(next) = pending.iter().filter_map(|row| Some(row.first()?.0)).min() {
+                while let Some(next) = pending.iter().filter_map(|row| Some(row.first()?.0 / layers)).min() {
                     let (left, right) = (next - next % width, columns.min(next - next % width + width));
-                    let mut chunk = ndarray::Array2::zeros((band.len(), right - left));
-                    for (index, row) in pending.iter_mut().enumerate() {
-                        let (inside, rest) = row.split_at(row.partition_point(|entry| entry.0 < right));
-                        inside.iter().for_each(|&(column, value)| chunk[(index, column - left)] = value);
+                    let mut chunk = vec![0.0; band.len() * layers * (right - left)];
+                    for (row, values) in pending.iter_mut().zip(chunk.chunks_mut(layers * (right - left))) {
+                        let (inside, rest) =
+                            row.split_at(row.partition_point(|entry| entry.0 < right * layers));
+                        inside.iter().for_each(|&(at, value)| {
+                            values[at % layers * (right - left) + at / layers - left] = value
+                        });
                         *row = rest;
                     }
-                    dataset.write_slice(&chunk, (top..top + band.len(), left..right))?;
+                    let block = axes([top..top + band.len(), 0..layers, left..right], layers);
+                    let values = ArrayViewD::from_shape(
+                        Vec::from_iter(block.iter().map(|range| range.len())),
+                        &chunk,
+                    )?;
+                    dataset.write_slice(
+                        values,
+                        Hyperslab::from(Vec::from_iter(block.into_iter().map(SliceOrIndex::from))),
+                    )?;
                 }
             }
             Ok(())

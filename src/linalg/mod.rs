@@ -31,6 +31,6 @@ pub use moments::{Accumulator, Moments};
 pub use pages::matrix_storage;
 pub use products::{Term, add_terms};
 pub use ridge::{PseudoInverse, Ridge};
-pub use rows::{RowBlock, RowSource, Rows};
-pub use summary::{ColumnSummary, mean_and_scatter};
+pub use rows::{Extras, RowBlock, RowSource, Rows};
+pub use summary::{ColumnSummary, first_largest, mean_and_scatter};
 pub use threads::{set_threads, threads};

@@ -18,12 +18,33 @@ pub enum Rows<'a> {
 #[derive(Clone, Copy)]
 pub struct RowBlock<'a> {
     pub x: Rows<'a>,
-    /// [`RowSource::responses`] finite values a row; 0 or 1 for a response of two classes.
+    /// For each row its [`RowSource::responses`] and then its [`Extras`], all finite. A class is given by
+    /// its number, from 0.
     pub response: &'a [f64],
     /// Finite and not negative. `None` is all ones.
     pub weights: Option<&'a [f64]>,
-    /// Each row's index among the fold labels of all agents, where the data gives labels.
+    /// Each row's index among the fold labels of all agents, where the data gives labels; or 1
+    /// where the data marks it as one of a validation set.
     pub folds: Option<&'a [u32]>,
+}
+
+/// What follows the responses of each row, in this order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Extras {
+    /// Whether its time ended in an event.
+    pub event: bool,
+    /// The number of its stratum, among those of all agents.
+    pub stratum: bool,
+    /// None, one for all linear predictors, or one for each.
+    pub offsets: usize,
+}
+
+impl Extras {
+    /// That of linear predictor k, among the `values` of one row.
+    #[inline]
+    pub fn offset(self, values: &[f64], k: usize) -> f64 {
+        if self.offsets == 0 { 0.0 } else { values[values.len() - self.offsets + k % self.offsets] }
+    }
 }
 
 /// One agent's rows, which can be read any number of times in memory that does not grow with them.
@@ -34,6 +55,21 @@ pub trait RowSource {
 
     fn responses(&self) -> usize {
         1
+    }
+
+    fn extras(&self) -> Extras {
+        Extras::default()
+    }
+
+    /// The values of one row in [`RowBlock::response`].
+    fn response_width(&self) -> usize {
+        let Extras { event, stratum, offsets } = self.extras();
+        self.responses() + usize::from(event) + usize::from(stratum) + offsets
+    }
+
+    /// The names of the classes, on which all agents agree. Two classes need none.
+    fn classes(&self) -> &[String] {
+        &[]
     }
 
     /// The stored entries, or a bound on them, if blocks are [`Rows::Sparse`]; `None` if they are

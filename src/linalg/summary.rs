@@ -60,3 +60,8 @@ fn sums_about<T: Stored>(center: f64, values: &[T], weights: &[f64]) -> (f64, f6
     }
     (first, second)
 }
+
+/// The place of the first of the largest `values`.
+pub fn first_largest(values: &[f64]) -> usize {
+    (0..values.len()).fold(0, |best, place| if values[place] > values[best] { place } else { best })
+}

@@ -96,8 +96,10 @@ impl<'a, L: Loss> Iterate<'a, L> {
         }
     }
 
-    fn drop_dust(&mut self, subset: &Subset) {
-        let Problem { lengths, null_objective, null_curvature, .. } = self.problem;
+    /// Brings β within its bounds, and sets to zero what is rounding error.
+    fn tidy(&mut self, subset: &Subset) {
+        let Problem { penalty, lengths, null_objective, null_curvature, .. } = self.problem;
+        penalty.confine(subset, &mut self.beta);
         let least = DUST * (null_objective / null_curvature).sqrt();
         for &j in &subset.coefficients {
             self.beta[j] = if self.beta[j].abs() * lengths[j] <= least { 0.0 } else { self.beta[j] };
@@ -111,9 +113,12 @@ impl<'a, L: Loss> Iterate<'a, L> {
             return self.certificate = Certificate::default();
         }
         if lambda == 0.0 {
-            let used = subset.coefficients.iter().filter(|&&j| lengths[j] > 0.0);
+            let can_move = |&(j, bounds): &(usize, [f64; 2])| {
+                lengths[j] > 0.0 && self.beta[j] != bounds[usize::from(self.gradient[j] < 0.0)]
+            };
+            let used = problem.penalty.bounds(subset).filter(can_move);
             let cosines =
-                used.map(|&j| self.gradient[j].abs() / (lengths[j] * (2.0 * null_objective).sqrt()));
+                used.map(|(j, _)| self.gradient[j].abs() / (lengths[j] * (2.0 * null_objective).sqrt()));
             return self.certificate = Certificate::without_penalty(value.loss, cosines);
         }
         let terms =
@@ -137,13 +142,12 @@ pub fn evaluate<L: Loss>(
     subset: &Subset,
     network: &mut Network,
 ) -> Result<()> {
-    iterates.iter_mut().for_each(|iterate| iterate.drop_dust(subset));
+    iterates.iter_mut().for_each(|iterate| iterate.tidy(subset));
     {
         let (mut positions, betas): (ArrayVec<_, MOST_POINTS>, ArrayVec<_, MOST_POINTS>) =
             iterates.iter_mut().map(|iterate| (&mut iterate.position, &iterate.beta[..])).unzip();
-        L::move_to(&mut positions, &subset.coefficients, |index, place| {
-            betas[index][subset.coefficients[place]]
-        });
+        let value = |index: usize, place: usize| betas[index][subset.coefficients[place]];
+        L::move_together_to(&mut positions, &subset.coefficients, value, network)?;
     }
     for Iterate { problem, position, beta, unsettled, certificate, .. } in
         iterates.iter_mut().map(|iterate| &mut **iterate)

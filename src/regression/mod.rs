@@ -10,7 +10,9 @@
 //! [`layout::Layout`]. Only a [`Point`] is in the user's units and order.
 
 mod adaptive;
+mod bounded_step;
 mod certificate;
+mod concordance;
 mod consensus;
 mod coordinate;
 mod cross_validation;
@@ -38,9 +40,9 @@ mod unpenalized;
 
 pub use consensus::History;
 pub use cross_validation::CrossValidation;
-pub use family::{FAMILIES, Family};
+pub use family::{FAMILIES, Family, Response, Ties};
 pub use fit::{Fit, Remarks, Task};
 pub use path::Point;
 pub use plan::{Plan, Size};
 pub use progress::Progress;
-pub use settings::{Algorithm, Features, Folds, GroupWeights, Lambdas, Method, Model, Storage};
+pub use settings::{Algorithm, Features, Folds, GroupWeights, Lambdas, Measure, Method, Model, Storage};

@@ -27,11 +27,17 @@ pub struct Point {
     /// Divided by the objective of the null model.
     pub gap: f64,
     pub iterations: usize,
-    /// The weighted sum of errors on the held-out rows, if there are any.
+    /// The measure on the held-out rows, if there are any, times their weight.
     pub test_error: f64,
 }
 
 impl Point {
+    /// The columns that have a coefficient, in order.
+    pub fn features(&self) -> impl Iterator<Item = usize> {
+        let column = |entry: &(usize, f64)| entry.0 / self.intercepts.len();
+        self.coefficients.chunk_by(move |a, b| column(a) == column(b)).map(move |entries| column(&entries[0]))
+    }
+
     pub fn dense(&self, columns: usize) -> Vec<f64> {
         dense(&self.coefficients, columns * self.intercepts.len())
     }

@@ -131,8 +131,8 @@ impl Plan {
         let (first, second) = if is_faster { (moments, rows) } else { (rows, moments) };
         Ok(match algorithm.storage {
             Some(Storage::Moments) => moments,
-            None if model.family.is_quadratic() && first.bytes <= budget.max(second.bytes) => first,
-            None if model.family.is_quadratic() => second,
+            None if model.allows_moments() && first.bytes <= budget.max(second.bytes) => first,
+            None if model.allows_moments() => second,
             _ => rows,
         })
     }
@@ -174,7 +174,7 @@ impl Shape {
             responses: size.responses as f64,
             largest_group: (layout.largest_group() * size.responses) as f64,
             folds: folds as f64,
-            fits: lambdas as f64 * (folds + usize::from(model.folds.is_some())) as f64,
+            fits: lambdas as f64 * model.problems(folds) as f64,
             is_sparse: 8.0 * size.shard.entries as f64 <= rows * columns,
         }
     }
@@ -215,7 +215,7 @@ impl Shape {
     fn record_bytes(&self, model: &Model) -> f64 {
         const DENSE_BELOW_ALPHA: f64 = 0.01;
         const POINT_BYTES: f64 = 150.0;
-        let lambdas = self.fits / (self.folds + f64::from(model.folds.is_some()));
+        let lambdas = self.fits / model.problems(self.folds as usize) as f64;
         let support = if model.alpha < DENSE_BELOW_ALPHA {
             self.coefficients()
         } else {

@@ -8,8 +8,11 @@ use crate::error::Result;
 use crate::linalg::total;
 use crate::network::Network;
 
+/// A loss below this share of its total curvature is rounding error.
+const PERFECT_FIT: f64 = 1e-14;
+
 pub struct Problem<L> {
-    /// 0 for all rows, and k + 1 with fold k held out.
+    /// 0 for the reported path, and k + 1 with fold k held out.
     pub index: usize,
     /// This agent's share of it.
     pub loss: L,
@@ -41,7 +44,7 @@ impl<L: Loss> Problem<L> {
         (0..lengths.len())
             .filter(|&j| scaling.scales[scaling.split(j).0] == 0.0)
             .for_each(|j| penalty.pin_to_zero(j));
-        let null = Position::null(&loss);
+        let null = Position::null_together(&loss, network)?;
         let [null_objective, curvature] = network.sum_scalars([null.value.loss, total(&null.curvature)])?;
         let null_curvature = if loss.is_quadratic() {
             1.0
@@ -57,16 +60,18 @@ impl<L: Loss> Problem<L> {
         };
         let magnitudes: Vec<f64> = (0..lengths.len()).map(magnitude).collect();
         let free = Subset::of(&penalty, (0..penalty.groups().len()).filter(|&group| penalty.is_free(group)));
-        let free =
-            free.coefficients.into_iter().filter(|&j| lengths[j] > 0.0 && !scaling.response_is_constant);
-        let unpenalized = Unpenalized::new(&null, free.collect(), &magnitudes, network)?;
+        let is_perfect = scaling.response_is_constant
+            || (!loss.is_quadratic() && null_objective <= PERFECT_FIT * curvature);
+        let (free, bounds) = penalty.bounds(&free).filter(|&(j, _)| lengths[j] > 0.0 && !is_perfect).unzip();
+        let unpenalized = Unpenalized::new(&null, free, bounds, &magnitudes, network)?;
+        drop(null);
         Ok(Self {
             index,
             whole: Subset::all(&penalty),
-            null_objective: if scaling.response_is_constant { 0.0 } else { null_objective },
+            null_objective: if is_perfect { 0.0 } else { null_objective },
             null_curvature,
             unpenalized,
-            dual_norm_of_lengths: penalty.dual_norm(&lengths),
+            dual_norm_of_lengths: penalty.dual_norm_of_sizes(&lengths),
             lengths,
             loss,
             penalty,

@@ -1,7 +1,11 @@
 //! Centring and scaling over all agents' training rows, and the way back to the user's units.
 
+use std::borrow::Cow;
+
+use super::family::Response;
 use super::layout::Layout;
 use super::path::{Coefficients, Point};
+use super::penalty::confined;
 use super::settings::Model;
 use crate::error::{Result, require};
 use crate::linalg::ColumnSummary;
@@ -21,7 +25,9 @@ pub struct Scaling {
     pub spreads: Vec<f64>,
     /// For each response, the intercept of the null model. The solvers' intercept is added to it.
     pub null_intercepts: Vec<f64>,
+    /// Whether an intercept or a baseline hazard takes up any shift of all rows.
     pub has_intercept: bool,
+    response: Response,
     /// Whether the intercepts fit the responses, so that all else would fit rounding error.
     pub response_is_constant: bool,
     /// The length of the responses about their centres.
@@ -48,6 +54,11 @@ pub fn pool_means(weight: f64, means: &[f64], network: &mut Network) -> Result<(
     Ok((total, means))
 }
 
+fn center(values: &mut [f64]) {
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    values.iter_mut().for_each(|value| *value -= mean);
+}
+
 impl Scaling {
     /// `summary` has the data's columns in the layout's order, and then the responses.
     pub fn new(summary: &ColumnSummary, model: &Model, layout: &Layout, names: &[String]) -> Result<Self> {
@@ -56,7 +67,9 @@ impl Scaling {
         let total_weight = loss_scale * summary.weight;
         let variance = |j: usize| summary.scatters[j].max(0.0) / summary.weight;
         let is_constant = |j: usize| variance(j).sqrt() <= CONSTANT * summary.means[j].abs();
-        let center = |j: usize| if model.intercept { summary.means[j] } else { 0.0 };
+        let response = model.family.response();
+        let has_intercept = model.intercept || response == Response::Survival;
+        let center = |j: usize| if has_intercept { summary.means[j] } else { 0.0 };
         let mean_square = |j: usize| variance(j) + (summary.means[j] - center(j)).powi(2);
         for j in 0..responses.end {
             let name = || {
@@ -79,7 +92,7 @@ impl Scaling {
             );
         }
         let scale = |j: usize| match (is_constant(j), model.standardize) {
-            (true, _) if model.intercept || model.standardize => 0.0,
+            (true, _) if has_intercept || model.standardize => 0.0,
             (_, true) => variance(j).sqrt().recip(),
             (_, false) => 1.0,
         };
@@ -89,8 +102,9 @@ impl Scaling {
             scales: columns.clone().map(scale).chain(of_intercept(1.0)).collect(),
             spreads: columns.map(|j| mean_square(j).sqrt()).chain(of_intercept(1.0)).collect(),
             null_intercepts: responses.clone().map(null_intercept).collect(),
-            has_intercept: model.intercept,
-            response_is_constant: model.intercept && responses.clone().all(is_constant),
+            has_intercept,
+            response,
+            response_is_constant: model.has_intercept() && responses.clone().all(is_constant),
             response_length: (total_weight * responses.map(mean_square).sum::<f64>()).sqrt(),
             loss_scale,
             total_weight,
@@ -124,15 +138,35 @@ impl Scaling {
     /// The model of the solvers' `beta`, in the user's units and order.
     pub fn restore(&self, beta: &[(usize, f64)], layout: &Layout) -> Point {
         let (mut intercepts, mut coefficients) = (self.null_intercepts.clone(), Coefficients::new());
-        for &(coefficient, value) in beta {
+        for &(coefficient, value) in self.identified(beta, layout).iter() {
             let (column, response) = self.split(coefficient);
             let value = value * self.scales[column];
             intercepts[response] -= value * self.centers[column];
             let own = layout.order.get(column).filter(|_| value != 0.0);
-            coefficients.extend(own.map(|own| (own * self.responses() + response, value)));
+            coefficients.extend(
+                own.map(|&own| (own * self.responses() + response, confined(value, layout.bounds(own)))),
+            );
+        }
+        match self.response {
+            Response::Survival => intercepts.fill(0.0),
+            Response::Classes => center(&mut intercepts),
+            Response::Numbers | Response::TwoClasses => {}
         }
         coefficients.sort_by_key(|&(coefficient, _)| coefficient);
         Point { intercepts, coefficients, ..Point::default() }
+    }
+
+    /// The same model, in which an unpenalised column's coefficients for several classes add up to zero.
+    fn identified<'a>(&self, beta: &'a [(usize, f64)], layout: &Layout) -> Cow<'a, [(usize, f64)]> {
+        if self.response != Response::Classes {
+            return beta.into();
+        }
+        let first = (layout.columns() - layout.free) * self.responses();
+        let (penalized, free) = beta.split_at(beta.partition_point(|entry| entry.0 < first));
+        let mut values = vec![0.0; layout.free * self.responses()];
+        free.iter().for_each(|&(coefficient, value)| values[coefficient - first] = value);
+        values.chunks_mut(self.responses()).for_each(center);
+        penalized.iter().copied().chain((first..).zip(values)).collect()
     }
 
     /// The inverse of [`Self::restore`].

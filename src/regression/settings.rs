@@ -1,10 +1,13 @@
 //! What to fit and how, and the values that these settings may take.
 
-use super::family::{Family, Squared};
+use super::family::{Family, Response, Squared, Ties};
 use crate::bounds::{Range, Validity, at_least, must_be};
 use crate::control::Stopping;
+use crate::text::listing;
 
 const MOST_LAMBDAS: usize = 100_000;
+const BELOW_ONE: Range =
+    Range { description: "above 0 and below 1", contains: |share| share > 0.0 && share < 1.0 };
 
 #[derive(Clone, Debug)]
 pub enum Lambdas {
@@ -35,6 +38,55 @@ pub enum Folds {
     Agents,
     /// The rows carry indices into these labels.
     Labelled(Vec<String>),
+    /// One validation set, of this share of the rows. The reported path is that of the others.
+    Holdout {
+        share: f64,
+        seed: u64,
+    },
+    /// The same, of the rows that carry the label 1.
+    Marked,
+}
+
+/// What is reported of held-out rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Measure {
+    #[default]
+    Deviance,
+    /// The mean absolute error.
+    Mae,
+    /// The share that is misclassified.
+    Error,
+    Auc,
+    Concordance,
+}
+
+impl Measure {
+    pub const ALL: [Self; 5] = [Self::Deviance, Self::Mae, Self::Error, Self::Auc, Self::Concordance];
+
+    /// The value of `cv.measure`.
+    pub fn name(self) -> &'static str {
+        ["deviance", "mae", "error", "auc", "concordance"][self as usize]
+    }
+
+    /// Whether it has a meaning for `family`.
+    pub fn suits(self, family: &dyn Family) -> bool {
+        match self {
+            Self::Deviance => true,
+            Self::Mae => family.response() != Response::Survival,
+            Self::Error => family.has_classes(),
+            Self::Auc => family.response() == Response::TwoClasses,
+            Self::Concordance => family.response() == Response::Survival,
+        }
+    }
+
+    /// 1 if less is better, and −1 if more is.
+    pub fn sign(self) -> f64 {
+        if matches!(self, Self::Auc | Self::Concordance) { -1.0 } else { 1.0 }
+    }
+
+    pub fn prefers(self, value: f64, other: f64) -> bool {
+        self.sign() * value < self.sign() * other
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -50,7 +102,31 @@ pub struct Model {
     pub fusion: f64,
     pub intercept: bool,
     pub standardize: bool,
+    pub ties: Ties,
+    /// Whether each agent's rows have risk sets of their own.
+    pub strata_are_agents: bool,
+    /// The columns that get the weight 0, and so leave their groups.
+    pub unpenalized: Vec<usize>,
+    /// In the data's units: none, one for all columns, or one for each. They may be infinite.
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    /// The path ends before the first λ at which more columns have a coefficient.
+    pub max_nonzero: Option<usize>,
     pub folds: Option<Folds>,
+    pub measure: Measure,
+    /// The path ends when the measure has not improved for so many λ.
+    pub patience: Option<usize>,
+}
+
+impl Model {
+    pub fn has_intercept(&self) -> bool {
+        self.intercept && self.family.response() != Response::Survival
+    }
+
+    /// Whether the moments of the rows tell all that the fit needs.
+    pub fn allows_moments(&self) -> bool {
+        self.family.is_quadratic() && self.measure == Measure::Deviance
+    }
 }
 
 impl Default for Model {
@@ -65,7 +141,15 @@ impl Default for Model {
             fusion: 0.0,
             intercept: true,
             standardize: true,
+            ties: Ties::default(),
+            strata_are_agents: false,
+            unpenalized: Vec::new(),
+            lower: Vec::new(),
+            upper: Vec::new(),
+            max_nonzero: None,
             folds: None,
+            measure: Measure::default(),
+            patience: None,
         }
     }
 }
@@ -81,8 +165,56 @@ impl Model {
         Range::NOT_NEGATIVE.check("model.fusion", self.fusion)?;
         let has_lasso = self.fusion == 0.0 || self.alpha > 0.0;
         must_be(has_lasso, "model.alpha", "above 0 with model.fusion, which adds to a Lasso", self.alpha)?;
+        let has_risk_sets = !self.strata_are_agents || self.family.response() == Response::Survival;
+        must_be(
+            has_risk_sets,
+            "data.strata",
+            "left out: only the cox loss has risk sets to divide",
+            "agents",
+        )?;
+        self.validate_bounds()?;
+        self.validate_held_out()
+    }
+
+    fn validate_bounds(&self) -> Validity {
+        let sides =
+            [("model.lower", &self.lower, -1.0, "negative"), ("model.upper", &self.upper, 1.0, "positive")];
+        for (key, bounds, sign, side) in sides {
+            for &bound in bounds {
+                let expected = format_args!("zero or {side}, since the penalty draws every coefficient to 0");
+                must_be(sign * bound >= 0.0, key, expected, bound)?;
+                let suits_fusion = self.fusion == 0.0 || bound == 0.0 || bound.is_infinite();
+                must_be(
+                    suits_fusion,
+                    key,
+                    "0 or infinite with model.fusion, which ties columns as a group does",
+                    bound,
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn validate_held_out(&self) -> Validity {
+        const NO_ROWS: &str = "left out, unless cv.folds or cv.holdout gives rows to test on";
+        let suitable =
+            Measure::ALL.into_iter().filter(|measure| measure.suits(self.family)).map(Measure::name);
+        let expected =
+            format!("one that the {} loss has ({})", self.family.name(), listing(suitable, usize::MAX));
+        must_be(self.measure.suits(self.family), "cv.measure", expected, self.measure.name())?;
+        must_be(
+            self.folds.is_some() || self.measure == Measure::Deviance,
+            "cv.measure",
+            NO_ROWS,
+            self.measure.name(),
+        )?;
+        if let Some(patience) = self.patience {
+            at_least(1, "cv.patience", patience)?;
+            must_be(self.folds.is_some(), "cv.patience", NO_ROWS, patience)?;
+        }
         match self.folds {
             Some(Folds::Random { count, .. }) => at_least(2, "cv.folds", count),
+            Some(Folds::Holdout { share, .. }) => BELOW_ONE.check("cv.holdout", share),
             _ => Ok(()),
         }
     }
@@ -96,8 +228,6 @@ impl Lambdas {
     }
 
     fn validate(&self) -> Validity {
-        const BELOW_ONE: Range =
-            Range { description: "above 0 and below 1", contains: |ratio| ratio > 0.0 && ratio < 1.0 };
         match *self {
             Self::Given(ref lambdas) => {
                 none_negative("model.lambda", "zero or a positive number, or a list of such", lambdas)
@@ -173,6 +303,13 @@ impl Algorithm {
                 relaxation.map_or(Ok(()), |factor| Range::RELAXATION.check("solver.relaxation", factor))?;
             }
         }
+        let has_rows = self.storage != Some(Storage::Moments) || model.measure == Measure::Deviance;
+        must_be(
+            has_rows,
+            "solver.route",
+            "auto or residual for this cv.measure, which needs the rows",
+            "gram",
+        )?;
         must_be(
             self.storage != Some(Storage::Moments) || model.family.is_quadratic(),
             "solver.route",

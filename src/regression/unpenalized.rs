@@ -7,8 +7,10 @@
 
 use faer::{Mat, MatRef};
 
+use super::bounded_step::bounded_step;
 use super::line_search::backtrack;
 use super::loss::{Loss, Position};
+use super::penalty::confined;
 use crate::error::Result;
 use crate::linalg::{PseudoInverse, axpy, dot, multiply};
 use crate::network::Network;
@@ -16,6 +18,8 @@ use crate::network::Network;
 const MOST_STEPS: usize = 100;
 /// Columns count as independent while the least eigenvalue of their correlations is above this.
 const WELL_CONDITIONED: f64 = 1e-6;
+/// Below this one, the Hessian cannot tell them apart.
+const LOST_IN_HESSIAN: f64 = 1e-12;
 /// Each round of orthogonalisation gains half the digits.
 const MOST_ROUNDS: usize = 3;
 /// A combination that is shorter than this share of its columns' values is zero in the data itself.
@@ -24,6 +28,8 @@ const DATA_PRECISION: f64 = 1e-14;
 #[derive(Default)]
 pub struct Unpenalized {
     coefficients: Vec<usize>,
+    /// Those of each, if any has one. They rule out a basis.
+    bounds: Vec<[f64; 2]>,
     /// The combinations in which Newton's method works, unless the columns themselves serve.
     basis: Option<Mat<f64>>,
     /// Of the Hessian at the null model.
@@ -41,10 +47,14 @@ impl Unpenalized {
     pub fn new<L: Loss>(
         null: &Position<'_, L>,
         coefficients: Vec<usize>,
+        mut bounds: Vec<[f64; 2]>,
         magnitudes: &[f64],
         network: &mut Network,
     ) -> Result<Self> {
-        let mut own = Self { coefficients, magnification: 1.0, ..Self::default() };
+        if !bounds.as_flattened().iter().any(|bound| bound.is_finite()) {
+            bounds.clear();
+        }
+        let mut own = Self { coefficients, bounds, magnification: 1.0, ..Self::default() };
         if own.coefficients.is_empty() {
             return Ok(own);
         }
@@ -57,6 +67,10 @@ impl Unpenalized {
             }
             if own.basis.is_none() {
                 own.collinear = network.share(own.involved(&inverse, WELL_CONDITIONED))?;
+            }
+            if !own.bounds.is_empty() {
+                own.is_in_doubt = network.share(inverse.least_eigenvalue() < LOST_IN_HESSIAN)?;
+                break;
             }
             own.rotate(inverse.axes(), network)?;
             let hessian = own.total_hessian(null, network)?;
@@ -84,7 +98,7 @@ impl Unpenalized {
         let small = small.max((8.0 * f64::EPSILON * self.magnification).powi(2) * null_objective);
         let mut last_decrement = if self.coefficients.is_empty() { return Ok(0.0) } else { f64::INFINITY };
         for _ in 0..MOST_STEPS {
-            let (step, decrement, before) = self.newton_step(position, network)?;
+            let (step, decrement, before) = self.newton_step(position, beta, network)?;
             if decrement.is_nan()
                 || decrement <= negligible
                 || (decrement <= small && decrement > 0.1 * last_decrement)
@@ -96,7 +110,11 @@ impl Unpenalized {
             backtrack(|share| {
                 let change = Vec::from_iter(step.iter().map(|step| (share - taken) * step));
                 self.coefficients.iter().zip(&change).for_each(|(&j, change)| beta[j] += change);
-                L::move_by(position, &self.coefficients, &change);
+                self.coefficients
+                    .iter()
+                    .zip(&self.bounds)
+                    .for_each(|(&j, &bounds)| beta[j] = confined(beta[j], bounds));
+                L::move_together_by(position, &self.coefficients, &change, network)?;
                 taken = share;
                 // Near the minimiser a step cannot overshoot, and its gain is lost in rounding.
                 let is_near = decrement <= small.max(1e-9 * null_objective);
@@ -171,17 +189,16 @@ impl Unpenalized {
         kept
     }
 
-    fn own_hessian<L: Loss>(&self, Position { loss, curvature, .. }: &Position<'_, L>) -> Vec<f64> {
-        let hessian = match &self.basis {
-            Some(basis) => loss.hessian_along(curvature, &self.coefficients, basis.as_ref()),
-            None => loss.square_hessian(curvature, &self.coefficients),
-        };
-        (0..hessian.ncols()).flat_map(|j| hessian.col_as_slice(j)).copied().collect()
+    /// Collective: this agent's share.
+    fn own_hessian<L: Loss>(&self, position: &Position<'_, L>, network: &mut Network) -> Result<Vec<f64>> {
+        let hessian =
+            L::whole_hessian(position, &self.coefficients, self.basis.as_ref().map(Mat::as_ref), network)?;
+        Ok((0..hessian.ncols()).flat_map(|j| hessian.col_as_slice(j)).copied().collect())
     }
 
     /// Collective.
     fn total_hessian<L: Loss>(&self, position: &Position<'_, L>, network: &mut Network) -> Result<Mat<f64>> {
-        let mut entries = self.own_hessian(position);
+        let mut entries = self.own_hessian(position, network)?;
         network.sum(&mut entries)?;
         let size = entries.len().isqrt();
         Ok(MatRef::from_column_major_slice(&entries, size, size).to_owned())
@@ -191,16 +208,29 @@ impl Unpenalized {
     fn newton_step<L: Loss>(
         &self,
         position: &Position<'_, L>,
+        beta: &[f64],
         network: &mut Network,
     ) -> Result<(Vec<f64>, f64, f64)> {
         let (mut gradient, mut loss) = (vec![0.0; self.coefficients.len()], [position.value.loss]);
         position.gradient(&self.coefficients, &mut gradient);
-        let mut hessian = if position.loss.is_quadratic() { Vec::new() } else { self.own_hessian(position) };
+        let is_known = position.loss.is_quadratic() && self.bounds.is_empty();
+        let mut hessian = if is_known { Vec::new() } else { self.own_hessian(position, network)? };
         network.sum_together(&mut [&mut gradient, &mut hessian, &mut loss])?;
         if let Some(basis) = &self.basis {
             gradient = (0..basis.ncols()).map(|k| dot(basis.col_as_slice(k), &gradient)).collect();
         }
         let size = gradient.len();
+        if !self.bounds.is_empty() {
+            let room = |(&j, bounds): (&usize, &[f64; 2])| bounds.map(|bound| bound - beta[j]);
+            let room = Vec::from_iter(self.coefficients.iter().zip(&self.bounds).map(room));
+            let mut step =
+                bounded_step(MatRef::from_column_major_slice(&hessian, size, size), &gradient, &room);
+            network.broadcast(&mut step)?;
+            let curved: f64 =
+                hessian.chunks(size).zip(&step).map(|(column, own)| own * dot(column, &step)).sum();
+            let decrement = (2.0 * dot(&gradient, &step) + curved).abs();
+            return Ok((step, decrement, loss[0]));
+        }
         let current = (!hessian.is_empty())
             .then(|| PseudoInverse::new(MatRef::from_column_major_slice(&hessian, size, size)));
         let mut solution = vec![0.0; size];

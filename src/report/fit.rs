@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use crate::io::input::Schema;
-use crate::regression::{Algorithm, Fit, GroupWeights, Method, Model, Plan, Point, Storage};
+use crate::regression::{
+    Algorithm, Family, Fit, GroupWeights, Measure, Method, Model, Plan, Point, Response, Storage,
+};
 use crate::text::{counted, number};
 
 /// The most values of λ in the summary's table, apart from the chosen ones.
@@ -23,6 +25,21 @@ pub(super) fn penalty_name(is_grouped: bool, alpha: f64, l1_ratio: f64, fusion: 
     }
 }
 
+/// What follows the name of a loss: which class it models, or how many classes or responses it has.
+pub(super) fn loss_details(
+    family: &dyn Family,
+    classes: &[String],
+    responses: usize,
+    quote: impl Fn(&str) -> String,
+) -> String {
+    match (family.response(), classes) {
+        (Response::TwoClasses, [first, second]) => format!(" for {} against {}", quote(second), quote(first)),
+        (Response::Classes, _) => format!(" for {responses} classes"),
+        _ if responses > 1 => format!(" for {responses} responses"),
+        _ => String::new(),
+    }
+}
+
 /// A fit with all that is needed to describe it.
 pub struct Description<'a> {
     pub schema: &'a Schema,
@@ -37,10 +54,9 @@ impl Description<'_> {
         let Self { schema, model, algorithm, plan } = self;
         let penalty = penalty_name(self.is_grouped(), model.alpha, model.l1_ratio, model.fusion);
         let adaptive = if matches!(model.group_weights, GroupWeights::Adaptive) { "adaptive " } else { "" };
-        let loss = match &schema.classes {
-            Some([first, second]) => format!("logistic loss for '{second}' against '{first}'"),
-            None => format!("{} loss", model.family.name()),
-        };
+        let loss =
+            loss_details(model.family, &schema.classes, plan.size.responses, |class| format!("'{class}'"));
+        let loss = format!("{} loss{loss}", model.family.name());
         let groups = if self.is_grouped() {
             format!(" in {}", counted(schema.group_names.len(), "group"))
         } else {
@@ -105,26 +121,32 @@ impl Description<'_> {
             "gap",
             "iterations"
         );
-        table += if fit.cross_validation.is_some() { "   cv error ± se\n" } else { "\n" };
+        if let Some(validation) = &fit.cross_validation {
+            let measure =
+                if validation.measure == Measure::Deviance { "error" } else { validation.measure.name() };
+            table += &if validation.errors.len() > 1 {
+                format!("   cv {measure} ± se")
+            } else {
+                format!("   held-out {measure}")
+            };
+        }
+        table.push('\n');
         for index in shown {
-            let Point { coefficients, objective, gap, iterations, .. } = &fit.points[index];
-            let groups: BTreeSet<usize> =
-                coefficients.iter().map(|&(column, _)| self.schema.groups[column]).collect();
+            let point @ Point { objective, gap, iterations, .. } = &fit.points[index];
+            let groups: BTreeSet<usize> = point.features().map(|column| self.schema.groups[column]).collect();
             let (lambda, groups, objective) =
                 (number(fit.lambdas[index]), groups_cell(&groups.len().to_string()), number(*objective));
             let _ = write!(
                 table,
                 "{:>5} {lambda:>10}{groups} {:>8} {objective:>10} {gap:>8.1e} {iterations:>10}",
                 index + 1,
-                coefficients.len()
+                point.features().count()
             );
             if let Some(validation) = &fit.cross_validation {
-                let _ = write!(
-                    table,
-                    " {:>10} ± {}",
-                    number(validation.mean[index]),
-                    number(validation.standard_error[index])
-                );
+                let _ = write!(table, " {:>10}", number(validation.mean[index]));
+                if validation.errors.len() > 1 {
+                    let _ = write!(table, " ± {}", number(validation.standard_error[index]));
+                }
                 for (name, chosen) in
                     [("  <- lambda_1se", validation.within_one_se), ("  <- lambda_min", validation.best)]
                 {
@@ -139,6 +161,10 @@ impl Description<'_> {
     /// The leading features of the `shown` points, of which there are two after cross-validation.
     fn coefficient_table(&self, fit: &Fit, shown: &[usize]) -> String {
         let points: Vec<&Point> = shown.iter().map(|&index| &fit.points[index]).collect();
+        let (responses, own_names) = (fit.responses(), self.schema.predictor_names(fit.responses()));
+        let name = |feature: &str, k: usize| {
+            own_names.get(k).map_or(feature.into(), |own| format!("{feature} [{own}]"))
+        };
         let mut features: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
         for (place, point) in points.iter().enumerate() {
             for &(column, value) in &point.coefficients {
@@ -146,22 +172,26 @@ impl Description<'_> {
             }
         }
         let size = |(column, values): &(usize, Vec<f64>)| {
-            fit.deviations[*column] * values.iter().fold(0.0, |size: f64, value| size.max(value.abs()))
+            fit.deviations[column / responses]
+                * values.iter().fold(0.0, |size: f64, value| size.max(value.abs()))
         };
         let mut features = Vec::from_iter(features);
         features.sort_by(|a, b| size(b).total_cmp(&size(a)));
         let hidden = features.split_off(features.len().min(LISTED_COEFFICIENTS)).len();
 
         let cells = |values: Vec<f64>| values.into_iter().map(number).collect::<Vec<_>>();
-        let mut rows =
-            Vec::from_iter((points.len() == 2).then(|| ("", vec!["lambda_min".into(), "lambda_1se".into()])));
-        let intercepts = points.iter().map(|point| point.intercepts[0]).collect();
-        rows.extend(self.model.intercept.then(|| ("(intercept)", cells(intercepts))));
-        rows.extend(
-            features
-                .into_iter()
-                .map(|(column, values)| (self.schema.feature_names[column].as_str(), cells(values))),
+        let mut rows = Vec::from_iter(
+            (points.len() == 2).then(|| (String::new(), vec!["lambda_min".into(), "lambda_1se".into()])),
         );
+        for k in (0..responses.min(LISTED_COEFFICIENTS)).filter(|_| self.model.has_intercept()) {
+            rows.push((
+                name("(intercept)", k),
+                cells(points.iter().map(|point| point.intercepts[k]).collect()),
+            ));
+        }
+        rows.extend(features.into_iter().map(|(column, values)| {
+            (name(&self.schema.feature_names[column / responses], column % responses), cells(values))
+        }));
         let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0).min(60);
         let mut table = String::new();
         for (name, cells) in rows {

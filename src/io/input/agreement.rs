@@ -73,11 +73,19 @@ fn settle(
     network: &mut Network,
 ) -> Result<Settled> {
     let categorical = terms::categorical_columns(settings, common)?;
-    let response_is_labels = settings.purpose == Purpose::Classification
-        || (settings.purpose == Purpose::Conversion && common.response_is_text);
+    let response_is_labels =
+        settings.has_classes() || (settings.purpose == Purpose::Conversion && common.response_is_text);
+    require!(
+        !response_is_labels || common.roles[Role::Response as usize].len() == 1,
+        "data.y must be one column of class labels; only the squared loss fits several responses"
+    );
+    let is_labels = |role: Role| match role {
+        Role::Response => response_is_labels,
+        _ => matches!(role, Role::Fold | Role::Stratum) && !common.roles[role as usize].is_empty(),
+    };
     let dictionary = |wanted: bool| wanted.then(Dictionary::default);
     let mut labels = Dictionaries {
-        roles: [response_is_labels, false, settings.fold_labels.is_some()].map(dictionary),
+        roles: Role::ALL.map(is_labels).map(dictionary),
         columns: categorical.iter().copied().map(dictionary).collect(),
     };
     let is_expanded =
@@ -104,7 +112,8 @@ fn settle(
         layout: common.layout,
         first_index: common.first_index(),
         matrix: settings.matrix.clone(),
-        response: settings.name_of(Role::Response, |_| true).map(str::to_string),
+        response: settings.names_of(Role::Response, |_| true).first().map(ToString::to_string),
+        offsets: settings.offsets.clone().unwrap_or_default(),
         missing_values: settings.text.missing_values.clone(),
         inherited: Vec::new(),
         conventions: common.conventions.clone(),
@@ -114,18 +123,35 @@ fn settle(
         fit_polynomials(&mut encoding, wanted, common, sources, &mut labels, network)?;
     }
 
-    let [responses, _, folds] = census.roles.map(|counts| sorted(counts.keys()));
+    let mut sorted = census.roles.map(|counts| sorted(counts.keys()));
+    if settings.purpose == Purpose::Classification {
+        order_two_classes(settings, common, &mut sorted[Role::Response as usize])?;
+    }
     let mut schema = Schema::new(settings, common, encoding)?;
     labels.columns = schema.encoding.terms.iter().map(|term| term.levels().map(Dictionary::of)).collect();
-    for (role, sorted) in [(Role::Response, &responses), (Role::Fold, &folds)] {
-        labels.roles[role as usize].iter_mut().for_each(|dictionary| *dictionary = Dictionary::of(sorted));
+    for (dictionary, sorted) in labels.roles.iter_mut().zip(&sorted) {
+        dictionary.iter_mut().for_each(|dictionary| *dictionary = Dictionary::of(sorted));
     }
-    if settings.purpose == Purpose::Classification {
-        schema.classes =
-            Some(responses.try_into().map_err(|classes: Vec<_>| not_two_classes(common, &classes))?);
+    if settings.has_classes() {
+        schema.classes = std::mem::take(&mut sorted[Role::Response as usize]);
+    } else if common.response_names.len() > 1 {
+        schema.response_names.clone_from(&common.response_names);
     }
-    schema.fold_names = folds;
+    schema.fold_names = std::mem::take(&mut sorted[Role::Fold as usize]);
     Ok(Settled { rows, schema, labels, notes })
+}
+
+/// Puts `data.positive` second.
+fn order_two_classes(settings: &InputSettings, common: &Outline, classes: &mut [String]) -> Result<()> {
+    let [first, second] = &*classes else { return Err(not_two_classes(common, classes)) };
+    let Some(positive) = &settings.positive else { return Ok(()) };
+    let is_truth =
+        |class: &String| ["true", "false"].contains(&&**positive) && class.eq_ignore_ascii_case(positive);
+    let place =
+        classes.iter().position(is_truth).unwrap_or_else(|| Dictionary::of(classes).text(positive) as usize);
+    require!(place < 2, "data.positive is '{positive}', but the classes are '{first}' and '{second}'");
+    classes.swap(place, 1);
+    Ok(())
 }
 
 pub fn screen<'a>(file: &'a str, common: &'a Outline, missing: Missing) -> Screen<'a> {
@@ -203,9 +229,14 @@ fn take_census(
 fn limit_labels(settings: &InputSettings, common: &Outline, labels: &Dictionaries) -> Result<()> {
     for (role, dictionary) in Role::ALL.into_iter().zip(&labels.roles) {
         let Some(seen) = dictionary.as_ref().map(Dictionary::labels) else { continue };
-        if seen.len() > MOST_LABELS {
+        if seen.len() > MOST_LABELS && role != Role::Stratum {
             return Err(match (role, settings.purpose) {
                 (Role::Response, Purpose::Classification) => not_two_classes(common, seen),
+                (Role::Response, Purpose::Multiclass) => bad_input!(
+                    "the response in {} has more than {MOST_LABELS} different values, which look like measurements or \
+                     identifiers and not like classes; the squared loss fits a quantity",
+                    common.file
+                ),
                 _ => bad_input!(
                     "{} names more than {MOST_LABELS} labels in {}, the limit",
                     role.key(),

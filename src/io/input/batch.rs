@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::settings::{ByRole, Role};
 use crate::linalg::Rows;
 
 /// Values in a batch: about 3 MB, which stays in cache between reading and use.
@@ -108,13 +109,20 @@ pub struct Batch {
     pub places: Vec<Place>,
     /// Of width 0 where a pass does not ask for predictors.
     pub x: Predictors,
-    /// By [`super::settings::Role`]; empty where the data has no such thing.
-    pub roles: [Vec<f64>; 3],
+    /// Row after row; empty where the data has no such thing.
+    pub roles: ByRole<Vec<f64>>,
 }
 
 impl Batch {
     pub fn rows(&self) -> usize {
         self.places.len()
+    }
+
+    /// What some `rows` have for `role`.
+    pub fn values(&self, role: Role, rows: Range<usize>) -> &[f64] {
+        let values = &self.roles[role as usize];
+        let width = values.len() / self.rows();
+        &values[rows.start * width..rows.end * width]
     }
 
     pub fn clear(&mut self) {
@@ -123,14 +131,16 @@ impl Batch {
 
     /// Keeps the rows `kept`, which ascend.
     pub fn retain(&mut self, kept: &[usize]) {
-        fn retain<T: Copy>(items: &mut Vec<T>, kept: &[usize]) {
-            if !items.is_empty() {
-                kept.iter().enumerate().for_each(|(to, &from)| items[to] = items[from]);
-                items.truncate(kept.len());
+        fn retain<T: Copy>(items: &mut Vec<T>, rows: usize, kept: &[usize]) {
+            let width = items.len() / rows.max(1);
+            for (to, &from) in kept.iter().enumerate() {
+                items.copy_within(from * width..(from + 1) * width, to * width);
             }
+            items.truncate(kept.len() * width);
         }
+        let rows = self.rows();
         self.x.retain(kept);
-        retain(&mut self.places, kept);
-        self.roles.iter_mut().for_each(|values| retain(values, kept));
+        retain(&mut self.places, rows, kept);
+        self.roles.iter_mut().for_each(|values| retain(values, rows, kept));
     }
 }

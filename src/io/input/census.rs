@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::batch::Batch;
 use super::labels::{Dictionaries, Dictionary};
+use super::settings::ByRole;
 
 /// The rows that have each label.
 pub type LabelCounts = BTreeMap<String, usize>;
@@ -24,7 +25,7 @@ pub struct ColumnCensus {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Census {
     pub rows: usize,
-    pub roles: [LabelCounts; 3],
+    pub roles: ByRole<LabelCounts>,
     /// Empty if the predictors were not read.
     pub columns: Vec<ColumnCensus>,
 }

@@ -83,7 +83,7 @@ pub fn complete(
 /// `column 'age'`, for the predictors and then the roles.
 fn title(common: &Outline, place: usize) -> String {
     match place.checked_sub(common.columns) {
-        Some(role) => common.roles[role].clone().unwrap_or_default(),
+        Some(role) => common.roles.iter().flatten().nth(role).cloned().unwrap_or_default(),
         None => format!("column '{}'", common.name(place)),
     }
 }
@@ -117,12 +117,16 @@ impl Findings {
     ) -> Result<Self> {
         let dictionary = |is_wanted: bool| is_wanted.then(|| Dictionary::capped(MOST_LABELS + 1));
         let is_classified = settings.purpose == Purpose::Classification;
+        let is_labels = |role: Role| match role {
+            Role::Response => settings.has_classes() || common.response.texts > 0,
+            _ => matches!(role, Role::Fold | Role::Stratum),
+        };
         let mut labels = Dictionaries {
-            roles: [is_classified || common.response.texts > 0, false, true].map(dictionary),
+            roles: Role::ALL.map(is_labels).map(dictionary),
             columns: kinds.iter().map(|&kind| dictionary(kind == Some(true))).collect(),
         };
         let readable: Vec<bool> = kinds.iter().map(Option::is_some).collect();
-        let columns = vec![ColumnFindings::default(); common.columns + Role::ALL.len()];
+        let columns = vec![ColumnFindings::default(); common.columns + common.roles.concat().len().max(1)];
         let mut found = Self { rows: 0, columns, failure: None };
         // By column and code. The response counts as the column after the predictors.
         let mut counts: BTreeMap<[usize; 2], usize> = BTreeMap::new();
@@ -197,8 +201,7 @@ fn each_value(batch: &Batch, mut visit: impl FnMut(Place, usize, f64)) {
             .iter()
             .zip(0..)
             .for_each(|(&value, column)| visit(place, column, value));
-        for (values, column) in batch.roles.iter().zip(batch.x.width..) {
-            values.get(row).inspect(|&&value| visit(place, column, value));
-        }
+        let of_roles = Role::ALL.into_iter().flat_map(|role| batch.values(role, row..row + 1));
+        of_roles.zip(batch.x.width..).for_each(|(&value, column)| visit(place, column, value));
     }
 }

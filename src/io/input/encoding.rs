@@ -24,6 +24,9 @@ pub struct Encoding {
     pub matrix: Option<String>,
     pub response: Option<String>,
     pub missing_values: Option<Vec<String>>,
+    /// `data.offset`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub offsets: Vec<String>,
     /// The terms by which `convert` made the matrix from a table.
     pub inherited: Vec<Term>,
     #[serde(default)]

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use super::settings::ByRole;
+
 /// The one spelling of a number as a label, so that `1`, `1.0` and `+1` are the same.
 pub fn number_label(value: f64) -> String {
     (value + 0.0).to_string()
@@ -98,8 +100,7 @@ impl Dictionary {
 /// A dictionary for everything that is read as labels. The rest is read as numbers.
 #[derive(Clone, Debug, Default)]
 pub struct Dictionaries {
-    /// By [`super::settings::Role`].
-    pub roles: [Option<Dictionary>; 3],
+    pub roles: ByRole<Option<Dictionary>>,
     /// By predictor of a table.
     pub columns: Vec<Option<Dictionary>>,
 }

@@ -31,12 +31,10 @@ pub fn recognises(path: &Path, settings: &InputSettings) -> Result<bool> {
 
 pub fn open(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> {
     let (path, encoding) = (share.path.clone(), settings.text.encoding);
-    let named = [
-        ("data.weights", settings.weights.is_some()),
-        ("cv.folds", settings.fold_labels.is_some()),
-        ("data.groups", matches!(settings.groups, Some(Groups::Dataset(_)))),
-    ];
-    if let Some((key, _)) = named.into_iter().find(|&(_, given)| given) {
+    let roles =
+        Role::ALL[1..].iter().map(|&role| (role.key(), !settings.names_of(role, |_| true).is_empty()));
+    let mut named = roles.chain([("data.groups", matches!(settings.groups, Some(Groups::Dataset(_))))]);
+    if let Some((key, _)) = named.find(|&(_, given)| given) {
         return Err(bad_input!(
             "{key} names a dataset, but {} is LIBSVM text, which has none",
             path.display()
@@ -64,7 +62,7 @@ pub fn open(settings: &InputSettings, share: &Share) -> Result<Box<dyn Source>> 
     let mut outline =
         Outline::new(&path, Family::Libsvm { first_index }, bookmarks.rows, end.saturating_sub(first_index));
     if !settings.is_for_prediction() {
-        outline.roles[Role::Response as usize] = Some("the first field".into());
+        outline.roles[Role::Response as usize] = vec!["the first field".into()];
     }
     let rows = share.rows(bookmarks.rows)?;
     let entries = entries_before[rows.end.div_ceil(Bookmarks::SPACING)]
@@ -139,7 +137,7 @@ impl Source for Libsvm {
                 .ok_or_else(|| bad_input!("{} changed while it was being read", self.outline.file))?;
             x.end_sparse_row(&mut scratch);
             batch.places.push(Place { row: row + 1, line: Some(lines.number) });
-            if self.outline.roles[Role::Response as usize].is_some() {
+            if !self.outline.roles[Role::Response as usize].is_empty() {
                 let classes = labels.roles[Role::Response as usize].as_mut();
                 batch.roles[Role::Response as usize]
                     .push(classes.map_or(response, |classes| classes.number(response)));

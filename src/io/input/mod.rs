@@ -28,7 +28,9 @@ mod terms;
 pub use labels::number_label;
 pub use polynomial::HIGHEST_DEGREE;
 pub use schema::Schema;
-pub use settings::{Groups, InputSettings, Layout, Missing, Purpose, TextSettings, names_vector_file};
+pub use settings::{
+    Groups, InputSettings, Layout, Missing, Purpose, Role, TextSettings, names_vector_file, split_names,
+};
 
 use std::ops::ControlFlow;
 
@@ -36,12 +38,12 @@ use agreement::Agreement;
 use batch::{Batch, Predictors, batch_rows};
 use labels::Dictionaries;
 use screen::Screen;
-use settings::{Role, Share};
+use settings::Share;
 use source::{BYTES_PER_NAME, Outline, Source, Wanted};
 
 use super::Fingerprint;
 use crate::error::{Result, failure, require};
-use crate::linalg::{Footprint, RowBlock, RowSource, Rows};
+use crate::linalg::{Extras, Footprint, RowBlock, RowSource, Rows};
 use crate::network::Network;
 
 /// This rank's rows.
@@ -63,11 +65,11 @@ pub struct Input {
 
 /// What a job's ranks would hold.
 pub struct Inspection {
-    pub schema: Schema,
+    /// That of one rank, for all that the ranks have in common.
+    pub input: Input,
     /// Each rank's rows, and the memory that they would take.
     pub shards: Vec<(usize, Footprint)>,
     pub buffer_bytes: u64,
-    pub notes: Vec<String>,
 }
 
 impl Input {
@@ -109,7 +111,7 @@ impl Input {
                 shards.push((input.rows, Footprint::of(&mut input)?));
                 buffer_bytes = buffer_bytes.max(input.buffer_bytes());
             }
-            return Ok(Inspection { schema: input.schema, shards, buffer_bytes, notes: input.notes });
+            return Ok(Inspection { input, shards, buffer_bytes });
         }
         // One pass over a shared file serves for all ranks.
         let whole = Share::whole(settings.path.0.clone());
@@ -135,7 +137,7 @@ impl Input {
             if is_sparse { Footprint::sparse(entries[rank]) } else { whole.share(rows[rank], input.rows) }
         };
         let shards = (0..ranks).map(|rank| (rows[rank], footprint(rank))).collect();
-        Ok(Inspection { schema: input.schema, shards, buffer_bytes, notes: input.notes })
+        Ok(Inspection { input, shards, buffer_bytes })
     }
 
     /// Hands on a table's features as dense rows, however many are indicators.
@@ -152,13 +154,14 @@ impl Input {
         &self.notes
     }
 
-    pub(super) fn has_response_weights_and_folds(&self) -> [bool; 3] {
-        self.common.roles.each_ref().map(Option::is_some)
+    /// The values that a row has in `role`.
+    pub fn width(&self, role: Role) -> usize {
+        self.common.roles[role as usize].len()
     }
 
-    /// What the response's values stand for, if they are codes.
-    pub fn response_labels(&self) -> Option<Vec<String>> {
-        Some(self.labels.roles[Role::Response as usize].as_ref()?.labels().to_vec())
+    /// What they stand for, if they are codes.
+    pub fn labels(&self, role: Role) -> Option<&[String]> {
+        Some(self.labels.roles[role as usize].as_ref()?.labels())
     }
 
     /// This rank's part, once it has been scanned.
@@ -228,6 +231,20 @@ impl RowSource for Input {
         self.schema.feature_names.len()
     }
 
+    fn responses(&self) -> usize {
+        self.width(Role::Response)
+    }
+
+    fn extras(&self) -> Extras {
+        let [event, stratum, offsets] =
+            [Role::Event, Role::Stratum, Role::Offset].map(|role| self.width(role));
+        Extras { event: event > 0, stratum: stratum > 0, offsets }
+    }
+
+    fn classes(&self) -> &[String] {
+        &self.schema.classes
+    }
+
     fn stored_entries(&self) -> Option<usize> {
         let of_table = self.schema.encoding.row_entries().filter(|_| self.expands_sparsely);
         self.source.stored_entries().or(of_table.map(|entries| entries * self.rows))
@@ -238,13 +255,15 @@ impl RowSource for Input {
         let mut fingerprint = self.fingerprint.is_none().then(Fingerprint::default);
         let (mut next_row, expands) = (self.first_row, encoding.expands());
         let (mut features, mut folds, sparsely) = (Predictors::default(), Vec::new(), self.expands_sparsely);
+        let (mut targets, has_extras) = (Vec::new(), self.extras() != Extras::default());
         let flow = self.screened(&mut |batch| {
             // Before means and polynomials, whose last digits depend on the number of ranks.
             fingerprint.iter_mut().for_each(|fingerprint| add_batch(fingerprint, batch, next_row as u64));
             next_row += batch.rows();
             encoding.fill(&mut batch.x);
             folds.clear();
-            folds.extend(batch.roles[Role::Fold as usize].iter().map(|&code| code as u32));
+            let labels = [Role::Fold, Role::Holdout].map(|role| &batch.roles[role as usize]);
+            folds.extend(labels.into_iter().flatten().map(|&code| code as u32));
             let step = if batch.x.is_sparse() || sparsely { batch.rows() } else { block_rows };
             for start in (0..batch.rows()).step_by(step) {
                 let rows = start..batch.rows().min(start + step);
@@ -255,9 +274,15 @@ impl RowSource for Input {
                     }
                     x => x,
                 };
-                let of = |role: Role| batch.roles[role as usize].get(rows.clone());
-                let response = of(Role::Response).unwrap_or_default();
-                visit(RowBlock { x, response, weights: of(Role::Weight), folds: folds.get(rows) })?;
+                targets.clear();
+                for row in rows.clone().filter(|_| has_extras) {
+                    Role::TARGETS
+                        .iter()
+                        .for_each(|&role| targets.extend_from_slice(batch.values(role, row..row + 1)));
+                }
+                let response = if has_extras { &targets } else { batch.values(Role::Response, rows.clone()) };
+                let weights = batch.roles[Role::Weight as usize].get(rows.clone());
+                visit(RowBlock { x, response, weights, folds: folds.get(rows) })?;
             }
             ControlFlow::Continue(())
         })?;
@@ -287,5 +312,7 @@ fn add_batch(fingerprint: &mut Fingerprint, batch: &Batch, first_row: u64) {
     } else {
         fingerprint.add(0, first_row * width, &x.values);
     }
-    (1..).zip(&batch.roles).for_each(|(array, values)| fingerprint.add(array, first_row, values));
+    for (array, values) in (1..).zip(&batch.roles) {
+        fingerprint.add(array, first_row * (values.len() / batch.rows()) as u64, values);
+    }
 }

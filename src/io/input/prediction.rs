@@ -6,7 +6,7 @@ use super::agreement::Agreement;
 use super::encoding::{Encoding, require_same_bases};
 use super::labels::{Dictionaries, Dictionary};
 use super::schema::Schema;
-use super::settings::{InputSettings, Layout, MatrixFormat, Missing, Precedent, Share};
+use super::settings::{InputSettings, Layout, MatrixFormat, Missing, Precedent, Share, names_vector_file};
 use super::source::{Family, Outline};
 use super::{format, lines};
 use crate::error::{Result, require};
@@ -22,6 +22,7 @@ pub fn agree_with_model(
 ) -> Result<(Agreement, Vec<usize>)> {
     let share = Share { rank, ..Share::whole(settings.path.of_rank(rank)) };
     inherit_settings(&mut settings, &schema, &share);
+    inherit_offsets(&mut settings, &schema.encoding)?;
     let mut source = format::open(&settings, &share)?;
     let own = source.outline();
     let mut notes = own.notes.clone();
@@ -56,6 +57,17 @@ fn inherit_settings(settings: &mut InputSettings, schema: &Schema, share: &Share
         matrix: encoding.matrix.clone(),
         conventions: encoding.conventions.clone(),
     };
+}
+
+/// A file of the fit's offsets belongs to the fit's rows, so only names of columns and datasets carry over.
+fn inherit_offsets(settings: &mut InputSettings, encoding: &Encoding) -> Result<()> {
+    require!(
+        settings.offsets.is_some() || !encoding.offsets.iter().any(|name| names_vector_file(name)),
+        "the fit read its offsets from a file of their own; name that of the new rows with --set data.offset=FILE, \
+         or predict without them with --set 'data.offset=[]'"
+    );
+    settings.offsets.get_or_insert_with(|| encoding.offsets.clone());
+    Ok(())
 }
 
 /// Leaves the schema with the terms that make its features from a file like `own`.
@@ -165,7 +177,7 @@ fn wanted_columns(
     notes: &mut Vec<String>,
 ) -> Result<Outline> {
     let mut wanted = Outline::new("the model".as_ref(), own.family, own.rows, names.len());
-    wanted.names = Some(names);
+    (wanted.names, wanted.roles) = (Some(names), own.roles.clone());
     if own.first_index().is_some() && own.columns > wanted.columns {
         require!(
             encoding.first_index.is_some(),

@@ -6,7 +6,7 @@ use super::settings::{Groups, InputSettings};
 use super::source::Outline;
 use crate::error::{Result, require};
 use crate::io::{H5File, Writer};
-use crate::text::counted;
+use crate::text::{counted, listing, nearest};
 
 #[derive(Clone, Debug)]
 pub struct Schema {
@@ -16,8 +16,10 @@ pub struct Schema {
     pub groups: Vec<usize>,
     /// In sorted label order; for a table without `data.groups`, its columns in file order.
     pub group_names: Vec<String>,
-    /// The labels of 0 and 1, for a response of two classes.
-    pub classes: Option<[String; 2]>,
+    /// In the order of their numbers. Empty unless the response has classes.
+    pub classes: Vec<String>,
+    /// Empty unless there are several responses.
+    pub response_names: Vec<String>,
     /// The sorted fold labels of all agents.
     pub fold_names: Vec<String>,
     pub(super) encoding: Encoding,
@@ -71,16 +73,56 @@ impl Schema {
             }
             None => (0..feature_names.len()).collect(),
         };
-        Ok(Self { feature_names, groups, group_names, classes: None, fold_names: Vec::new(), encoding })
+        let (classes, response_names, fold_names) = Default::default();
+        Ok(Self { feature_names, groups, group_names, classes, response_names, fold_names, encoding })
     }
 
-    /// Writes `/feature_names`, `/groups`, `/group_names`, `/classes` and `/encoding`.
+    /// What each of a model's `predictors` stands for, if there are several.
+    pub fn predictor_names(&self, predictors: usize) -> &[String] {
+        match predictors {
+            1 => &[],
+            _ if self.classes.is_empty() => &self.response_names,
+            _ => &self.classes,
+        }
+    }
+
+    /// The features that `name` stands for, as that of a feature, of a table's column or of a group.
+    pub fn features_named(&self, name: &str, key: &str) -> Result<Vec<usize>> {
+        let of_term = |term: &Term| vec![term.column.clone(); term.feature_names().len()];
+        let columns: Vec<String> = self.encoding.origin().iter().flat_map(of_term).collect();
+        let names = |feature: usize| {
+            [&self.feature_names[feature], &self.group_names[self.groups[feature]]]
+                .into_iter()
+                .chain(columns.get(feature))
+        };
+        let all = 0..self.feature_names.len();
+        let found: Vec<usize> =
+            all.clone().filter(|&feature| names(feature).any(|own| own == name)).collect();
+        require!(
+            !found.is_empty(),
+            "{key} names '{name}', which is no predictor and no group; {}",
+            match nearest(name, all.flat_map(names).map(String::as_str)) {
+                Some(close) => format!("did you mean '{close}'?"),
+                None => format!("the features are {}", listing(&self.feature_names, 8)),
+            }
+        );
+        Ok(found)
+    }
+
+    /// Writes `/feature_names`, `/groups`, `/group_names`, `/classes`, `/response_names` and `/encoding`.
     pub fn write(&self, writer: &mut Writer) {
         self.write_features(writer);
         writer.integers("groups", self.groups.iter().copied());
         writer.strings("group_names", &self.group_names);
-        if let Some(classes) = &self.classes {
-            writer.strings("classes", classes);
+        self.write_responses(writer);
+    }
+
+    /// Writes `/classes` or `/response_names`, where there are such.
+    pub(in crate::io) fn write_responses(&self, writer: &mut Writer) {
+        for (name, texts) in [("classes", &self.classes), ("response_names", &self.response_names)] {
+            if !texts.is_empty() {
+                writer.strings(name, texts);
+            }
         }
     }
 
@@ -99,7 +141,7 @@ impl Schema {
         feature_names: Vec<String>,
         groups: Vec<usize>,
         group_names: Vec<String>,
-        classes: Option<[String; 2]>,
+        [classes, response_names]: [Vec<String>; 2],
     ) -> Option<Self> {
         let encoding = Encoding::read(file)?;
         let fits = |terms: &[Term]| {
@@ -115,6 +157,7 @@ impl Schema {
             groups,
             group_names,
             classes,
+            response_names,
             fold_names: Vec::new(),
             encoding,
         })

@@ -26,7 +26,9 @@ impl Screen<'_> {
     /// Refuses what no fit can use, and removes the rows that `data.missing` leaves out.
     pub fn apply(&self, batch: &mut Batch) -> Result<()> {
         let complete = all_finite(&batch.x.values) && batch.roles.iter().all(|values| all_finite(values));
-        if complete && batch.roles[Role::Weight as usize].iter().all(|&weight| weight >= 0.0) {
+        let is_plausible =
+            |role: Role| batch.roles[role as usize].iter().all(|&value| objection(role, value).is_none());
+        if complete && is_plausible(Role::Weight) && is_plausible(Role::Holdout) {
             return Ok(());
         }
         let mut kept = Vec::with_capacity(batch.rows());
@@ -99,19 +101,21 @@ impl Screen<'_> {
 
     fn has_roles(&self, batch: &Batch, row: usize) -> Result<bool> {
         let mut usable = true;
-        for role in Role::ALL {
-            let Some(&value) = batch.roles[role as usize].get(row) else { continue };
+        let of_role = |role: Role| {
+            let values = batch.values(role, row..row + 1).iter().zip(&self.common.roles[role as usize]);
+            values.map(move |(&value, name)| (role, value, name))
+        };
+        for (role, value, name) in Role::ALL.into_iter().flat_map(of_role) {
             let problem = if value.is_infinite() {
                 "infinite".to_string()
             } else if value.is_nan() && self.missing == Missing::Error {
                 format!("missing (NaN); {MISSING_REMEDY}")
-            } else if role == Role::Weight && value < 0.0 {
-                format!("negative ({value})")
+            } else if let Some(objection) = objection(role, value) {
+                format!("{objection} ({value})")
             } else {
                 usable &= !value.is_nan();
                 continue;
             };
-            let name = self.common.roles[role as usize].as_deref().unwrap_or_default();
             return Err(bad_input!(
                 "{}, {}, {name}: the {} is {problem}",
                 self.file,
@@ -120,6 +124,14 @@ impl Screen<'_> {
             ));
         }
         Ok(usable)
+    }
+}
+
+fn objection(role: Role, value: f64) -> Option<&'static str> {
+    match role {
+        Role::Weight if value < 0.0 => Some("negative"),
+        Role::Holdout if value != 0.0 && value != 1.0 && !value.is_nan() => Some("neither 0 nor 1"),
+        _ => None,
     }
 }
 

@@ -16,11 +16,21 @@ pub struct InputSettings {
     pub path: DataPath,
     /// The name of the matrix; `X` unless given.
     pub matrix: Option<String>,
-    /// The name of the response; `y` unless given.
-    pub response: Option<String>,
+    /// The names of the responses; `y` unless given.
+    pub responses: Vec<String>,
     pub purpose: Purpose,
     pub weights: Option<String>,
     pub fold_labels: Option<String>,
+    /// What marks the rows of a validation set.
+    pub holdout: Option<String>,
+    pub event: Option<String>,
+    pub strata: Option<String>,
+    /// For a prediction, `None` leaves them to the fit.
+    pub offsets: Option<Vec<String>>,
+    /// The one of two classes that is coded 1.
+    pub positive: Option<String>,
+    /// The only columns of a table that may be predictors.
+    pub predictors: Option<Vec<String>>,
     pub groups: Option<Groups>,
     pub rows_per_rank: Option<Vec<usize>>,
     /// `None` leaves it to the file.
@@ -78,11 +88,19 @@ pub fn names_vector_file(name: &str) -> bool {
     name.rsplit_once('.').is_some_and(|(_, extension)| VECTOR_EXTENSIONS.contains(&extension))
 }
 
+/// The names in `a,b` or `[a,b]`, which is what a shell leaves of `["a","b"]`.
+pub fn split_names(text: &str) -> impl Iterator<Item = &str> {
+    let list = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
+    list.split(',').map(str::trim)
+}
+
 /// Why the data is read, which decides what the response must be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     Regression,
+    /// Of two classes, and of any number.
     Classification,
+    Multiclass,
     /// Numbers or labels, as they are stored, or no response at all.
     Conversion,
     /// No response, and the columns of a model with so many features.
@@ -131,17 +149,34 @@ pub enum Role {
     Response,
     Weight,
     Fold,
+    Holdout,
+    Event,
+    Stratum,
+    Offset,
 }
 
+/// One item for each [`Role`].
+pub type ByRole<T> = [T; Role::ALL.len()];
+
 impl Role {
-    pub const ALL: [Self; 3] = [Self::Response, Self::Weight, Self::Fold];
+    pub const ALL: [Self; 7] =
+        [Self::Response, Self::Weight, Self::Fold, Self::Holdout, Self::Event, Self::Stratum, Self::Offset];
+    /// Those of a [`crate::linalg::RowBlock::response`], in its order.
+    pub const TARGETS: [Self; 4] = [Self::Response, Self::Event, Self::Stratum, Self::Offset];
 
     pub fn key(self) -> &'static str {
-        ["data.y", "data.weights", "cv.folds"][self as usize]
+        ["data.y", "data.weights", "cv.folds", "cv.holdout", "data.event", "data.strata", "data.offset"]
+            [self as usize]
     }
 
     pub fn noun(self) -> &'static str {
-        ["response", "weight", "fold label"][self as usize]
+        ["response", "weight", "fold label", "mark of the validation set", "event", "stratum", "offset"]
+            [self as usize]
+    }
+
+    /// Whether a row may have several.
+    pub fn is_plural(self) -> bool {
+        matches!(self, Self::Response | Self::Offset)
     }
 }
 
@@ -154,14 +189,31 @@ impl InputSettings {
         self.missing == Missing::Error
     }
 
-    /// The dataset or column that plays `role`, if any. `exists` tells whether the file has one.
-    pub(super) fn name_of(&self, role: Role, exists: impl Fn(&str) -> bool) -> Option<&str> {
-        match (role, self.purpose) {
-            (_, Purpose::Prediction { .. }) => None,
-            (Role::Response, Purpose::Conversion) => self.response.as_deref().or(exists("y").then_some("y")),
-            (Role::Response, _) => self.response.as_deref().or(Some("y")),
-            (Role::Weight, _) => self.weights.as_deref(),
-            (Role::Fold, _) => self.fold_labels.as_deref(),
+    pub(super) fn has_classes(&self) -> bool {
+        matches!(self.purpose, Purpose::Classification | Purpose::Multiclass)
+    }
+
+    /// The datasets or columns that play `role`. `exists` tells whether the file has one. A name with
+    /// commas is a list, unless the file has it as it stands.
+    pub(super) fn names_of(&self, role: Role, exists: impl Fn(&str) -> bool) -> Vec<&str> {
+        let given = match role {
+            Role::Offset => self.offsets.as_deref().unwrap_or_default(),
+            _ if self.is_for_prediction() => &[],
+            Role::Response if !self.responses.is_empty() => &self.responses,
+            Role::Response => {
+                return Vec::from_iter((self.purpose != Purpose::Conversion || exists("y")).then_some("y"));
+            }
+            Role::Weight => self.weights.as_slice(),
+            Role::Fold => self.fold_labels.as_slice(),
+            Role::Holdout => self.holdout.as_slice(),
+            Role::Event => self.event.as_slice(),
+            Role::Stratum => self.strata.as_slice(),
+        };
+        match given {
+            [name] if role.is_plural() && !exists(name) && split_names(name).any(&exists) => {
+                split_names(name).collect()
+            }
+            _ => given.iter().map(String::as_str).collect(),
         }
     }
 }

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::batch::Batch;
 use super::encoding::{Encoding, Term, require_same_bases};
 use super::labels::Dictionaries;
-use super::settings::{Conventions, Layout};
+use super::settings::{ByRole, Conventions, Layout, Role};
 use crate::error::{Result, bad_input, require};
-use crate::text::{listing, nearest};
+use crate::text::{counted, listing, nearest};
 
 /// Notes from many agents' files stop here.
 const MOST_NOTES: usize = 12;
@@ -130,8 +130,9 @@ pub struct Outline {
     pub contents: Vec<Contents>,
     /// `None` where nothing tells, as for a square matrix.
     pub layout: Option<Layout>,
-    /// By role: `column 'bwt'` or `dataset 'y'`, where the data has it.
-    pub roles: [Option<String>; 3],
+    /// `column 'bwt'` or `dataset 'y'`, for each value that a row has in a role.
+    pub roles: ByRole<Vec<String>>,
+    pub response_names: Vec<String>,
     pub response_is_text: bool,
     /// For a table: what its response holds, and the words that stood for a missing value.
     pub response: Contents,
@@ -155,6 +156,7 @@ impl Outline {
             contents: Vec::new(),
             layout: None,
             roles: Default::default(),
+            response_names: Vec::new(),
             response_is_text: false,
             response: Contents::default(),
             missing_marks: Vec::new(),
@@ -180,6 +182,11 @@ impl Outline {
                 other.family.noun()
             );
             self.unite_columns(other)?;
+        }
+        for (role, (ours, theirs)) in Role::ALL.iter().zip(self.roles.iter().zip(&other.roles)) {
+            let (key, ours, theirs) =
+                (role.key(), counted(ours.len(), "column"), counted(theirs.len(), "column"));
+            require!(ours == theirs, "{key} has {ours} in {first}, but {theirs} in {second}");
         }
         self.layout = self.layout.or(other.layout);
         self.conventions.matrix = self.conventions.matrix.or(other.conventions.matrix);

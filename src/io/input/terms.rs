@@ -34,6 +34,7 @@ pub fn categorical_columns(settings: &InputSettings, outline: &Outline) -> Resul
             ("data.numeric", settings.numeric.len()),
             ("data.polynomial", settings.polynomial.len()),
             ("data.drop", settings.drop.len()),
+            ("data.predictors", usize::from(settings.predictors.is_some())),
         ];
         return match given.into_iter().find(|&(_, columns)| columns > 0) {
             Some((key, _)) => {
@@ -54,7 +55,7 @@ pub fn response_fault(settings: &InputSettings, outline: &Outline) -> Option<Fau
     let (remedy, hint) = match outline.response_is_text {
         true => (
             (response.strays.len() <= 2).then_some(Remedy::Logistic),
-            "for two classes, set model.loss = \"logistic\"",
+            "for two classes, set model.loss = \"logistic\", and for more, \"multinomial\"",
         ),
         false => (as_missing(response), "correct it, or see data.decimal and data.missing_values"),
     };
@@ -135,11 +136,12 @@ pub fn check_labels(
 
 pub fn not_two_classes(common: &Outline, classes: &[String]) -> Error {
     bad_input!(
-        "the logistic loss needs two classes, but {} of {} has {}: {}",
-        common.roles[Role::Response as usize].as_deref().unwrap_or_default(),
+        "the logistic loss needs two classes, but {} of {} has {}: {}{}",
+        common.roles[Role::Response as usize].concat(),
         common.file,
         if classes.len() == 1 { "only one class".to_string() } else { format!("{} classes", classes.len()) },
-        listing(classes.iter().map(|class| format!("'{class}'")), 6)
+        listing(classes.iter().map(|class| format!("'{class}'")), 6),
+        if classes.len() > 2 { "; the multinomial loss takes more" } else { "" }
     )
 }
 

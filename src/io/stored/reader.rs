@@ -3,7 +3,7 @@
 use crate::error::{Error, Result, bad_input};
 use crate::io::{H5Array, H5File};
 
-/// Rows and columns of a block. Both are multiples of those of a chunk of `/coef`.
+/// Rows and columns of a block.
 const BLOCK: [usize; 2] = [128, 4096];
 
 #[derive(Clone, Copy)]

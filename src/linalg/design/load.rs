@@ -69,7 +69,7 @@ impl Census {
     fn take(source: &mut dyn RowSource) -> Result<Self> {
         let (columns, is_dense_source) = (source.columns(), source.stored_entries().is_none());
         let (mut counts, mut all_are_one, mut value_bytes) = (vec![0; columns], vec![true; columns], 1);
-        let (mut rows, mut is_mostly_dense, responses) = (0, None, source.responses());
+        let (mut rows, mut is_mostly_dense, responses) = (0, None, source.response_width());
         source.scan_while(&mut |block| {
             for_each_entry(block.x, columns, |_, column, value| {
                 counts[column] += 1;
@@ -150,7 +150,7 @@ fn fill<'a, 'b, T: Stored>(
     let mut places = vec![0; order.len()];
     order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
     let (has_dense, has_sparse) = (is_dense.contains(&true), is_dense.contains(&false));
-    let (mut first_row, mut fits, responses) = (0, true, source.responses());
+    let (mut first_row, mut fits, responses) = (0, true, source.response_width());
     source.scan_while(&mut |block| {
         match block.x {
             Rows::Dense(values) if !has_sparse => {

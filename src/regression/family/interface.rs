@@ -1,9 +1,27 @@
 //! What the solvers ask of a loss.
 
+use faer::{Mat, MatRef};
+
+use super::risk_sets::RiskSets;
+use crate::error::{Result, failure};
 use crate::linalg::{total, vectorized};
+use crate::network::Network;
 
 /// Keeps a quadratic model bounded where the fitted means reach the end of their range.
-const LEAST_CURVATURE: f64 = 1e-10;
+pub const LEAST_CURVATURE: f64 = 1e-10;
+
+/// What a loss takes as its response.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Response {
+    Numbers,
+    /// Coded 0 and 1, with one predictor.
+    TwoClasses,
+    /// With a predictor for each. Only the differences of a row's predictors matter.
+    Classes,
+    /// A time, and whether it ended in an event. Only differences between rows matter, so there is
+    /// no intercept, and rows have a loss only together.
+    Survival,
+}
 
 /// One agent's responses. With K of them, vectors hold all rows of one response after the other.
 #[derive(Clone, Copy)]
@@ -11,6 +29,17 @@ pub struct Observations<'a> {
     pub response: &'a [f64],
     /// One for each row. Held-out rows have the weight zero.
     pub weights: &'a [f64],
+    /// For [`Response::Survival`].
+    pub risk_sets: Option<&'a RiskSets<'a>>,
+}
+
+/// Changes of the predictor, in which a Hessian is wanted.
+#[derive(Clone, Copy)]
+pub enum Directions<'a> {
+    /// Number j·K + k adds column j to the k-th of the K `responses`.
+    Columns { columns: MatRef<'a, f64>, responses: usize },
+    /// Each column changes all responses, one after the other.
+    Combinations(MatRef<'a, f64>),
 }
 
 /// What a certificate needs of the loss at one point. The agents' shares add up.
@@ -33,9 +62,17 @@ pub trait Family: Sync + std::fmt::Debug {
         false
     }
 
-    /// Whether the response is one of two classes, coded 0 and 1.
+    fn response(&self) -> Response {
+        Response::Numbers
+    }
+
     fn has_classes(&self) -> bool {
-        false
+        matches!(self.response(), Response::TwoClasses | Response::Classes)
+    }
+
+    /// Whether the Hessian by the predictor has more than its diagonal.
+    fn is_coupled(&self) -> bool {
+        matches!(self.response(), Response::Classes | Response::Survival)
     }
 
     /// What a response must be, if this finite one is not.
@@ -49,8 +86,14 @@ pub trait Family: Sync + std::fmt::Debug {
     /// The inverse of [`Self::link`].
     fn mean(&self, predictor: f64) -> f64;
 
-    /// The weighted loss. Writes minus its first derivatives by the predictor to `residual`, and its
-    /// second derivatives to `curvature`.
+    /// Turns the predictors of one row into its means.
+    fn means(&self, predictors: &mut [f64]) {
+        predictors.iter_mut().for_each(|value| *value = self.mean(*value));
+    }
+
+    /// The weighted loss. Writes minus its first derivatives by the predictor to `residual`, and the
+    /// diagonal of its Hessian to `curvature`. A loss that spans agents gives a local stand-in, which
+    /// has the same gradient where [`Self::evaluate_together`] last was.
     fn evaluate(
         &self,
         observations: Observations<'_>,
@@ -59,8 +102,31 @@ pub trait Family: Sync + std::fmt::Debug {
         curvature: &mut [f64],
     ) -> LossValue;
 
-    /// The error of a held-out response.
-    fn deviance(&self, response: f64, predictor: f64) -> f64;
+    /// Collective: [`Self::evaluate`] where all agents stand at the same coefficients.
+    fn evaluate_together(
+        &self,
+        observations: Observations<'_>,
+        predictor: &[f64],
+        (residual, curvature): (&mut [f64], &mut [f64]),
+        _: &mut Network,
+    ) -> Result<LossValue> {
+        Ok(self.evaluate(observations, predictor, residual, curvature))
+    }
+
+    /// Collective: this agent's share of the whole Hessian of a loss that [`Self::is_coupled`], at a
+    /// predictor with its residual.
+    fn coupled_hessian(
+        &self,
+        _: Observations<'_>,
+        _predictor_and_residual: (&[f64], &[f64]),
+        _: Directions<'_>,
+        _: &mut Network,
+    ) -> Result<Mat<f64>> {
+        Err(failure!("the Hessian of the {} loss is its curvature", self.name()))
+    }
+
+    /// The error of a held-out row, from its responses and its predictors.
+    fn deviance(&self, response: &[f64], predictor: &[f64]) -> f64;
 }
 
 /// What one response of weight 1 adds to each result of [`Family::evaluate`].
@@ -71,14 +137,14 @@ pub struct Terms {
     pub curvature: f64,
 }
 
-/// [`Family::evaluate`] for a loss that is a sum of `terms(response, predictor)`. The loop is
-/// vectorised if `terms` is inlined and calls nothing.
+/// [`Family::evaluate`] for a loss that is a sum of `terms(response, predictor, what the curvature held)`.
+/// The loop is vectorised if `terms` is inlined and calls nothing.
 #[inline(always)]
 pub fn sum_terms(
-    Observations { response, weights }: Observations<'_>,
+    Observations { response, weights, .. }: Observations<'_>,
     predictor: &[f64],
     (residual, curvature): (&mut [f64], &mut [f64]),
-    terms: impl Fn(f64, f64) -> Terms,
+    terms: impl Fn(f64, f64, f64) -> Terms,
 ) -> LossValue {
     const CHUNK: usize = 512;
     let (mut value, mut losses, mut sensitivities) = (LossValue::default(), [0.0; CHUNK], [0.0; CHUNK]);
@@ -94,7 +160,8 @@ pub fn sum_terms(
             #[inline(always)]
             || {
                 for row in 0..count {
-                    let (terms, weight) = (terms(response[row], predictor[row]), weights[row]);
+                    let (terms, weight) =
+                        (terms(response[row], predictor[row], curvature[row]), weights[row]);
                     let weighted = |term: f64| if weight > 0.0 { weight * term } else { 0.0 };
                     (losses[row], sensitivities[row]) = (weighted(terms.loss), weighted(terms.sensitivity));
                     residual[row] = weighted(terms.residual);

@@ -1,6 +1,6 @@
 //! Logistic regression: log(1 + e^η) − y·η, for y of 0 or 1.
 
-use super::interface::{Family, LossValue, Observations, Terms, sum_terms};
+use super::interface::{Family, LossValue, Observations, Response, Terms, sum_terms};
 use crate::linalg::{exp, ln_1p};
 
 #[derive(Debug)]
@@ -11,8 +11,8 @@ impl Family for Logistic {
         "logistic"
     }
 
-    fn has_classes(&self) -> bool {
-        true
+    fn response(&self) -> Response {
+        Response::TwoClasses
     }
 
     fn link(&self, mean: f64) -> f64 {
@@ -30,13 +30,19 @@ impl Family for Logistic {
         residual: &mut [f64],
         curvature: &mut [f64],
     ) -> LossValue {
-        sum_terms(observations, predictor, (residual, curvature), terms)
+        sum_terms(
+            observations,
+            predictor,
+            (residual, curvature),
+            #[inline(always)]
+            |y, predictor, _| terms(y, predictor),
+        )
     }
 
     /// As in glmnet, probabilities are kept within [1e-5, 1 − 1e-5].
-    fn deviance(&self, response: f64, predictor: f64) -> f64 {
+    fn deviance(&self, response: &[f64], predictor: &[f64]) -> f64 {
         let widest = (1e5 - 1.0f64).ln();
-        2.0 * terms(response, predictor.clamp(-widest, widest)).loss
+        2.0 * terms(response[0], predictor[0].clamp(-widest, widest)).loss
     }
 }
 

@@ -1,12 +1,19 @@
 //! The losses of a linear predictor. To add one, write its file and name it in [`FAMILIES`].
 
+mod cox;
 mod interface;
 mod logistic;
+mod multinomial;
 mod poisson;
+mod risk_sets;
 mod squared;
+mod timeline;
 
-pub use interface::{Family, LossValue, Observations};
+pub use interface::{Directions, Family, LossValue, Observations, Response};
 pub use logistic::Logistic;
+pub use risk_sets::{RiskSets, Ties};
 pub use squared::Squared;
+pub use timeline::Timeline;
 
-pub const FAMILIES: [&dyn Family; 3] = [&Squared, &Logistic, &poisson::Poisson];
+pub const FAMILIES: [&dyn Family; 5] =
+    [&Squared, &Logistic, &poisson::Poisson, &multinomial::Multinomial, &cox::Cox];

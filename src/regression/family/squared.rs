@@ -29,11 +29,17 @@ impl Family for Squared {
         residual: &mut [f64],
         curvature: &mut [f64],
     ) -> LossValue {
-        sum_terms(observations, predictor, (residual, curvature), terms)
+        sum_terms(
+            observations,
+            predictor,
+            (residual, curvature),
+            #[inline(always)]
+            |y, predictor, _| terms(y, predictor),
+        )
     }
 
-    fn deviance(&self, response: f64, predictor: f64) -> f64 {
-        (response - predictor).powi(2)
+    fn deviance(&self, response: &[f64], predictor: &[f64]) -> f64 {
+        response.iter().zip(predictor).map(|(response, predictor)| (response - predictor).powi(2)).sum()
     }
 }
 

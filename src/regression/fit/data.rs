@@ -2,14 +2,15 @@
 
 use std::cell::OnceCell;
 
+use super::offsets::fit_intercepts;
+use super::targets::{Targets, kind_count};
 use crate::control::{Observer, Stopping};
-use crate::error::{Result, bad_input};
+use crate::error::Result;
 use crate::linalg::{
     Accumulator, ColumnSummary, Moments, RowBlock, RowSource, Rows, load_design, mean_and_scatter, total,
 };
 use crate::network::Network;
 use crate::regression::coordinate::{GramMinimizer, RowMinimizer, solve_paths};
-use crate::regression::family::Family;
 use crate::regression::folds::{FoldAssigner, FoldSize};
 use crate::regression::iterate::{PathToSolve, Recorder};
 use crate::regression::layout::Layout;
@@ -18,26 +19,47 @@ use crate::regression::plan::Plan;
 use crate::regression::scaling::{Scaling, pool_means};
 use crate::regression::settings::Model;
 
+/// What reading an agent's rows has found beside them.
+pub struct Reading {
+    /// Of each fold on this agent.
+    pub sizes: Vec<FoldSize>,
+    pub events_were_shifted: bool,
+}
+
 /// Columns are in the layout's order.
 pub trait Data<'s>: Sized {
     type Loss<'a>: Loss
     where
         Self: 'a;
 
-    /// Collective. It also returns the size of each fold on this agent.
+    /// Collective.
     fn read(
         source: &mut (dyn RowSource + 's),
         model: &Model,
         layout: &Layout,
         network: &mut Network,
         observer: &mut dyn Observer,
-    ) -> Result<(Self, Vec<FoldSize>)>;
+    ) -> Result<(Self, Reading)>;
 
     /// Of the columns and then the responses, on the rows outside a fold.
     fn summary(&self, held_out: Option<usize>) -> ColumnSummary;
 
-    fn loss(&self, held_out: Option<usize>, family: &'static dyn Family, scaling: &Scaling)
-    -> Self::Loss<'_>;
+    /// Collective. It completes the null model of `scaling`.
+    fn loss(
+        &self,
+        held_out: Option<usize>,
+        model: &Model,
+        scaling: &mut Scaling,
+        network: &mut Network,
+    ) -> Result<Self::Loss<'_>>;
+
+    /// Collective: least squares on the rows of `loss`.
+    fn least_squares<'a>(loss: Self::Loss<'a>, _: &mut Network) -> Result<Self::Loss<'a>>
+    where
+        Self: 'a,
+    {
+        Ok(loss)
+    }
 
     /// Collective: `coordinate`, with the Newton steps that suit this data.
     fn descend<'a>(
@@ -81,21 +103,23 @@ impl<'s> Data<'s> for FoldMoments {
         layout: &Layout,
         network: &mut Network,
         observer: &mut dyn Observer,
-    ) -> Result<(Self, Vec<FoldSize>)> {
+    ) -> Result<(Self, Reading)> {
         let (columns, responses, local_rows) = (layout.order.len(), source.responses(), source.rows());
-        let mut assigner = FoldAssigner::new(model.folds.as_ref(), [local_rows, 0], network)?;
-        let mut sizes = vec![FoldSize::default(); model.fold_count(network.size())];
+        let mut assigner = FoldAssigner::new(model.folds.as_ref(), &[local_rows], network)?;
+        let (width, extras) = (source.response_width(), source.extras());
+        let mut sizes = vec![FoldSize::empty(1); model.fold_count(network.size())];
         let mut accumulators: Vec<_> = sizes.iter().map(|_| Accumulator::new(columns + responses)).collect();
         let (mut seen, is_in_order) = (0, layout.order.is_sorted());
         let outcome = source.scan(&mut |block| {
             observer.phase("solve");
-            for (row, response) in block.response.chunks(responses).enumerate() {
+            for (row, response) in block.response.chunks(width).enumerate() {
                 let (fold, weight) = (assigner.assign(0, label(&block, row)), weight(&block, row));
                 sizes[fold].add(0, weight);
                 if weight > 0.0 {
                     accumulators[fold].push(weight, |values| {
                         write_row(block.x, row, &layout.places, is_in_order, &mut values[..columns]);
-                        values[columns..].copy_from_slice(response);
+                        (0..responses)
+                            .for_each(|k| values[columns + k] = response[k] - extras.offset(response, k));
                     });
                 }
                 seen += 1;
@@ -106,15 +130,25 @@ impl<'s> Data<'s> for FoldMoments {
         observer.phase("solve");
         let moments = accumulators.into_iter().map(Accumulator::finish).collect();
         network.agree(outcome)?;
-        Ok((Self(moments), sizes))
+        Ok((Self(moments), Reading { sizes, events_were_shifted: false }))
     }
 
     fn summary(&self, held_out: Option<usize>) -> ColumnSummary {
         ColumnSummary::pool(&Vec::from_iter(self.training(held_out).map(Moments::summary)))
     }
 
-    fn loss(&self, held_out: Option<usize>, _: &'static dyn Family, scaling: &Scaling) -> MomentLoss<'_> {
-        MomentLoss::new(Moments::pool(self.training(held_out)), held_out.map(|fold| &self.0[fold]), scaling)
+    fn loss(
+        &self,
+        held_out: Option<usize>,
+        _: &Model,
+        scaling: &mut Scaling,
+        _: &mut Network,
+    ) -> Result<MomentLoss<'_>> {
+        Ok(MomentLoss::new(
+            Moments::pool(self.training(held_out)),
+            held_out.map(|fold| &self.0[fold]),
+            scaling,
+        ))
     }
 
     fn descend<'a>(
@@ -144,30 +178,33 @@ impl<'s> Data<'s> for Shard<'s> {
         layout: &Layout,
         network: &mut Network,
         observer: &mut dyn Observer,
-    ) -> Result<(Self, Vec<FoldSize>)> {
-        let (rows, responses) = (source.rows(), source.responses());
-        let (mut response, mut weights, mut folds) =
-            (vec![0.0; rows * responses], vec![0.0; rows], vec![0; rows]);
+    ) -> Result<(Self, Reading)> {
+        let (rows, width) = (source.rows(), source.response_width());
+        let (mut values, mut weights, mut folds) = (vec![0.0; rows * width], vec![0.0; rows], vec![0; rows]);
         let design = load_design(source, &layout.order, &mut |first, block| {
-            for (row, values) in block.response.chunks(responses).enumerate() {
-                values.iter().enumerate().for_each(|(k, &value)| response[k * rows + first + row] = value);
+            values[first * width..][..block.response.len()].copy_from_slice(block.response);
+            for row in 0..block.response.len() / width {
                 (weights[first + row], folds[first + row]) = (weight(block, row), label(block, row));
             }
             observer.progress(first as f64 / rows as f64, format_args!("reading rows"));
         });
-        let design = network
-            .agree(design.and_then(|design| check_response(model.family, &response).map(|()| design)))?;
+        let design = network.agree(design)?;
+        let Targets { response, offsets, timeline, kinds, events_were_shifted } =
+            Targets::new((&values, &weights), source, model, network)?;
 
-        let class = |response: f64| usize::from(model.family.has_classes() && response == 1.0);
-        let ones = response[..rows].iter().map(|&response| class(response)).sum();
-        let mut assigner = FoldAssigner::new(model.folds.as_ref(), [rows - ones, ones], network)?;
-        let mut sizes = vec![FoldSize::default(); model.fold_count(network.size())];
-        for ((fold, &response), &weight) in folds.iter_mut().zip(&response).zip(&weights) {
-            *fold = assigner.assign(class(response), *fold) as u32;
-            sizes[*fold as usize].add(class(response), weight);
+        let mut counts = vec![0; kind_count(model, source)];
+        kinds.iter().for_each(|&kind| counts[kind] += 1);
+        let mut assigner = FoldAssigner::new(model.folds.as_ref(), &counts, network)?;
+        let mut sizes = vec![FoldSize::empty(counts.len()); model.fold_count(network.size())];
+        for ((fold, &kind), &weight) in folds.iter_mut().zip(&kinds).zip(&weights) {
+            *fold = assigner.assign(kind, *fold) as u32;
+            sizes[*fold as usize].add(kind, weight);
         }
-        let (columns, common_centers) = (layout.order.len(), OnceCell::new());
-        Ok((Self { design, columns, responses, response, weights, folds, common_centers }, sizes))
+        let (columns, responses, common_centers) =
+            (layout.order.len(), model.predictors(source), OnceCell::new());
+        let shard =
+            Self { design, columns, responses, response, offsets, timeline, weights, folds, common_centers };
+        Ok((shard, Reading { sizes, events_were_shifted }))
     }
 
     fn summary(&self, held_out: Option<usize>) -> ColumnSummary {
@@ -184,8 +221,24 @@ impl<'s> Data<'s> for Shard<'s> {
         ColumnSummary { weight, means, scatters }
     }
 
-    fn loss(&self, held_out: Option<usize>, family: &'static dyn Family, scaling: &Scaling) -> RowLoss<'_> {
-        RowLoss::new(self, held_out, family, scaling)
+    fn loss(
+        &self,
+        held_out: Option<usize>,
+        model: &Model,
+        scaling: &mut Scaling,
+        network: &mut Network,
+    ) -> Result<RowLoss<'_>> {
+        if let Some(offsets) = &self.offsets {
+            fit_intercepts((self, offsets), held_out, model, scaling, network)?;
+        }
+        RowLoss::new(self, held_out, model, scaling, network)
+    }
+
+    fn least_squares<'a>(loss: RowLoss<'a>, network: &mut Network) -> Result<RowLoss<'a>>
+    where
+        Self: 'a,
+    {
+        loss.into_least_squares(network)
     }
 
     fn descend<'a>(
@@ -202,13 +255,6 @@ impl<'s> Data<'s> for Shard<'s> {
         let minimizer = RowMinimizer::new(problems, plan.gram_limit(paths.len()), network)?;
         solve_paths(paths, stopping, minimizer, network, recorder)
     }
-}
-
-fn check_response(family: &dyn Family, response: &[f64]) -> Result<()> {
-    let objection = response.iter().find_map(|&value| Some((value, family.objection_to(value)?)));
-    objection.map_or(Ok(()), |(value, wanted)| {
-        Err(bad_input!("the response has the value {value}, but the {} loss needs {wanted}", family.name()))
-    })
 }
 
 /// Writes a row of `x` to `values`, with column j at `places[j]`.

@@ -1,10 +1,13 @@
 //! A whole fit: the path on all rows and, for cross-validation, one for each fold.
 
 mod data;
+mod ending;
+mod offsets;
 mod outcome;
 mod paths;
 mod recorder;
 mod remarks;
+mod targets;
 mod task;
 
 pub use outcome::Fit;

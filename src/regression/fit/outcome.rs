@@ -20,6 +20,10 @@ pub struct Fit {
     /// Unpenalised ones along which the loss falls for ever, as where they separate the classes.
     pub unbounded_columns: Vec<usize>,
     pub response_is_constant: bool,
+    /// Whether events were coded 1 and 2, and read as R reads them.
+    pub events_were_shifted: bool,
+    /// Whether `model.max_nonzero` or `cv.patience` left out the last values of λ.
+    pub ended_early: bool,
     /// Whether the moments were too coarse for the tolerance, and the rows were read again.
     pub needed_rows: bool,
     /// Whether a tolerance was missed before the iterations ran out, which leaves rounding to blame.
@@ -30,6 +34,11 @@ pub struct Fit {
 }
 
 impl Fit {
+    /// K: the responses or classes that have coefficients of their own.
+    pub fn responses(&self) -> usize {
+        self.points[0].intercepts.len()
+    }
+
     /// Every gap, with its λ and the name of the fold that was held out.
     pub fn gaps(&self) -> impl Iterator<Item = (Option<&str>, f64, f64)> {
         let of_all_rows =

@@ -1,14 +1,16 @@
 //! The paths of all rows and of each fold: their problems, their starts, and who solves them.
 
+use std::ops::Range;
+
 use super::data::Data;
+use super::ending::PathEnd;
 use super::outcome::Fit;
 use super::recorder::PathRecorder;
 use crate::control::Control;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::network::Network;
 use crate::regression::adaptive;
 use crate::regression::consensus::{self, History};
-use crate::regression::family::Squared;
 use crate::regression::folds::{FoldSize, training_rows};
 use crate::regression::grid::default_grid;
 use crate::regression::iterate::{Iterate, PathToSolve};
@@ -54,9 +56,12 @@ impl Team<'_> {
 }
 
 impl Paths<'_> {
-    /// That of all rows, and one for each fold.
     pub fn problems(&self) -> usize {
-        1 + self.model.folds.as_ref().map_or(0, |_| self.folds.len())
+        self.model.problems(self.folds.len())
+    }
+
+    fn end(&self) -> PathEnd<'_> {
+        PathEnd { model: self.model, folds: &self.folds }
     }
 
     /// Collective: solves what `resumed` has left or missed. The fit has all but the points.
@@ -71,43 +76,96 @@ impl Paths<'_> {
         let mut team = Team { world: network, alone: is_divided.then(Network::alone) };
         let (whole, deviations) = self.problem(data, 0, team.networks().0)?;
         let (mut fit, lambdas) = self.fit_null_model(&whole, deviations, team.networks().0)?;
-        let progress = match resumed {
+        let mut progress = match resumed {
             Some(progress) => progress,
             None => Progress::new(team.world.share(lambdas)?, self.problems()),
         };
-        let cohorts = team.share_of(self.cohorts(&progress));
-        let (mut keeper, mut whole) = (ProgressKeeper::new(progress, control, is_divided), Some(whole));
-        for cohort in cohorts {
-            let (network, world) = team.networks();
-            let problems = match whole.take().filter(|_| cohort == [0]) {
-                Some(whole) => vec![whole],
-                None => cohort
-                    .iter()
-                    .map(|&index| Ok(self.problem(data, index, network)?.0))
-                    .collect::<Result<_>>()?,
-            };
-            let paths = problems
-                .iter()
-                .map(|problem| self.path(problem, &keeper.progress, network))
-                .collect::<Result<_>>()?;
-            let tolerance = self.algorithm.stopping.tolerance;
-            let mut recorder = PathRecorder { layout: &self.layout, tolerance, keeper: &mut keeper, world };
-            fit.history = fit.history.or(self.solve_cohort::<D>(paths, network, &mut recorder)?);
+        let keeps_history = matches!(self.algorithm.method, Method::Consensus { history: true, .. });
+        let mut history = (keeps_history && self.pending(0, &progress, &(0..usize::MAX)).next().is_some())
+            .then(History::default);
+        let (scaling, mut whole, mut stage) = (whole.scaling.clone(), Some(whole), 0..0);
+        while stage.end < self.end().length(&progress) {
+            stage = stage.end..self.end().next_look(&progress);
+            let is_unfinished = |&index: &usize| self.pending(index, &progress, &stage).next().is_some();
+            let mut own = team.share_of((0..self.problems()).filter(is_unfinished).collect());
+            let mut keeper = ProgressKeeper::new(progress, control, is_divided);
+            while let Some(cohort) = self.next_cohort(&mut own, &keeper.progress, &stage) {
+                let (network, world) = team.networks();
+                let problems = match whole.take().filter(|_| cohort == [0]) {
+                    Some(whole) => vec![whole],
+                    None => cohort
+                        .iter()
+                        .map(|&index| Ok(self.problem(data, index, network)?.0))
+                        .collect::<Result<_>>()?,
+                };
+                let paths =
+                    problems.iter().map(|problem| self.path(problem, (&keeper.progress, &stage), network));
+                let paths = paths.collect::<Result<_>>()?;
+                let (layout, tolerance) = (&self.layout, self.algorithm.stopping.tolerance);
+                let mut recorder = PathRecorder {
+                    layout,
+                    tolerance,
+                    end: self.end(),
+                    has_ended: false,
+                    keeper: &mut keeper,
+                    world,
+                };
+                let outcome = self.solve_cohort::<D>(
+                    paths,
+                    history.as_mut().filter(|_| cohort == [0]),
+                    network,
+                    &mut recorder,
+                );
+                outcome.or_else(|error| if recorder.has_ended { Ok(()) } else { Err(error) })?;
+            }
+            progress = keeper.close(team.world)?;
         }
-        Ok((fit, keeper.close(team.world)?))
+        fit.history =
+            history.map(|history| history.restored(|beta| scaling.restore(beta, &self.layout).coefficients));
+        self.cut_to_length(fit, progress)
     }
 
-    /// The unfinished problems, in the sets that are solved side by side. That of all rows comes first.
-    fn cohorts(&self, progress: &Progress) -> Vec<Vec<usize>> {
-        let is_unfinished =
-            |&index: &usize| progress.pending(index, self.algorithm.stopping.tolerance).next().is_some();
-        let (mut rest, mut cohorts) =
-            (Vec::from_iter((0..self.problems()).filter(is_unfinished)), Vec::new());
-        while let Some(&first) = rest.first() {
-            let size = if first == 0 { 1 } else { 1 << rest.len().min(self.plan.cohort).ilog2() };
-            cohorts.push(rest.drain(..size).collect());
-        }
-        cohorts
+    /// Leaves out what was solved beyond the end of the path.
+    fn cut_to_length(&self, mut fit: Fit, mut progress: Progress) -> Result<(Fit, Progress)> {
+        let length = self.end().length(&progress);
+        require!(
+            length > 0,
+            "model.max_nonzero leaves no path: the first λ has {} non-zero features, counting unpenalised ones",
+            progress.paths[0][0].features().count()
+        );
+        fit.ended_early = length < progress.lambdas.len();
+        progress.lambdas.truncate(length);
+        progress.paths.iter_mut().for_each(|path| path.truncate(length));
+        fit.history
+            .iter_mut()
+            .for_each(|history| history.records.retain(|record| record.lambda_index < length));
+        Ok((fit, progress))
+    }
+
+    /// The places in the grid that a problem has yet to solve in this `stage`.
+    fn pending(
+        &self,
+        problem: usize,
+        progress: &Progress,
+        stage: &Range<usize>,
+    ) -> impl Iterator<Item = usize> {
+        let wanted = stage.start..stage.end.min(self.end().length(progress));
+        progress
+            .pending(problem, self.algorithm.stopping.tolerance)
+            .filter(move |index| wanted.contains(index))
+    }
+
+    /// Takes from `problems` those that are to be solved side by side. The reported one goes first, and alone.
+    fn next_cohort(
+        &self,
+        problems: &mut Vec<usize>,
+        progress: &Progress,
+        stage: &Range<usize>,
+    ) -> Option<Vec<usize>> {
+        problems.retain(|&index| self.pending(index, progress, stage).next().is_some());
+        let size =
+            if *problems.first()? == 0 { 1 } else { 1 << problems.len().min(self.plan.cohort).ilog2() };
+        Some(problems.drain(..size).collect())
     }
 
     fn is_wide(&self, held_out: Option<usize>) -> bool {
@@ -122,21 +180,18 @@ impl Paths<'_> {
         index: usize,
         network: &mut Network,
     ) -> Result<(Problem<D::Loss<'d>>, Vec<f64>)> {
-        let (Self { model, layout, .. }, held_out) = (self, index.checked_sub(1));
+        let (Self { model, layout, .. }, held_out) = (self, self.model.held_out(index));
         let summary = pool_summaries(&data.summary(held_out), network)?;
-        let scaling = Scaling::new(&summary, model, layout, self.features.names)?;
+        let mut scaling = Scaling::new(&summary, model, layout, self.features.names)?;
         let first_fit = matches!(model.group_weights, GroupWeights::Adaptive).then(|| {
-            adaptive::first_fit(
-                &data.loss(held_out, &Squared, &scaling),
-                &scaling.lengths(),
-                self.is_wide(held_out),
-                network,
-            )
+            let loss = D::least_squares(data.loss(held_out, model, &mut scaling.clone(), network)?, network)?;
+            adaptive::first_fit(&loss, &scaling.lengths(), self.is_wide(held_out), network)
         });
-        let penalty = layout.penalty(model, scaling.responses(), first_fit.transpose()?.as_deref());
+        let penalty =
+            layout.penalty(model, &scaling.scales, scaling.responses(), first_fit.transpose()?.as_deref());
         let deviation = |&column: &usize| (summary.scatters[column].max(0.0) / summary.weight).sqrt();
-        let problem =
-            Problem::new(index, data.loss(held_out, model.family, &scaling), penalty, scaling, network)?;
+        let loss = data.loss(held_out, model, &mut scaling, network)?;
+        let problem = Problem::new(index, loss, penalty, scaling, network)?;
         Ok((problem, layout.places.iter().map(deviation).collect()))
     }
 
@@ -151,7 +206,9 @@ impl Paths<'_> {
         null.evaluate_whole(network)?;
         let lambdas = match self.model.lambdas {
             Lambdas::Given(ref lambdas) => lambdas.clone(),
-            Lambdas::Path { count, ratio } => default_grid(&null, count, ratio, self.is_wide(None)),
+            Lambdas::Path { count, ratio } => {
+                default_grid(&null, count, ratio, self.is_wide(self.model.held_out(0)))
+            }
         };
         let Problem { scaling, unpenalized, .. } = whole;
         let users_columns = |coefficients: &[usize]| {
@@ -165,7 +222,7 @@ impl Paths<'_> {
         };
         let constant = self.layout.order.iter().zip(&scaling.scales).filter(|&(_, &scale)| scale == 0.0);
         let fit = Fit {
-            null_objective: whole.null_objective,
+            null_objective: whole.null_objective + whole.loss.constant().max(0.0),
             deviations,
             constant_columns: constant.map(|(&column, _)| column).collect(),
             collinear_columns: users_columns(&unpenalized.collinear),
@@ -181,10 +238,10 @@ impl Paths<'_> {
     fn path<'p, L: Loss>(
         &self,
         problem: &'p Problem<L>,
-        progress: &Progress,
+        (progress, stage): (&Progress, &Range<usize>),
         network: &mut Network,
     ) -> Result<PathToSolve<'p, L>> {
-        let pending = progress.pending(problem.index, self.algorithm.stopping.tolerance);
+        let pending = self.pending(problem.index, progress, stage);
         let lambdas: Vec<(usize, f64)> = pending.map(|index| (index, progress.lambdas[index])).collect();
         let (own, first) = (&progress.paths[problem.index], lambdas[0].0);
         let of_all_rows =
@@ -205,25 +262,22 @@ impl Paths<'_> {
         Ok(PathToSolve { problem, lambdas, start: best.1 })
     }
 
-    /// Collective: starts the chosen method. Returns the history, if these paths have one.
+    /// Collective: starts the chosen method.
     fn solve_cohort<'d, 's, D: Data<'s> + 'd>(
         &self,
         paths: Vec<PathToSolve<'_, D::Loss<'d>>>,
+        mut history: Option<&mut History>,
         network: &mut Network,
         recorder: &mut PathRecorder<'_, '_, '_>,
-    ) -> Result<Option<History>> {
+    ) -> Result<()> {
         let stopping = self.algorithm.stopping;
-        let Method::Consensus { penalty, relaxation, history } = self.algorithm.method else {
-            return D::descend(paths, stopping, &self.plan, network, recorder).map(|()| None);
+        let Method::Consensus { penalty, relaxation, .. } = self.algorithm.method else {
+            return D::descend(paths, stopping, &self.plan, network, recorder);
         };
         let settings =
             consensus::Settings { penalty, relaxation, stopping, shard_rows: self.plan.size.shard_rows };
-        let problem = paths[0].problem;
-        let mut history = (history && problem.index == 0).then(History::default);
         paths.into_iter().try_for_each(|path| {
-            consensus::solve_path(path, settings, history.as_mut(), network, recorder)
-        })?;
-        Ok(history
-            .map(|history| history.restored(|beta| problem.scaling.restore(beta, &self.layout).coefficients)))
+            consensus::solve_path(path, settings, history.as_deref_mut(), network, recorder)
+        })
     }
 }

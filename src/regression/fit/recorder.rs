@@ -1,6 +1,7 @@
 //! Carries a solver's iterates to the record of progress, in the user's units.
 
-use crate::error::Result;
+use super::ending::PathEnd;
+use crate::error::{Result, failure};
 use crate::network::Network;
 use crate::regression::iterate::{Iterate, Recorder};
 use crate::regression::layout::Layout;
@@ -11,25 +12,32 @@ use crate::regression::progress::ProgressKeeper;
 pub struct PathRecorder<'a, 'b, 'c> {
     pub layout: &'a Layout,
     pub tolerance: f64,
+    pub end: PathEnd<'a>,
+    /// Whether it has broken off the solver, with an error, because the reported path is at its end.
+    pub has_ended: bool,
     pub keeper: &'a mut ProgressKeeper<'b, 'c>,
     /// All ranks, when the solver's own network is this rank alone.
     pub world: Option<&'a mut Network>,
 }
 
-fn point_of<L>(
+fn point_of<L: Loss>(
     Iterate { problem, beta, certificate, iterations, .. }: &Iterate<'_, L>,
     layout: &Layout,
 ) -> Point {
     let model = problem.scaling.restore(&nonzero(beta, &problem.whole.coefficients), layout);
-    Point { objective: certificate.objective, gap: certificate.gap, iterations: *iterations, ..model }
+    let objective = certificate.objective + problem.loss.constant();
+    Point { objective, gap: certificate.gap, iterations: *iterations, ..model }
 }
 
 impl<L: Loss> Recorder<L> for PathRecorder<'_, '_, '_> {
     fn record(&mut self, iterates: &[&Iterate<'_, L>], network: &mut Network) -> Result<()> {
-        let mut errors: Vec<f64> = iterates.iter().map(|iterate| L::test_error(&iterate.position)).collect();
-        if iterates.iter().any(|iterate| iterate.problem.index > 0) {
+        let errors =
+            iterates.iter().filter_map(|iterate| L::test_error(&iterate.position, network).transpose());
+        let mut errors: Vec<f64> = errors.collect::<Result<_>>()?;
+        if !errors.is_empty() {
             network.sum(&mut errors)?;
         }
+        errors.resize(iterates.len(), 0.0);
         for (iterate, test_error) in iterates.iter().zip(errors) {
             let (progress, problem, index) =
                 (&mut self.keeper.progress, iterate.problem.index, iterate.lambda_index);
@@ -39,7 +47,10 @@ impl<L: Loss> Recorder<L> for PathRecorder<'_, '_, '_> {
                 point.coefficients = Vec::new();
             }
         }
-        Ok(())
+        let (progress, last) = (&self.keeper.progress, iterates[iterates.len() - 1]);
+        let length = if last.problem.index == 0 { self.end.length(progress) } else { usize::MAX };
+        self.has_ended = length < progress.lambdas.len() && last.lambda_index + 1 >= length;
+        if self.has_ended { Err(failure!("the path has ended")) } else { Ok(()) }
     }
 
     fn pause(&mut self, iterates: &[&Iterate<'_, L>], network: &mut Network) -> Result<()> {

@@ -1,6 +1,7 @@
 //! What the user should know of a fit, in the same words from the program and the library.
 
 use super::outcome::Fit;
+use crate::regression::family::Response;
 use crate::regression::plan::Plan;
 use crate::regression::settings::{Algorithm, Model, Storage};
 use crate::text::{counted, listing, number};
@@ -18,8 +19,12 @@ impl Remarks<'_> {
     /// What is unusual about the fit, though not wrong.
     pub fn notes(&self, fit: &Fit) -> Vec<String> {
         let mut notes = Vec::new();
-        let separation =
-            if self.model.family.has_classes() { "separate the classes" } else { "single out zero counts" };
+        let response = self.model.family.response();
+        let separation = match response {
+            Response::Numbers => "single out zero counts",
+            Response::TwoClasses | Response::Classes => "separate the classes",
+            Response::Survival => "put events in their order",
+        };
         for (columns, remark) in [
             (&fit.constant_columns, "constant columns have the coefficient 0".into()),
             (&fit.collinear_columns, "unpenalised columns are collinear, or nearly so".into()),
@@ -35,7 +40,23 @@ impl Remarks<'_> {
                 "X'X had too few digits for the tolerance, so the rows were read again and kept".into(),
             );
         }
-        if fit.response_is_constant {
+        if fit.events_were_shifted {
+            notes.push(
+                "data.event has a 2 and no 0, so as in R a 2 is an event and a 1 is a censored row".into(),
+            );
+        }
+        if fit.ended_early {
+            let rules = [(self.model.max_nonzero, "model.max_nonzero"), (self.model.patience, "cv.patience")];
+            let rules = Vec::from_iter(rules.into_iter().filter_map(|(limit, key)| limit.and(Some(key))));
+            notes.push(format!(
+                "the path ends after {} of λ, by {}",
+                counted(fit.lambdas.len(), "value"),
+                rules.join(" or ")
+            ));
+        }
+        if fit.response_is_constant && response == Response::Survival {
+            notes.push("no row outlasts an event of its stratum, so the times tell nothing and every coefficient is 0".into());
+        } else if fit.response_is_constant {
             notes.push("the response is constant, so the model has only an intercept".into());
         } else if fit.lambdas.contains(&0.0) {
             notes.push("without a penalty there is no duality gap; at λ = 0 the gap is the relative residual of the normal equations".into());
@@ -48,12 +69,13 @@ impl Remarks<'_> {
                     .into(),
             );
         }
-        if fit
-            .cross_validation
-            .as_ref()
-            .is_some_and(|validation| validation.best > 0 && validation.best + 1 == fit.lambdas.len())
+        if !fit.ended_early
+            && fit
+                .cross_validation
+                .as_ref()
+                .is_some_and(|validation| validation.best > 0 && validation.best + 1 == fit.lambdas.len())
         {
-            notes.push("the cross-validation error is least at the smallest λ; a smaller model.lambda_min_ratio may do better".into());
+            notes.push("the cross-validation measure is best at the smallest λ; a smaller model.lambda_min_ratio may do better".into());
         }
         notes
     }

@@ -1,6 +1,6 @@
 //! A fit from the reading of its rows to its outcome.
 
-use super::data::{Data, FoldMoments};
+use super::data::{Data, FoldMoments, Reading};
 use super::outcome::Fit;
 use super::paths::Paths;
 use crate::control::{Control, Observer};
@@ -19,6 +19,7 @@ use crate::regression::settings::{Algorithm, Features, Model, Storage};
 pub struct Task<'a> {
     paths: Paths<'a>,
     held: Held<'a>,
+    events_were_shifted: bool,
 }
 
 enum Held<'a> {
@@ -37,22 +38,27 @@ impl<'a> Task<'a> {
         network: &mut Network,
         observer: &mut dyn Observer,
     ) -> Result<Self> {
+        model.check_source(source, plan.size.total_rows)?;
         let layout = Layout::new(model, features.groups)?;
-        let (mut held, sizes) = match plan.storage {
+        let (mut held, Reading { sizes, events_were_shifted }) = match plan.storage {
             Storage::Moments => FoldMoments::read(source, model, &layout, network, observer)
-                .map(|(data, sizes)| (Held::Moments(data), sizes)),
+                .map(|(data, reading)| (Held::Moments(data), reading)),
             Storage::Rows => Shard::read(source, model, &layout, network, observer)
-                .map(|(data, sizes)| (Held::Rows(data), sizes)),
+                .map(|(data, reading)| (Held::Rows(data), reading)),
         }?;
         let folds = FoldSize::totals(&sizes, network)?;
-        check_folds(model, &folds)?;
+        check_folds(model, &folds, source.classes())?;
         if let (Held::Moments(moments), true) = (&mut held, plan.is_divided(algorithm)) {
             moments.pool(network)?;
         }
-        Ok(Self { paths: Paths { model, algorithm, features, plan, layout, folds }, held })
+        Ok(Self {
+            paths: Paths { model, algorithm, features, plan, layout, folds },
+            held,
+            events_were_shifted,
+        })
     }
 
-    /// That of all rows, and one for each fold.
+    /// The reported one, and one for each fold.
     pub fn problems(&self) -> usize {
         self.paths.problems()
     }
@@ -66,18 +72,23 @@ impl<'a> Task<'a> {
         network: &mut Network,
         control: &mut Control<'_, Progress>,
     ) -> Result<Fit> {
-        let Self { mut paths, held } = self;
+        let Self { mut paths, held, events_were_shifted } = self;
         let (fit, progress) = match held {
             Held::Moments(moments) => paths.solve(&moments, resumed, network, control),
             Held::Rows(shard) => paths.solve(&shard, resumed, network, control),
         }?;
         let Some(plan) = paths.plan.on_rows().filter(|_| met_rounding(&progress, paths.algorithm)) else {
-            return Ok(conclude(&paths, fit, progress));
+            return Ok(conclude(&paths, Fit { events_were_shifted, ..fit }, progress));
         };
         paths.plan = plan;
         let (shard, _) = Shard::read(source, paths.model, &paths.layout, network, control.observer)?;
         let (on_rows, progress) = paths.solve(&shard, Some(progress), network, control)?;
-        Ok(conclude(&paths, Fit { needed_rows: true, history: fit.history, ..on_rows }, progress))
+        let ended_early = fit.ended_early || on_rows.ended_early;
+        Ok(conclude(
+            &paths,
+            Fit { needed_rows: true, history: fit.history, ended_early, ..on_rows },
+            progress,
+        ))
     }
 }
 
@@ -92,9 +103,6 @@ fn met_rounding(progress: &Progress, Algorithm { stopping, .. }: &Algorithm) -> 
 fn conclude(Paths { model, algorithm, folds, .. }: &Paths<'_>, fit: Fit, progress: Progress) -> Fit {
     let met_rounding = met_rounding(&progress, algorithm);
     let Progress { lambdas, mut paths, .. } = progress;
-    let cross_validation = model.folds.as_ref().map(|kind| {
-        let names = (0..folds.len()).map(|fold| kind.name(fold)).collect();
-        CrossValidation::new(&paths[1..], folds.iter().map(|fold| fold.weight).collect(), names)
-    });
+    let cross_validation = CrossValidation::new(model, &paths, folds);
     Fit { lambdas, points: paths.swap_remove(0), met_rounding, cross_validation, ..fit }
 }

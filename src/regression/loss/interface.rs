@@ -5,7 +5,9 @@
 
 use faer::{Mat, MatMut, MatRef};
 
+use crate::error::Result;
 use crate::linalg::{LANES, Ridge};
+use crate::network::Network;
 use crate::regression::family::LossValue;
 
 /// The most positions that share a pass over the data.
@@ -38,6 +40,16 @@ pub trait Loss: Sized {
 
     fn is_quadratic(&self) -> bool;
 
+    /// Whether a position's curvature tells only a part of the Hessian.
+    fn is_coupled(&self) -> bool {
+        false
+    }
+
+    /// What the objective has beside the agents' shares of the loss, which are measured from its infimum.
+    fn constant(&self) -> f64 {
+        0.0
+    }
+
     /// Moves each position to the point whose `coefficients` are `value(position, place)`, and whose
     /// others are zero. They may belong to different folds of the same data.
     fn move_to(
@@ -47,6 +59,29 @@ pub trait Loss: Sized {
     );
 
     fn move_by(position: &mut Position<'_, Self>, coefficients: &[usize], steps: &[f64]);
+
+    /// Collective: [`Self::move_to`] for points that all agents have in common. Only then is a loss that
+    /// spans agents exact; after a local move it is [a stand-in](crate::regression::Family::evaluate).
+    fn move_together_to(
+        positions: &mut [&mut Position<'_, Self>],
+        coefficients: &[usize],
+        value: impl Fn(usize, usize) -> f64,
+        _: &mut Network,
+    ) -> Result<()> {
+        Self::move_to(positions, coefficients, value);
+        Ok(())
+    }
+
+    /// Collective: the same for [`Self::move_by`].
+    fn move_together_by(
+        position: &mut Position<'_, Self>,
+        coefficients: &[usize],
+        steps: &[f64],
+        _: &mut Network,
+    ) -> Result<()> {
+        Self::move_by(position, coefficients, steps);
+        Ok(())
+    }
 
     /// Gives `store` each position's gradient at each place of `coefficients`.
     fn gradients(
@@ -66,6 +101,17 @@ pub trait Loss: Sized {
         directions: MatRef<'_, f64>,
     ) -> Mat<f64>;
 
+    /// Collective: this agent's share of the whole Hessian at a common point, on `coefficients` or along
+    /// `directions` in them.
+    fn whole_hessian(
+        position: &Position<'_, Self>,
+        coefficients: &[usize],
+        directions: Option<MatRef<'_, f64>>,
+        _: &mut Network,
+    ) -> Result<Mat<f64>> {
+        Ok(hessian_of_curvature(position, coefficients, directions))
+    }
+
     /// Decomposes diag(scales)·H·diag(scales) on `coefficients`.
     fn ridge(&self, curvature: &[f64], coefficients: &[usize], scales: &[f64]) -> Ridge {
         ridge_of_hessian(self, curvature, coefficients, scales)
@@ -75,13 +121,24 @@ pub trait Loss: Sized {
     /// up to `size`.
     fn rounding(&self, loss: f64, size: f64) -> Rounding;
 
-    /// The weighted sum of deviances of the held-out rows.
-    fn test_error(position: &Position<'_, Self>) -> f64;
+    /// Collective: this agent's share of the measure on the held-out rows times their weight, if there are any.
+    fn test_error(position: &Position<'_, Self>, network: &mut Network) -> Result<Option<f64>>;
 
     fn square_hessian(&self, curvature: &[f64], coefficients: &[usize]) -> Mat<f64> {
         let mut block = Mat::zeros(coefficients.len(), coefficients.len());
         self.hessian(curvature, coefficients, 0, block.as_mut());
         block
+    }
+}
+
+pub(super) fn hessian_of_curvature<L: Loss>(
+    Position { loss, curvature, .. }: &Position<'_, L>,
+    coefficients: &[usize],
+    directions: Option<MatRef<'_, f64>>,
+) -> Mat<f64> {
+    match directions {
+        Some(directions) => loss.hessian_along(curvature, coefficients, directions),
+        None => loss.square_hessian(curvature, coefficients),
     }
 }
 
@@ -114,6 +171,12 @@ impl<'a, L: Loss> Position<'a, L> {
         let mut position = Self::new(loss);
         position.move_to(&[], &[]);
         position
+    }
+
+    /// Collective: the same for all agents.
+    pub fn null_together(loss: &'a L, network: &mut Network) -> Result<Self> {
+        let mut position = Self::new(loss);
+        L::move_together_to(&mut [&mut position], &[], |_, _| 0.0, network).map(|()| position)
     }
 
     pub fn move_to(&mut self, coefficients: &[usize], values: &[f64]) {

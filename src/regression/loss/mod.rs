@@ -1,10 +1,14 @@
 //! One agent's share of the loss, as a function of the standardised coefficients: from the moments of
-//! its rows, or from the rows themselves. Nothing here communicates: the solvers sum what these return.
+//! its rows, or from the rows themselves. The solvers sum what these return.
+//! Only a loss that spans agents, and a measure that ranks their rows, communicate here.
 
+mod held_out;
 mod interface;
 mod moments;
 mod rows;
+mod shard;
 
 pub use interface::{Loss, MOST_POINTS, Position};
 pub use moments::MomentLoss;
-pub use rows::{RowLoss, Shard};
+pub use rows::RowLoss;
+pub use shard::Shard;

@@ -4,7 +4,9 @@
 use faer::{Mat, MatMut, MatRef};
 
 use super::interface::{Loss, Position, Rounding};
+use crate::error::Result;
 use crate::linalg::{Moments, Term, add_terms, dot, mirror_lower, multiply};
+use crate::network::Network;
 use crate::regression::family::LossValue;
 use crate::regression::scaling::Scaling;
 
@@ -134,8 +136,8 @@ impl Loss for MomentLoss<'_> {
         Rounding { gradient: MOMENT_ERROR * length, loss: 0.5 * MOMENT_ERROR * length * length }
     }
 
-    fn test_error(position: &Position<'_, Self>) -> f64 {
-        let Self { held_out: Some(held_out), scaling, .. } = position.loss else { return 0.0 };
+    fn test_error(position: &Position<'_, Self>, _: &mut Network) -> Result<Option<f64>> {
+        let Self { held_out: Some(held_out), scaling, .. } = position.loss else { return Ok(None) };
         let of_response = |(response, beta): (usize, &[f64])| {
             let mut factors: Vec<f64> =
                 beta.iter().zip(&scaling.scales).map(|(beta, scale)| beta * scale).collect();
@@ -143,6 +145,6 @@ impl Loss for MomentLoss<'_> {
             factors.extend((0..scaling.responses()).map(|other| -f64::from(other == response)));
             held_out.sum_of_squares(intercept, &factors)
         };
-        position.predictor.chunks(scaling.scales.len()).enumerate().map(of_response).sum()
+        Ok(Some(position.predictor.chunks(scaling.scales.len()).enumerate().map(of_response).sum()))
     }
 }

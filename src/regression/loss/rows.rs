@@ -3,16 +3,21 @@
 //! Folds share a pass over the design by using the same centres in it, and each then corrects for
 //! the distance to its own. The intercept's column is all correction, and is not stored.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::Cell;
 use std::iter::zip;
 
 use arrayvec::ArrayVec;
 use faer::{Mat, MatMut, MatRef};
 
-use super::interface::{Loss, MOST_POINTS, Position, Rounding, ridge_of_hessian};
-use crate::linalg::{Design, Ridge, add_gram, mirror_lower, total};
-use crate::regression::family::{Family, Observations};
+use super::held_out::HeldOut;
+use super::interface::{Loss, MOST_POINTS, Position, Rounding, hessian_of_curvature, ridge_of_hessian};
+use super::shard::Shard;
+use crate::error::Result;
+use crate::linalg::{Ridge, add_gram, mirror_lower, total};
+use crate::network::Network;
+use crate::regression::family::{Directions, Family, Observations, RiskSets, Squared};
 use crate::regression::scaling::Scaling;
+use crate::regression::settings::Model;
 
 /// The error of a sum of products, as a share of the product of the two vectors' lengths.
 const PRODUCT_ERROR: f64 = 2.0 * f64::EPSILON;
@@ -24,39 +29,17 @@ thread_local! {
     static ROOM: Cell<(Vec<usize>, Vec<usize>, Vec<f64>)> = Cell::default();
 }
 
-/// An agent's rows, with the columns in the solvers' order.
-pub struct Shard<'a> {
-    pub design: Box<dyn Design + 'a>,
-    pub columns: usize,
-    pub responses: usize,
-    /// All rows of one response after the other.
-    pub response: Vec<f64>,
-    pub weights: Vec<f64>,
-    pub folds: Vec<u32>,
-    /// Those of the first problem that was made of it.
-    pub common_centers: OnceCell<Vec<f64>>,
-}
-
-impl Shard<'_> {
-    pub fn rows(&self) -> usize {
-        self.weights.len()
-    }
-
-    /// The weights times `scale`, with zero on the rows of a fold.
-    pub fn training_weights(&self, held_out: Option<usize>, scale: f64) -> Vec<f64> {
-        let weight = |(weight, &fold)| if Some(fold as usize) == held_out { 0.0 } else { scale * weight };
-        zip(&self.weights, &self.folds).map(weight).collect()
-    }
-}
-
 pub struct RowLoss<'a> {
     pub shard: &'a Shard<'a>,
     pub scaling: Scaling,
     /// s·w.
     pub weights: Vec<f64>,
     family: &'static dyn Family,
-    held_out: Option<usize>,
+    held_out: Option<HeldOut<'a>>,
     response: Vec<f64>,
+    offsets: Option<&'a [f64]>,
+    risk_sets: Option<RiskSets<'a>>,
+    constant: f64,
     /// The predictor of the null model, for each response.
     base: Vec<f64>,
     /// The common centres, unless its own are too far from them.
@@ -72,12 +55,15 @@ struct Part<'a, 'b> {
 }
 
 impl<'a> RowLoss<'a> {
+    /// Collective.
     pub fn new(
         shard: &'a Shard<'a>,
         held_out: Option<usize>,
-        family: &'static dyn Family,
+        model: &Model,
         scaling: &Scaling,
-    ) -> Self {
+        network: &mut Network,
+    ) -> Result<Self> {
+        let family = model.family;
         let (mut response, mut base) = (shard.response.clone(), scaling.null_intercepts.clone());
         if family.is_quadratic() {
             // Only differences matter, and a large mean would cost them digits.
@@ -93,7 +79,37 @@ impl<'a> RowLoss<'a> {
         };
         let shared_centers = (0..shard.columns).all(is_near).then_some(&common[..]);
         let weights = shard.training_weights(held_out, scaling.loss_scale);
-        Self { shard, scaling: scaling.clone(), weights, family, held_out, response, base, shared_centers }
+        let risk_sets = shard.risk_sets(&weights, model.ties, network)?;
+        let least = risk_sets.as_ref().map(|sets| sets.least_loss(scaling.loss_scale, network));
+        let [constant] = least.map_or(Ok([0.0]), |least| network.sum_scalars([least]))?;
+        let held_out = held_out.map(|fold| HeldOut::new(shard, fold, model, network)).transpose()?;
+        let (scaling, offsets) = (scaling.clone(), shard.offsets.as_deref());
+        Ok(Self {
+            shard,
+            scaling,
+            weights,
+            family,
+            held_out,
+            response,
+            offsets,
+            risk_sets,
+            constant,
+            base,
+            shared_centers,
+        })
+    }
+
+    /// Collective: least squares on the same rows. Where an offset or a time gives the response its
+    /// meaning, the residual of the null model takes its place.
+    pub fn into_least_squares(mut self, network: &mut Network) -> Result<Self> {
+        if self.offsets.is_some() || self.risk_sets.is_some() {
+            let residual = Position::null_together(&self, network)?.residual;
+            let unweighted =
+                |(residual, &weight): (f64, &f64)| if weight > 0.0 { residual / weight } else { 0.0 };
+            self.response = zip(residual, self.weights.iter().cycle()).map(unweighted).collect();
+            self.base.fill(0.0);
+        }
+        Ok(Self { family: &Squared, offsets: None, risk_sets: None, constant: 0.0, ..self })
     }
 
     /// The gradient that `residual` stands for.
@@ -143,12 +159,55 @@ impl<'a> RowLoss<'a> {
         intercept
     }
 
-    fn update(&self, position: &mut Position<'_, Self>) {
-        let Position { predictor, residual, curvature, .. } = position;
-        residual.resize(predictor.len(), 0.0);
-        curvature.resize(predictor.len(), 0.0);
-        let observations = Observations { response: &self.response, weights: &self.weights };
-        position.value = self.family.evaluate(observations, predictor, residual, curvature);
+    fn observations(&self) -> Observations<'_> {
+        Observations { response: &self.response, weights: &self.weights, risk_sets: self.risk_sets.as_ref() }
+    }
+
+    /// Sets the predictors of `positions`, as [`Loss::move_to`] describes them.
+    fn predict(
+        positions: &mut [&mut Position<'_, Self>],
+        coefficients: &[usize],
+        value: impl Fn(usize, usize) -> f64,
+    ) {
+        let mut totals = ArrayVec::<_, MOST_POINTS>::new();
+        for Position { loss, predictor, residual, curvature, .. } in
+            positions.iter_mut().map(|position| &mut **position)
+        {
+            predictor.clear();
+            loss.base.iter().for_each(|&base| predictor.resize(predictor.len() + loss.shard.rows(), base));
+            zip(&mut *predictor, loss.offsets.unwrap_or_default())
+                .for_each(|(value, offset)| *value += offset);
+            residual.resize(predictor.len(), 0.0);
+            curvature.resize(predictor.len(), 0.0);
+            totals.push((*loss, &mut predictor[..]));
+        }
+        add_predictions(&mut totals, coefficients, value);
+    }
+
+    fn update(Position { loss, value, predictor, residual, curvature }: &mut Position<'_, Self>) {
+        *value = loss.family.evaluate(loss.observations(), predictor, residual, curvature);
+    }
+
+    /// Collective.
+    fn update_together(position: &mut Position<'_, Self>, network: &mut Network) -> Result<()> {
+        let Position { loss, value, predictor, residual, curvature } = position;
+        *value =
+            loss.family.evaluate_together(loss.observations(), predictor, (residual, curvature), network)?;
+        Ok(())
+    }
+
+    /// The standardised columns of `coefficients`.
+    fn columns(&self, coefficients: &[usize]) -> Mat<f64> {
+        let mut columns = Mat::zeros(self.shard.rows(), coefficients.len() / self.base.len());
+        for (k, &coefficient) in coefficients.iter().step_by(self.base.len()).enumerate() {
+            let (column, values) = (self.scaling.split(coefficient).0, columns.col_as_slice_mut(k));
+            values.fill(1.0);
+            if column < self.shard.columns {
+                self.shard.design.copy_centered(column, self.scaling.centers[column], 0, values);
+                values.iter_mut().for_each(|value| *value *= self.scaling.scales[column]);
+            }
+        }
+        columns
     }
 
     /// A matrix R with R'R = D'·H·D, for D of `count` columns that `direction` writes over zeros.
@@ -255,25 +314,46 @@ impl Loss for RowLoss<'_> {
         self.family.is_quadratic()
     }
 
+    fn is_coupled(&self) -> bool {
+        self.family.is_coupled()
+    }
+
+    fn constant(&self) -> f64 {
+        self.constant
+    }
+
     fn move_to(
         positions: &mut [&mut Position<'_, Self>],
         coefficients: &[usize],
         value: impl Fn(usize, usize) -> f64,
     ) {
-        let mut totals = ArrayVec::<_, MOST_POINTS>::new();
-        for Position { loss, predictor, .. } in positions.iter_mut().map(|position| &mut **position) {
-            predictor.clear();
-            loss.base.iter().for_each(|&base| predictor.resize(predictor.len() + loss.shard.rows(), base));
-            totals.push((*loss, &mut predictor[..]));
-        }
-        add_predictions(&mut totals, coefficients, value);
-        drop(totals);
-        positions.iter_mut().for_each(|position| position.loss.update(position));
+        Self::predict(positions, coefficients, value);
+        positions.iter_mut().for_each(|position| Self::update(position));
     }
 
     fn move_by(position: &mut Position<'_, Self>, coefficients: &[usize], steps: &[f64]) {
         position.loss.add_prediction(coefficients, steps, &mut position.predictor);
-        position.loss.update(position);
+        Self::update(position);
+    }
+
+    fn move_together_to(
+        positions: &mut [&mut Position<'_, Self>],
+        coefficients: &[usize],
+        value: impl Fn(usize, usize) -> f64,
+        network: &mut Network,
+    ) -> Result<()> {
+        Self::predict(positions, coefficients, value);
+        positions.iter_mut().try_for_each(|position| Self::update_together(position, network))
+    }
+
+    fn move_together_by(
+        position: &mut Position<'_, Self>,
+        coefficients: &[usize],
+        steps: &[f64],
+        network: &mut Network,
+    ) -> Result<()> {
+        position.loss.add_prediction(coefficients, steps, &mut position.predictor);
+        Self::update_together(position, network)
     }
 
     fn gradients(
@@ -335,6 +415,33 @@ impl Loss for RowLoss<'_> {
         hessian
     }
 
+    fn whole_hessian(
+        position: &Position<'_, Self>,
+        coefficients: &[usize],
+        directions: Option<MatRef<'_, f64>>,
+        network: &mut Network,
+    ) -> Result<Mat<f64>> {
+        let Position { loss, predictor, residual, .. } = position;
+        let mut along = |changes: Directions<'_>| {
+            loss.family.coupled_hessian(loss.observations(), (predictor, residual), changes, network)
+        };
+        match directions {
+            _ if !loss.is_coupled() => Ok(hessian_of_curvature(position, coefficients, directions)),
+            None => along(Directions::Columns {
+                columns: loss.columns(coefficients).as_ref(),
+                responses: loss.base.len(),
+            }),
+            Some(directions) => {
+                let mut changes = Mat::zeros(predictor.len(), directions.ncols());
+                for k in 0..directions.ncols() {
+                    let total = changes.col_as_slice_mut(k);
+                    add_predictions(&mut [(loss, total)], coefficients, |_, place| directions[(place, k)]);
+                }
+                along(Directions::Combinations(changes.as_ref()))
+            }
+        }
+    }
+
     fn ridge(&self, curvature: &[f64], coefficients: &[usize], scales: &[f64]) -> Ridge {
         if curvature.len() >= coefficients.len() {
             return ridge_of_hessian(self, curvature, coefficients, scales);
@@ -350,19 +457,15 @@ impl Loss for RowLoss<'_> {
     }
 
     fn rounding(&self, loss: f64, size: f64) -> Rounding {
-        let (of_residual, of_predictor) = (PRODUCT_ERROR * (2.0 * loss).sqrt(), PRODUCT_ERROR * size);
+        let (of_residual, of_predictor) = (PRODUCT_ERROR * (2.0 * loss.abs()).sqrt(), PRODUCT_ERROR * size);
         Rounding { gradient: of_residual, loss: of_predictor * of_predictor }
     }
 
-    fn test_error(position: &Position<'_, Self>) -> f64 {
-        let Self { shard, family, held_out: Some(fold), response, .. } = position.loss else { return 0.0 };
-        let tested =
-            (0..shard.rows()).filter(|&row| shard.folds[row] as usize == *fold && shard.weights[row] > 0.0);
-        let of_row = |row: usize| {
-            let places = (row..response.len()).step_by(shard.rows());
-            shard.weights[row]
-                * places.map(|at| family.deviance(response[at], position.predictor[at])).sum::<f64>()
-        };
-        tested.map(of_row).sum()
+    fn test_error(position: &Position<'_, Self>, network: &mut Network) -> Result<Option<f64>> {
+        let Self { held_out, response, .. } = position.loss;
+        held_out
+            .as_ref()
+            .map(|rows| rows.weighted_measure(response, &position.predictor, network))
+            .transpose()
     }
 }

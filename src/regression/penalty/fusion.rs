@@ -1,4 +1,5 @@
-//! The fusion term weight·Σ|βₖ₊₁ − βₖ|, together with each column's own ℓ₁ and ridge terms.
+//! The fusion term weight·Σ|βₖ₊₁ − βₖ|, together with each column's own ℓ₁ and ridge terms and
+//! its bounds of zero. With K responses there are K chains.
 
 use std::cell::Cell;
 use std::collections::VecDeque;
@@ -18,41 +19,68 @@ pub struct Fusion {
 }
 
 impl Fusion {
-    pub fn value(self, beta: &[f64]) -> f64 {
-        self.weight * beta[..self.length].windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum::<f64>()
+    pub fn value(self, groups: &[Group], beta: &[f64]) -> f64 {
+        let chains = groups[0].span.len();
+        let pairs = beta[chains..self.length * chains].iter().zip(beta);
+        self.weight * pairs.map(|(next, own)| (next - own).abs()).sum::<f64>()
+    }
+
+    pub fn shrink(self, lambda: f64, groups: &[Group], curvatures: &[f64], values: &mut [f64]) {
+        groups[0].span.clone().for_each(|chain| self.shrink_chain(chain, lambda, groups, curvatures, values));
+    }
+
+    /// The least λ at which `gradient` is a subgradient at zero.
+    pub fn dual_norm(self, groups: &[Group], gradient: &[f64]) -> f64 {
+        let of_chain = |chain| {
+            self.dual_norm_of_chain(&groups[..self.length], |group| gradient[group.span.start + chain])
+        };
+        groups[0].span.clone().map(of_chain).fold(0.0, f64::max)
     }
 
     /// The proximal map, exactly, by dynamic programming along the chain (Johnson, 2013). The cost
     /// of columns 0..=k as a function of βₖ has a piecewise linear derivative. Fusing with the next
     /// column clips it, and the places where it is clipped bound βₖ given βₖ₊₁.
-    pub fn shrink(self, lambda: f64, groups: &[Group], curvatures: &[f64], values: &mut [f64]) {
+    fn shrink_chain(
+        self,
+        chain: usize,
+        lambda: f64,
+        groups: &[Group],
+        curvatures: &[f64],
+        values: &mut [f64],
+    ) {
         let (mut knots, mut bounds) = ROOM.take();
         knots.clear();
         bounds.clear();
         let mut derivative = Derivative { knots, ..Derivative::default() };
-        for k in 0..self.length {
-            let weights = groups[k].penalty.times(lambda);
-            derivative.add(curvatures[k] + weights.ridge, -values[k], weights.l1);
+        for (k, Group { span, penalty }) in groups[..self.length].iter().enumerate() {
+            let (weights, own) = (penalty.times(lambda), span.start + chain);
+            // A slope that is above all other forces is as good as a bound.
+            let wall = values[own].abs() + 3.0 * lambda * self.weight;
+            let jumps =
+                weights.bounds.of(chain).map(|bound| weights.l1 + if bound == 0.0 { wall } else { 0.0 });
+            derivative.add(curvatures[own] + weights.ridge, -values[own], jumps);
             let limit = if k + 1 < self.length { lambda * self.weight } else { 0.0 };
             bounds.push(derivative.clip(limit));
         }
         let mut next = bounds[self.length - 1].0;
-        for (value, &(low, high)) in values.iter_mut().zip(&bounds).rev() {
-            next = next.max(low).min(high);
-            *value = next;
+        for (Group { span, penalty }, &(low, high)) in groups.iter().zip(&bounds).rev() {
+            next = penalty.bounds.clamp(chain, next.max(low).min(high));
+            values[span.start + chain] = next;
         }
         ROOM.set((derivative.knots, bounds));
     }
 
-    /// The least λ at which `gradient` is a subgradient at zero, by bisection.
-    pub fn dual_norm(self, groups: &[Group], gradient: &[f64]) -> f64 {
-        let (groups, gradient) = (&groups[..self.length], &gradient[..self.length]);
+    /// By bisection.
+    fn dual_norm_of_chain(self, groups: &[Group], gradient: impl Fn(&Group) -> f64) -> f64 {
         // What the ℓ₁ terms do not absorb flows along the chain: at most λ·weight, and none off its end.
         let is_feasible = |lambda: f64| {
             let (mut low, mut high) = (0.0, 0.0);
-            let passes = groups.iter().zip(gradient).all(|(group, value)| {
-                low = (low + value - lambda * group.penalty.l1).max(-lambda * self.weight);
-                high = (high + value + lambda * group.penalty.l1).min(lambda * self.weight);
+            let passes = groups.iter().all(|group| {
+                let outlet =
+                    |bound: f64| if bound == 0.0 { f64::INFINITY } else { lambda * group.penalty.l1 };
+                let [below, above] = group.penalty.bounds.of(0).map(outlet);
+                low = (low + gradient(group) - below).max(-lambda * self.weight);
+                high = (high + gradient(group) + above).min(lambda * self.weight);
                 low <= high
             });
             passes && low <= 0.0 && 0.0 <= high
@@ -60,8 +88,12 @@ impl Fusion {
         let widest_outlet = groups.iter().map(|group| group.penalty.l1).fold(0.0, f64::max);
         let (mut low, mut high) = (
             0.0,
-            2.0 * gradient.iter().map(|value| value.abs()).sum::<f64>() / widest_outlet.min(self.weight),
+            2.0 * groups.iter().map(|group| gradient(group).abs()).sum::<f64>()
+                / widest_outlet.min(self.weight),
         );
+        if is_feasible(0.0) {
+            return 0.0;
+        }
         while high - low > 1e-15 * high {
             let middle = 0.5 * (low + high);
             if is_feasible(middle) { high = middle } else { low = middle }
@@ -95,11 +127,11 @@ struct Derivative {
 type Knots = VecDeque<(f64, Line)>;
 
 impl Derivative {
-    /// Adds slope·x + offset + jump·sign(x).
-    fn add(&mut self, slope: f64, offset: f64, jump: f64) {
-        self.leftmost = self.leftmost.plus(1.0, Line { slope, offset: offset - jump });
-        self.rightmost = self.rightmost.plus(1.0, Line { slope, offset: offset + jump });
-        let change = Line { slope: 0.0, offset: 2.0 * jump };
+    /// Adds slope·x + offset, less `below` where x < 0 and plus `above` where x > 0.
+    fn add(&mut self, slope: f64, offset: f64, [below, above]: [f64; 2]) {
+        self.leftmost = self.leftmost.plus(1.0, Line { slope, offset: offset - below });
+        self.rightmost = self.rightmost.plus(1.0, Line { slope, offset: offset + above });
+        let change = Line { slope: 0.0, offset: below + above };
         let place = self.knots.partition_point(|&(x, _)| x < 0.0);
         match self.knots.get_mut(place) {
             Some((x, existing)) if *x == 0.0 => *existing = existing.plus(1.0, change),

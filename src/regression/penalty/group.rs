@@ -4,14 +4,16 @@ use std::ops::Range;
 
 use faer::MatMut;
 
+use super::bounds::Bounds;
 use crate::linalg::{dot, norm, shrink_factor, soft_threshold};
 
-/// l2·‖β‖₂ + l1·‖β‖₁ + ½·ridge·‖β‖₂².
+/// l2·‖β‖₂ + l1·‖β‖₁ + ½·ridge·‖β‖₂², within its bounds.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct GroupPenalty {
     pub(super) l1: f64,
     pub(super) l2: f64,
     pub(super) ridge: f64,
+    pub bounds: Bounds,
 }
 
 /// Consecutive coefficients, and their penalty.
@@ -21,10 +23,12 @@ pub struct Group {
     pub penalty: GroupPenalty,
 }
 
-/// Where the coefficients in `places`, which now point along `normal`, reach zero.
+/// Where the coefficients in `places`, which now point along `normal`, reach zero or a bound.
 pub struct Kink {
     pub places: Range<usize>,
     pub normal: Vec<f64>,
+    /// Their product with the normal there.
+    pub level: f64,
 }
 
 impl Group {
@@ -35,17 +39,23 @@ impl Group {
 }
 
 impl GroupPenalty {
-    pub const FREE: Self = Self { l1: 0.0, l2: 0.0, ridge: 0.0 };
+    pub const FREE: Self = Self { l1: 0.0, l2: 0.0, ridge: 0.0, bounds: Bounds::NONE };
 
     /// For a group of weight ω, with the mixes α and τ of the objective. Weight zero leaves it free.
     pub fn new(weight: f64, alpha: f64, l1_ratio: f64) -> Self {
         let l1 = if weight > 0.0 { alpha * l1_ratio } else { 0.0 };
-        Self { l1, l2: alpha * (1.0 - l1_ratio) * weight, ridge: (1.0 - alpha) * weight }
+        Self { l1, l2: alpha * (1.0 - l1_ratio) * weight, ridge: (1.0 - alpha) * weight, ..Self::FREE }
+    }
+
+    /// Whether it is zero within its bounds.
+    #[inline]
+    pub fn is_free(self) -> bool {
+        self.l1 == 0.0 && self.is_flat()
     }
 
     #[inline]
     pub fn times(self, factor: f64) -> Self {
-        Self { l1: factor * self.l1, l2: factor * self.l2, ridge: factor * self.ridge }
+        Self { l1: factor * self.l1, l2: factor * self.l2, ridge: factor * self.ridge, ..self }
     }
 
     /// The curvature that it adds in every direction.
@@ -67,6 +77,11 @@ impl GroupPenalty {
 
     #[inline]
     pub fn value(self, beta: &[f64]) -> f64 {
+        if !self.bounds.is_none()
+            && beta.iter().enumerate().any(|(place, &value)| self.bounds.clamp(place, value) != value)
+        {
+            return f64::INFINITY;
+        }
         if let [beta] = beta {
             return (self.l1 + self.l2 + 0.5 * self.ridge * beta.abs()) * beta.abs();
         }
@@ -77,23 +92,95 @@ impl GroupPenalty {
 
     /// The proximal map: values ← argmin ½·curvature·‖β‖² − values'β + value(β).
     pub fn shrink(self, curvature: f64, values: &mut [f64]) {
-        values.iter_mut().for_each(|value| *value = soft_threshold(*value, self.l1));
+        self.threshold_pull(values);
+        let length = if self.l2 > 0.0 { norm(values) } else { 1.0 };
         let factor =
-            if self.l2 > 0.0 { shrink_factor(norm(values), self.l2) } else { 1.0 } / (curvature + self.ridge);
+            if self.l2 > 0.0 { shrink_factor(length, self.l2) } else { 1.0 } / (curvature + self.ridge);
+        if !self.bounds.is_none() && factor > 0.0 {
+            return self.shrink_within_bounds(|_| curvature, values, factor * length);
+        }
         values.iter_mut().for_each(|value| *value *= factor);
+    }
+
+    /// Takes off each pull what the ℓ₁ term or a bound of zero bears.
+    #[inline]
+    pub(super) fn threshold_pull(self, pull: &mut [f64]) {
+        for (place, value) in pull.iter_mut().enumerate() {
+            *value =
+                if self.bounds.holds(place, 0.0, *value) { 0.0 } else { soft_threshold(*value, self.l1) };
+        }
+    }
+
+    /// Turns a thresholded `pull` into the minimiser for diagonal curvatures, given the `length` that it
+    /// would have without bounds. Bounds shorten it, and the length that agrees is found by bisection.
+    pub(super) fn shrink_within_bounds(
+        self,
+        curvature: impl Fn(usize) -> f64,
+        pull: &mut [f64],
+        length: f64,
+    ) {
+        let free =
+            |place: usize, pull: f64, length: f64| pull / (curvature(place) + self.ridge + self.l2 / length);
+        let bounded =
+            |place: usize, pull: f64, length: f64| self.bounds.clamp(place, free(place, pull, length));
+        let (mut low, mut high, each) = (0.0, length, || pull.iter().copied().enumerate());
+        let is_cut = self.l2 > 0.0
+            && each().any(|(place, pull)| bounded(place, pull, high) != free(place, pull, high));
+        while is_cut && high - low > 1e-15 * high {
+            let middle = 0.5 * (low + high);
+            let squares: f64 = each().map(|(place, pull)| bounded(place, pull, middle).powi(2)).sum();
+            if squares > middle * middle { low = middle } else { high = middle }
+        }
+        pull.iter_mut().enumerate().for_each(|(place, value)| *value = bounded(place, *value, high));
+    }
+
+    /// The entries of `gradient`, with zero for those that push a coefficient at zero against a bound.
+    #[inline]
+    fn unopposed(self, gradient: &[f64]) -> impl Iterator<Item = f64> + Clone {
+        let entry = move |(place, &value): (usize, &f64)| {
+            if self.bounds.holds(place, 0.0, -value) { 0.0 } else { value }
+        };
+        gradient.iter().enumerate().map(entry)
+    }
+
+    /// For a duality gap: takes from `gradient` the forces that bounds near `beta` can bear, and returns
+    /// what that costs: each force times the distance to its bound.
+    pub(super) fn lean_on_bounds(self, beta: &[f64], gradient: &mut [f64]) -> f64 {
+        let (length, mut cost) = (norm(beta), 0.0);
+        for (place, (&value, gradient)) in
+            beta.iter().zip(gradient).enumerate().filter(|entry| *entry.1.0 != 0.0)
+        {
+            let distance = self.bounds.of(place)[usize::from(value > 0.0)] - value;
+            let force = -(*gradient + self.slope(value, length));
+            if distance.abs() <= value.abs() && force * value > 0.0 {
+                (*gradient, cost) = (-self.slope(value, length), cost + force * distance);
+            }
+        }
+        cost
+    }
+
+    /// Its derivative by a coefficient that is not zero, in a group of this length.
+    fn slope(self, value: f64, length: f64) -> f64 {
+        self.l1 * value.signum() + (self.l2 / length + self.ridge) * value
     }
 
     /// How far `gradient` lies outside the subdifferential at zero. The group stays zero if this is.
     #[inline]
     pub fn excess(self, gradient: &[f64]) -> f64 {
-        let squares: f64 = gradient.iter().map(|&value| soft_threshold(value, self.l1).powi(2)).sum();
+        let squares: f64 = self.unopposed(gradient).map(|value| soft_threshold(value, self.l1).powi(2)).sum();
         (squares.sqrt() - self.l2).max(0.0)
     }
 
     /// The least λ at which `gradient` leaves the group at zero.
     #[inline]
     pub fn dual_norm(self, gradient: &[f64]) -> f64 {
-        let length = if let [value] = gradient { value.abs() } else { norm(gradient) };
+        let length = match gradient {
+            _ if !self.bounds.is_none() => {
+                self.unopposed(gradient).map(|value| value * value).sum::<f64>().sqrt()
+            }
+            [value] => value.abs(),
+            _ => norm(gradient),
+        };
         if length == 0.0 {
             return 0.0;
         }
@@ -101,12 +188,12 @@ impl GroupPenalty {
             return length / (self.l1 + self.l2);
         }
         if self.l2 == 0.0 {
-            return gradient.iter().fold(0.0, |largest, value| value.abs().max(largest)) / self.l1;
+            return self.unopposed(gradient).fold(0.0, |largest, value| value.abs().max(largest)) / self.l1;
         }
         // Newton's method climbs monotonically to the root of the convex ‖S(gradient, λ·l1)‖ − λ·l2.
         let mut lambda = 0.0;
         loop {
-            let remainders = gradient.iter().map(|value| (value.abs() - lambda * self.l1).max(0.0));
+            let remainders = self.unopposed(gradient).map(|value| (value.abs() - lambda * self.l1).max(0.0));
             let (sum, squares) =
                 remainders.fold((0.0, 0.0), |(sum, squares), value| (sum + value, squares + value * value));
             let step = (squares.sqrt() - lambda * self.l2) / (self.l1 * sum / squares.sqrt() + self.l2);
@@ -131,14 +218,21 @@ impl GroupPenalty {
     pub fn add_gradient(self, values: &[f64], first: usize, gradient: &mut [f64], kinks: &mut Vec<Kink>) {
         let length = norm(values);
         for (place, value) in (first..).zip(values) {
-            gradient[place] += self.l1 * value.signum() + (self.l2 / length + self.ridge) * value;
-            if self.l1 > 0.0 {
-                kinks.push(Kink { places: place..place + 1, normal: vec![value.signum()] });
-            }
+            gradient[place] += self.slope(*value, length);
+            let [behind, ahead] =
+                [*value < 0.0, *value > 0.0].map(|side| self.bounds.tightest()[usize::from(side)]);
+            let kink = |normal: f64, at: f64| Kink {
+                places: place..place + 1,
+                normal: vec![normal],
+                level: normal * at,
+            };
+            let behind = if self.l1 > 0.0 { 0.0 } else { behind };
+            kinks.extend(behind.is_finite().then(|| kink(value.signum(), behind)));
+            kinks.extend((ahead.is_finite() && ahead != 0.0).then(|| kink(-value.signum(), ahead)));
         }
         if self.l1 == 0.0 && self.l2 > 0.0 {
             let normal = values.iter().map(|value| value / length).collect();
-            kinks.push(Kink { places: first..first + values.len(), normal });
+            kinks.push(Kink { places: first..first + values.len(), normal, level: 0.0 });
         }
     }
 
@@ -161,7 +255,7 @@ mod tests {
     fn a_group_leaves_zero_exactly_at_its_dual_norm() {
         let gradient = [0.3, -2.0, 1.1, 0.0];
         for (l1, l2) in [(0.0, 2.0), (0.7, 0.0), (0.4, 1.3), (5.0, 0.01)] {
-            let penalty = GroupPenalty { l1, l2, ridge: 0.5 };
+            let penalty = GroupPenalty { l1, l2, ridge: 0.5, ..GroupPenalty::FREE };
             let stays_zero = |lambda: f64| {
                 let mut values = gradient;
                 penalty.times(lambda).shrink(1.0, &mut values);

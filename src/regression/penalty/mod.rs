@@ -1,11 +1,13 @@
 //! The penalty P(β) = Σ_g [ l2_g·‖β_g‖₂ + l1_g·‖β_g‖₁ + ½·ridge_g·‖β_g‖₂² ], perhaps with a fusion
-//! term. Its three weights are private to this module: solvers ask for values, steps and norms.
+//! term, and infinite outside its bounds. Its three weights are private to this module: solvers ask for values, steps and norms.
 
+mod bounds;
 mod fusion;
 mod group;
 mod step;
 mod whole;
 
+pub use bounds::{Bounds, confined};
 pub use group::{Group, GroupPenalty, Kink};
 pub use step::GroupStep;
 pub use whole::{GapTerms, Penalty, Subset};

@@ -5,7 +5,7 @@ use faer::MatRef;
 use super::group::GroupPenalty;
 use crate::linalg::{Eigen, PseudoInverse, axpy, dot, norm, soft_threshold};
 
-/// Proximal gradient steps in one update of a group with both an ℓ₁ and an ℓ₂ term.
+/// Proximal gradient steps in one update of a group with an ℓ₁ term or bounds.
 const INNER_STEPS: usize = 8;
 
 /// The decompositions of one group's A, made when first needed.
@@ -29,7 +29,11 @@ impl GroupStep {
         if let [beta] = beta {
             let curvature = hessian[(0, 0)];
             let pull = soft_threshold(curvature * beta - gradient[0], penalty.l1);
-            updated[0] = if curvature > 0.0 { pull / (curvature + penalty.ridge) } else { 0.0 };
+            updated[0] = if curvature > 0.0 {
+                penalty.bounds.clamp(0, pull / (curvature + penalty.ridge))
+            } else {
+                0.0
+            };
         } else if beta.iter().all(|&value| value == 0.0) && penalty.excess(gradient) == 0.0 {
             updated.fill(0.0);
         } else if penalty == GroupPenalty::FREE {
@@ -40,13 +44,14 @@ impl GroupStep {
         } else {
             let eigen = self.eigen.get_or_insert_with(|| Box::new(Eigen::new(hessian)));
             let (pull, scratch) = scratch[..2 * beta.len()].split_at_mut(beta.len());
-            if penalty.l1 == 0.0 {
+            if penalty.l1 == 0.0 && penalty.bounds.is_none() {
                 return in_eigenbasis(eigen, penalty, (beta, gradient), updated, pull);
             }
             // Minus the gradient of the model at u = 0.
             pull.iter_mut().zip(gradient).for_each(|(pull, gradient)| *pull = -gradient);
             add_product(hessian, 1.0, beta, pull);
-            if penalty.excess(pull) == 0.0 || eigen.largest() == 0.0 {
+            scratch.iter_mut().zip(&*pull).for_each(|(gradient, pull)| *gradient = -pull);
+            if penalty.excess(scratch) == 0.0 || eigen.largest() == 0.0 {
                 return updated.fill(0.0);
             }
             updated.copy_from_slice(beta);
@@ -60,12 +65,15 @@ impl GroupPenalty {
     /// The same minimiser for a diagonal A of positive `curvatures`. `pull` comes in as Aβ − g, and
     /// leaves as u. `length` is a guess at the norm of u.
     pub fn minimize_diagonal(self, curvatures: &[f64], pull: &mut [f64], length: f64) {
-        pull.iter_mut().for_each(|value| *value = soft_threshold(*value, self.l1));
+        self.threshold_pull(pull);
         if norm(pull) <= self.l2 {
             return pull.fill(0.0);
         }
         let curvature = |index: usize| curvatures[index] + self.ridge;
         let length = if self.l2 > 0.0 { solve_for_norm(pull, curvature, self.l2, length) } else { 1.0 };
+        if !self.bounds.is_none() {
+            return self.shrink_within_bounds(|index| curvatures[index], pull, length);
+        }
         for (value, curvature) in pull.iter_mut().zip(curvatures) {
             *value *= length / ((curvature + self.ridge) * length + self.l2);
         }

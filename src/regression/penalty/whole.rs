@@ -1,5 +1,6 @@
 //! The penalty on all coefficients: its value, its proximal map, and what a certificate needs of it.
 
+use super::bounds::{Bounds, confined};
 use super::fusion::Fusion;
 use super::group::{Group, GroupPenalty};
 use crate::linalg::dot;
@@ -8,8 +9,9 @@ use crate::linalg::dot;
 #[derive(Clone, Debug, Default)]
 pub struct Penalty {
     groups: Vec<Group>,
-    /// It covers the first coefficients, each of which is a group.
+    /// It covers the first groups, each of which is a column.
     fusion: Option<Fusion>,
+    has_bounds: bool,
 }
 
 /// The penalty's part in a duality gap, at coefficients β with the loss's gradient g.
@@ -31,18 +33,20 @@ impl Penalty {
         if size == 1 {
             (penalty.l1, penalty.l2) = (penalty.l1 + penalty.l2, 0.0);
         }
+        self.has_bounds |= !penalty.bounds.is_none();
         self.groups.push(Group { span: self.coefficients()..self.coefficients() + size, penalty });
     }
 
-    /// Chains the coefficients so far by a fusion term, if its `weight` is positive.
+    /// Chains the groups so far by a fusion term, if its `weight` is positive.
     pub fn fuse(&mut self, weight: f64) {
-        self.fusion = (weight > 0.0).then_some(Fusion { weight, length: self.coefficients() });
+        self.fusion = (weight > 0.0).then_some(Fusion { weight, length: self.groups.len() });
     }
 
     /// Keeps the fusion term from pulling the coefficient of a column without data away from zero.
     pub fn pin_to_zero(&mut self, coefficient: usize) {
         if let Some(fusion) = self.fusion {
-            self.groups[coefficient].penalty.l1 += 3.0 * fusion.weight;
+            let column = coefficient / self.groups[0].span.len();
+            self.groups[column].penalty.l1 += 3.0 * fusion.weight;
         }
     }
 
@@ -54,7 +58,7 @@ impl Penalty {
     /// The penalty of a problem that has only the coefficients of `subset`. One that is not separable
     /// has no part but the whole.
     pub fn restricted(&self, subset: &Subset) -> Self {
-        let mut part = Self { groups: Vec::new(), fusion: self.fusion.filter(|_| !subset.groups.is_empty()) };
+        let mut part = Self { fusion: self.fusion.filter(|_| !subset.groups.is_empty()), ..Self::default() };
         subset
             .groups
             .iter()
@@ -73,10 +77,35 @@ impl Penalty {
 
     #[inline]
     pub fn is_free(&self, group: usize) -> bool {
-        group >= self.chain_length() && self.groups[group].penalty == GroupPenalty::FREE
+        group >= self.chain_length() && self.groups[group].penalty.is_free()
     }
 
-    /// All groups but the unpenalised one.
+    pub fn has_bounds(&self) -> bool {
+        self.has_bounds
+    }
+
+    /// The coefficients of `subset`, each with its bounds.
+    pub fn bounds<'a>(&'a self, subset: &'a Subset) -> impl Iterator<Item = (usize, [f64; 2])> {
+        let groups = subset.groups.iter().map(|&group| &self.groups[group]);
+        groups
+            .flat_map(|Group { span, penalty }| span.clone().map(|j| (j, penalty.bounds.of(j - span.start))))
+    }
+
+    /// Moves the coefficients of `subset` to the nearest point within their bounds.
+    pub fn confine(&self, subset: &Subset, beta: &mut [f64]) {
+        if self.has_bounds {
+            self.bounds(subset).for_each(|(j, bounds)| beta[j] = confined(beta[j], bounds));
+        }
+    }
+
+    /// The dual norm that a gradient of these `sizes` has, whatever its signs.
+    pub fn dual_norm_of_sizes(&self, sizes: &[f64]) -> f64 {
+        let mut unbounded = self.clone();
+        unbounded.groups.iter_mut().for_each(|group| group.penalty.bounds = Bounds::NONE);
+        unbounded.dual_norm(sizes)
+    }
+
+    /// All groups but the unpenalised ones.
     pub fn penalized(&self) -> impl Iterator<Item = &Group> {
         self.groups.iter().enumerate().filter(|&(index, _)| !self.is_free(index)).map(|(_, group)| group)
     }
@@ -84,7 +113,7 @@ impl Penalty {
     pub fn value(&self, beta: &[f64]) -> f64 {
         let groups: f64 =
             self.groups.iter().map(|group| group.penalty.value(&beta[group.span.clone()])).sum();
-        groups + self.fusion.map_or(0.0, |fusion| fusion.value(beta))
+        groups + self.fusion.map_or(0.0, |fusion| fusion.value(&self.groups, beta))
     }
 
     /// values ← argmin Σⱼ (½·curvatures[j]·βⱼ² − values[j]·βⱼ) + λ·P(β). The curvature is the same
@@ -118,15 +147,21 @@ impl Penalty {
         let mut terms = GapTerms::default();
         for &index in subset.groups.iter().filter(|&&index| !self.is_free(index)) {
             let Group { span, penalty } = &self.groups[index];
-            let (beta, gradient, scaled) =
+            let (beta, mut gradient, scaled) =
                 (&beta[span.clone()], &gradient[span.clone()], penalty.times(lambda));
+            if scaled.ridge > 0.0 || !scaled.bounds.is_none() {
+                net.clear();
+                net.extend_from_slice(gradient);
+                terms.alignment -=
+                    if scaled.bounds.is_none() { 0.0 } else { scaled.lean_on_bounds(beta, net) };
+                gradient = net;
+            }
             terms.value += scaled.value(beta);
             terms.alignment -= if let [beta] = beta { beta * gradient[0] } else { dot(gradient, beta) };
             let dual_norm = if scaled.ridge > 0.0 {
                 terms.ridge += 0.5 * scaled.ridge * dot(beta, beta);
                 terms.conjugate += scaled.excess(gradient).powi(2) / (2.0 * scaled.ridge);
-                net.clear();
-                net.extend(gradient.iter().zip(beta).map(|(gradient, beta)| gradient + scaled.ridge * beta));
+                net.iter_mut().zip(beta).for_each(|(gradient, beta)| *gradient += scaled.ridge * beta);
                 penalty.dual_norm(net)
             } else {
                 terms.conjugate = f64::INFINITY;
@@ -136,9 +171,11 @@ impl Penalty {
         }
         let Some(fusion) = self.fusion else { return terms };
         net.clear();
-        net.extend((0..fusion.length).map(|j| gradient[j] + lambda * self.groups[j].penalty.ridge * beta[j]));
+        for Group { span, penalty } in &self.groups[..fusion.length] {
+            net.extend(span.clone().map(|j| gradient[j] + lambda * penalty.ridge * beta[j]));
+        }
         let (value, dual_norm) =
-            (terms.value + lambda * fusion.value(beta), fusion.dual_norm(&self.groups, net));
+            (terms.value + lambda * fusion.value(&self.groups, beta), fusion.dual_norm(&self.groups, net));
         GapTerms { value, dual_norm, conjugate: f64::INFINITY, ..terms }
     }
 
@@ -194,7 +231,7 @@ mod tests {
     #[test]
     fn the_conjugate_is_attained_at_the_proximal_point() {
         let mut penalty = Penalty::default();
-        penalty.push(3, GroupPenalty { l1: 0.2, l2: 0.5, ridge: 0.7 });
+        penalty.push(3, GroupPenalty { l1: 0.2, l2: 0.5, ridge: 0.7, ..GroupPenalty::FREE });
         let (gradient, mut beta) = ([-1.5, 0.1, 2.0], [1.5, -0.1, -2.0]);
         penalty.shrink(0.9, &[0.0; 3], &mut beta);
         let terms = penalty.gap_terms(&Subset::all(&penalty), 0.9, (&beta, &gradient), &mut Vec::new());

@@ -12,12 +12,12 @@ use crate::regression::family::{Logistic, Squared};
 use crate::regression::*;
 
 /// Data and a model from the whole family.
-fn random_case(seed: u64) -> (Table, Model, ChaCha8Rng) {
+pub fn random_case(seed: u64) -> (Table, Model, ChaCha8Rng) {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     let (group_size, groups) = (random.random_range(1..=4), random.random_range(3..16));
     let mut weights: Vec<f64> = (0..groups).map(|_| random.random_range(0.5..2.0)).collect();
     weights[1] *= f64::from(random.random_bool(0.6));
-    let model = Model {
+    let mut model = Model {
         family: FAMILIES[random.random_range(0..FAMILIES.len())],
         lambdas: Lambdas::Path { count: 4, ratio: Some(0.03) },
         mean_loss: random.random(),
@@ -26,6 +26,7 @@ fn random_case(seed: u64) -> (Table, Model, ChaCha8Rng) {
         l1_ratio: [0.0, 0.0, 0.4, 1.0][random.random_range(0..4)],
         intercept: random.random_bool(0.8),
         standardize: random.random(),
+        ties: [Ties::Efron, Ties::Breslow][random.random_range(0..2)],
         ..Model::default()
     };
     let mut table = Table::draw(
@@ -51,6 +52,18 @@ fn random_case(seed: u64) -> (Table, Model, ChaCha8Rng) {
             y.extend([x[1] - y[0], 5.0 + x[2] + random.random::<f64>()]);
         }
     }
+    table.extras.stratum = table.extras.event && random.random();
+    table.extras.offsets = if random.random_bool(0.3) { model.predictors(&table) } else { 0 };
+    for y in &mut table.y {
+        y.extend(table.extras.stratum.then(|| f64::from(random.random_range(0..3))));
+        y.extend((0..table.extras.offsets).map(|_| random.random_range(-1.0..0.5)));
+    }
+    if random.random_bool(0.3) {
+        let sizes = [f64::INFINITY, 0.0, if group_size == 1 { 0.1 } else { f64::INFINITY }, f64::INFINITY];
+        let mut draw =
+            |sign: f64| (0..table.columns()).map(|_| sign * sizes[random.random_range(0..4)]).collect();
+        (model.lower, model.upper) = (draw(-1.0), draw(1.0));
+    }
     (table, model, random)
 }
 
@@ -59,9 +72,10 @@ fn the_gap_bounds_the_true_excess_however_early_a_solver_is_stopped() {
     let mut loose_points = 0;
     for seed in 0..150 {
         let (table, mut model, mut random) = random_case(seed);
-        let fused = table.groups.last() == Some(&(table.responses * table.columns() - 1))
-            && model.alpha > 0.0
-            && random.random();
+        let can_fuse = table.groups.last() == Some(&(table.columns() - 1))
+            && (model.predictors(&table) == 1 || model.l1_ratio == 1.0)
+            && Model { fusion: 1.0, ..model.clone() }.validate().is_ok();
+        let fused = can_fuse && random.random();
         model.fusion = if fused { 0.7 } else { 0.0 };
         let exact = table.fit(
             &model,
@@ -102,19 +116,27 @@ fn ranks_methods_and_the_order_of_rows_and_columns_change_nothing() {
         shuffled.groups = columns.iter().map(|&column| table.groups[column]).collect();
         shuffled.x.iter_mut().for_each(|row| *row = columns.iter().map(|&column| row[column]).collect());
         shuffled.is_sparse = random.random();
+        let reordered =
+            |bounds: &[f64]| columns.iter().filter_map(|&column| bounds.get(column).copied()).collect();
+        let model = Model { lower: reordered(&model.lower), upper: reordered(&model.upper), ..model };
+        let predictors = model.predictors(&table);
 
         for method in [Method::Coordinate, CONSENSUS] {
             let fit = shuffled.fit(&model, algorithm(method, 1e-9, 100_000), random.random_range(2..6));
             assert_same_objectives(&fit, &reference, 1e-9, seed);
+            // A column's coefficients for all classes may shift together unless a penalty or a rule settles them.
+            if !fit.unbounded_columns.is_empty() || (!table.classes.is_empty() && !model.lower.is_empty()) {
+                continue;
+            }
             let (moved, original) =
                 (fit.points[2].dense(columns.len()), reference.points[2].dense(columns.len()));
             assert!(
                 columns
                     .iter()
-                    .flat_map(|column| &original[column * table.responses..][..table.responses])
+                    .flat_map(|column| &original[column * predictors..][..predictors])
                     .zip(moved)
                     .all(|(original, moved)| (moved - original).abs() < 1e-3),
-                "seed {seed}"
+                "seed {seed}: {model:?}"
             );
         }
     }
@@ -209,7 +231,9 @@ fn cross_validation_on_tall_data_reads_the_rows_once() {
 fn the_first_lambda_leaves_all_zero_and_integer_weights_are_repeated_rows() {
     for seed in 2000..2040 {
         let (mut table, model, mut random) = random_case(seed);
-        let model = Model { group_weights: GroupWeights::SquareRoot, alpha: model.alpha.max(0.5), ..model };
+        // Under Efron's rule a repeated event is a tie, and a weighted one is not.
+        let (alpha, ties) = (model.alpha.max(0.5), Ties::Breslow);
+        let model = Model { group_weights: GroupWeights::SquareRoot, alpha, ties, ..model };
         let counts: Vec<usize> = (0..table.rows()).map(|_| random.random_range(1..4)).collect();
         let mut repeated =
             table.select((0..table.rows()).flat_map(|row| std::iter::repeat_n(row, counts[row])));
@@ -250,7 +274,7 @@ fn several_responses_under_the_lasso_are_separate_fits() {
 /// Without a penalty, the fitted means of a saturated model are the means of its cells.
 #[test]
 fn every_family_fits_the_means_of_two_cells() {
-    for family in FAMILIES {
+    for family in FAMILIES.into_iter().filter(|family| !family.is_coupled()) {
         let model = Model { family, lambdas: Lambdas::Given(vec![0.0]), ..Model::default() };
         let mut table =
             Table::new((0..10).map(|row| vec![f64::from(row % 2)]).collect(), vec![0.0; 10], vec![0], &model);

@@ -52,7 +52,7 @@ fn objective(table: &Table, model: &Model, fit: &Fit) -> f64 {
         .x
         .iter()
         .zip(&table.y)
-        .map(|(x, y)| model.family.deviance(y[0], point.intercepts[0] + dot(x, &beta)));
+        .map(|(x, y)| model.family.deviance(y, &[point.intercepts[0] + dot(x, &beta)]));
     let penalty: f64 = beta.iter().zip(&fit.deviations).map(|(beta, deviation)| beta.abs() * deviation).sum();
     deviances.sum::<f64>() / (2.0 * table.x.len() as f64) + lambda * penalty
 }

@@ -4,23 +4,26 @@ use std::ops::ControlFlow;
 
 use crate::control::{Control, Silent, Stopping};
 use crate::error::Result;
-use crate::linalg::{Footprint, RowBlock, RowSource, Rows};
+use crate::linalg::{Extras, Footprint, RowBlock, RowSource, Rows};
 use crate::network::testing::on_agents;
 use crate::network::{Collectives, Network, Topology, even_share};
+use crate::regression::family::Squared;
 use crate::regression::synthetic::{Generator, Recipe};
-use crate::regression::{Algorithm, Features, Fit, Method, Model, Plan, Progress, Size, Task};
+use crate::regression::{Algorithm, Features, Fit, Method, Model, Plan, Progress, Response, Size, Task};
 
 pub const CONSENSUS: Method = Method::Consensus { penalty: None, relaxation: None, history: false };
 
 #[derive(Clone)]
 pub struct Table {
     pub x: Vec<Vec<f64>>,
-    /// For each row, its responses.
+    /// For each row, its responses and its extras.
     pub y: Vec<Vec<f64>>,
     pub weights: Vec<f64>,
     pub groups: Vec<usize>,
     pub is_sparse: bool,
     pub responses: usize,
+    pub extras: Extras,
+    pub classes: Vec<String>,
     pub budget: Option<u64>,
     /// The rows that have been shown to a reader.
     pub rows_read: usize,
@@ -37,6 +40,14 @@ impl RowSource for Table {
 
     fn responses(&self) -> usize {
         self.responses
+    }
+
+    fn extras(&self) -> Extras {
+        self.extras
+    }
+
+    fn classes(&self) -> &[String] {
+        &self.classes
     }
 
     fn stored_entries(&self) -> Option<usize> {
@@ -65,14 +76,31 @@ impl RowSource for Table {
 impl Table {
     /// With a noisy signal for the response, turned into what the model's loss takes.
     pub fn new(x: Vec<Vec<f64>>, signals: Vec<f64>, groups: Vec<usize>, model: &Model) -> Self {
-        let response = |signal: f64| match model.family.name() {
-            "logistic" => f64::from(signal > 0.0),
-            "poisson" => (2.0 * (0.3 * signal).min(4.0).exp()).floor(),
-            _ => signal,
+        let rank = |signal: f64| signals.iter().filter(|&&other| other < signal).count();
+        let response = |(row, &signal): (usize, &f64)| match model.family.name() {
+            "logistic" => vec![f64::from(signal > 0.0)],
+            "poisson" => vec![(2.0 * (0.3 * signal).min(4.0).exp()).floor()],
+            "multinomial" => vec![(3 * rank(signal) / signals.len()) as f64],
+            // Three times are tied at once, and every fourth row is censored.
+            "cox" => vec![(rank(signal) / 3) as f64, f64::from(row % 4 > 0)],
+            _ => vec![signal],
         };
-        let (weights, y) =
-            (vec![1.0; x.len()], signals.into_iter().map(|signal| vec![response(signal)]).collect());
-        Self { x, y, weights, groups, is_sparse: false, responses: 1, budget: None, rows_read: 0 }
+        let (weights, y) = (vec![1.0; x.len()], signals.iter().enumerate().map(response).collect());
+        let extras = Extras { event: model.family.response() == Response::Survival, ..Extras::default() };
+        let classes = ["a", "b", "c"].into_iter().filter(|_| model.family.response() == Response::Classes);
+        let classes = classes.map(String::from).collect();
+        Self {
+            x,
+            y,
+            weights,
+            groups,
+            is_sparse: false,
+            responses: 1,
+            extras,
+            classes,
+            budget: None,
+            rows_read: 0,
+        }
     }
 
     pub fn draw(
@@ -89,11 +117,12 @@ impl Table {
             active_groups: 3,
             correlation,
             signal_to_noise: 2.0,
-            two_classes: false,
+            family: &Squared,
+            predictors: 1,
             seed,
         };
         let (mut generator, mut x) = (Generator::new(recipe), vec![vec![0.0; columns]; rows]);
-        let signals = x.iter_mut().map(|row| generator.next_row(row)).collect();
+        let signals = x.iter_mut().map(|row| generator.next_row(row)[0]).collect();
         Self::new(x, signals, (0..columns).map(|column| column / group_size).collect(), model)
     }
 
@@ -103,6 +132,7 @@ impl Table {
             y: rows.clone().map(|row| self.y[row].clone()).collect(),
             weights: rows.map(|row| self.weights[row]).collect(),
             groups: self.groups.clone(),
+            classes: self.classes.clone(),
             ..*self
         }
     }
@@ -125,7 +155,7 @@ impl Table {
         network: &mut Network,
     ) -> Fit {
         let shards = network.all_gather((self.rows(), Footprint::of(self).unwrap())).unwrap();
-        let size = Size { responses: self.responses, ..Size::of(&shards, 0) };
+        let size = Size { responses: model.predictors(self), ..Size::of(&shards, 0) };
         let plan = Plan::new(model, &algorithm, &self.groups, size, self.budget).unwrap();
         let (names, groups) = (vec![String::new(); self.columns()], self.groups.clone());
         let features = Features { names: &names, groups: &groups };

@@ -2,9 +2,10 @@
 
 use super::convergence::gap_text;
 use super::html::{self, Body, Cell, Figure, Html, MOST_ROWS};
-use super::{agents, paths};
+use super::{agents, effects, paths};
 use crate::io::stored::{Selection, StoredFit, StoredResult};
-use crate::report::fit::penalty_name;
+use crate::regression::{Measure, Response};
+use crate::report::fit::{loss_details, penalty_name};
 use crate::report::plot::{BLUE, Chart, Scale, Width};
 use crate::text::{counted, number, shortened};
 
@@ -12,6 +13,7 @@ pub fn body(result: &StoredResult, fit: &StoredFit) -> Body {
     let mut sections = Vec::new();
     sections.extend(fit.validation.as_ref().map(|validation| paths::cross_validation(fit, validation)));
     sections.extend((fit.lambdas.len() > 1).then(|| paths::section(fit)));
+    sections.extend((fit.lambdas.len() > 1).then(|| paths::by_response(fit)).flatten());
     sections.extend([selected(fit), paths::convergence(result, fit)]);
     sections.extend(fit.history.as_ref().map(|history| agents::section(fit, history, result.header.ranks)));
     Body { title: title(result, fit), facts: facts(fit), sections }
@@ -23,12 +25,13 @@ fn title(result: &StoredResult, fit: &StoredFit) -> String {
     let adaptive = if result.word("model.group_weights") == Some("adaptive") { "adaptive " } else { "" };
     let mut title = format!("{adaptive}{}", penalty_name(fit.is_grouped(), alpha, l1_ratio, fusion));
     title[..1].make_ascii_uppercase();
-    if let Some([first, second]) = &fit.classes {
-        title += &format!(", logistic: ‘{}’ against ‘{}’", shortened(second, 30), shortened(first, 30));
-    } else if !fit.family.is_quadratic() {
-        title += &format!(", {} loss", fit.family.name());
+    let quote = |class: &str| format!("‘{}’", shortened(class, 30));
+    let details = loss_details(fit.family, &fit.classes, fit.response_names.len(), quote);
+    match fit.family.response() {
+        Response::TwoClasses => format!("{title}, logistic:{}", details.trim_start_matches(" for")),
+        _ if fit.family.is_quadratic() => title + &details,
+        _ => format!("{title}, {} loss{details}", fit.family.name()),
     }
-    title
 }
 
 fn facts(fit: &StoredFit) -> Vec<(&'static str, String)> {
@@ -64,7 +67,9 @@ fn selected(fit: &StoredFit) -> Html {
     if features.is_empty() {
         parts.push(html::paragraph("No feature is selected: every coefficient is zero."));
     } else {
-        parts.extend([coefficients(fit, features), by_column(fit)]);
+        let features = by_standardized_size(fit, features);
+        parts.extend(effects::figure(fit, &features));
+        parts.extend([coefficients(fit, &features), by_column(fit)]);
         parts.extend((fit.lambdas.len() > 1).then(|| paths::model_size(fit)));
     }
     html::section("Selected features", parts)
@@ -74,18 +79,24 @@ fn selected(fit: &StoredFit) -> Html {
 fn models(fit: &StoredFit) -> Html {
     let mut headings = vec!["", "λ", "features"];
     headings.extend(fit.is_grouped().then_some("groups"));
-    headings.extend(fit.validation.is_some().then_some("held-out error ± se"));
-    headings.extend(["intercept", "gap"]);
+    let held_out = fit.validation.as_ref().map(|cv| {
+        let measure = if cv.measure == Measure::Deviance { "error" } else { cv.measure.name() };
+        format!("held-out {measure}{}", if cv.folds > 1 { " ± se" } else { "" })
+    });
+    let has_intercept = fit.response_names.is_empty() && fit.family.response() != Response::Survival;
+    headings
+        .extend(held_out.as_deref().into_iter().chain(has_intercept.then_some("intercept")).chain(["gap"]));
     let row = |(name, model): (&str, &Selection)| {
         let index = model.index;
         let mut numbers = vec![number(fit.lambdas[index]), fit.nonzero[index].to_string()];
         let groups = || fit.group_norms(&model.coefficients).iter().filter(|&&norm| norm > 0.0).count();
         numbers.extend(fit.is_grouped().then(|| groups().to_string()));
-        numbers.extend(
-            (fit.validation.iter())
-                .map(|cv| format!("{} ± {}", number(cv.mean[index]), number(cv.standard_error[index]))),
-        );
-        numbers.extend([number(model.intercept), gap_text(fit.gaps[index])]);
+        numbers.extend(fit.validation.iter().map(|cv| match cv.folds {
+            1 => number(cv.mean[index]),
+            _ => format!("{} ± {}", number(cv.mean[index]), number(cv.standard_error[index])),
+        }));
+        numbers.extend(has_intercept.then(|| number(model.model.intercepts[0])));
+        numbers.push(gap_text(fit.gaps[index]));
         [Cell::Text(name.into())].into_iter().chain(numbers.into_iter().map(Cell::Number)).collect()
     };
     let rows: Vec<_> = model_names(fit).into_iter().zip(&fit.selections).map(row).collect();
@@ -99,13 +110,16 @@ fn models(fit: &StoredFit) -> Html {
         .caption(caption)
 }
 
-fn coefficients(fit: &StoredFit, mut features: Vec<usize>) -> Html {
-    let sizes: Vec<Vec<f64>> =
-        fit.selections.iter().map(|model| fit.standardized(&model.coefficients)).collect();
-    for sizes in sizes.iter().rev() {
+fn by_standardized_size(fit: &StoredFit, mut features: Vec<usize>) -> Vec<usize> {
+    for sizes in fit.selections.iter().rev().map(|model| fit.standardized(&model.coefficients)) {
         features.sort_by(|&a, &b| sizes[b].abs().total_cmp(&sizes[a].abs()));
     }
-    let (first, largest) = (&sizes[0], sizes[0][features[0]].abs());
+    features
+}
+
+fn coefficients(fit: &StoredFit, features: &[usize]) -> Html {
+    let first = fit.standardized(&fit.selections[0].coefficients);
+    let largest = first[features[0]].abs();
     let row = |&feature: &usize| {
         let mut cells = vec![Cell::Text(fit.feature_names[feature].clone())];
         cells.extend(fit.is_grouped().then(|| Cell::Text(fit.group_names[fit.groups[feature]].clone())));
@@ -117,9 +131,9 @@ fn coefficients(fit: &StoredFit, mut features: Vec<usize>) -> Html {
     let mut headings = vec!["feature"];
     headings.extend(fit.is_grouped().then_some("group"));
     headings.extend(if fit.validation.is_some() {
-        &["", "at λ min", "at λ 1se"][..]
+        vec!["", "at λ min", "at λ 1se"]
     } else {
-        &["", "coefficient"]
+        vec!["", paths::size_name(fit)]
     });
     let extent = match features.len() {
         all @ ..=MOST_ROWS => format!("{}, largest first.", counted(all, "feature")),
@@ -133,14 +147,22 @@ fn coefficients(fit: &StoredFit, mut features: Vec<usize>) -> Html {
         }
         None => ", so size is not importance.",
     };
-    let caption = format!("{extent} Coefficients are in the units of the data{measure}");
+    let subject = if fit.response_names.is_empty() {
+        "Coefficients"
+    } else {
+        "The norms of each feature's coefficients"
+    };
+    let caption = format!("{extent} {subject} are in the units of the data{measure}");
     Figure::table("Coefficients by name", Width::Full, &headings, &rows).caption(&caption)
 }
 
 fn by_column(fit: &StoredFit) -> Html {
     let (model, width) = (&fit.selections[0], if fit.lambdas.len() > 1 { Width::Half } else { Width::Full });
-    let mut chart =
-        Chart::new(width, (Scale::Cells(model.coefficients.len()), "column"), (Scale::Linear, "coefficient"));
+    let mut chart = Chart::new(
+        width,
+        (Scale::Cells(model.coefficients.len()), "column"),
+        (Scale::Linear, paths::size_name(fit)),
+    );
     chart.stems(&model.coefficients, BLUE);
     let caption = format!("At λ = {}, in the order of the data's columns.", number(fit.lambdas[model.index]));
     Figure::chart("Coefficients by column", &chart).caption(&caption)

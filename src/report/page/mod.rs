@@ -4,6 +4,7 @@ mod agents;
 mod atoms;
 mod convergence;
 mod dictionary;
+mod effects;
 mod fit;
 mod html;
 mod paths;

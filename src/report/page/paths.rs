@@ -5,26 +5,42 @@ use plotters::style::text_anchor::HPos;
 use super::convergence::{gap_text, mark_tolerance};
 use super::html::{self, Figure, Html};
 use crate::io::stored::{StoredFit, StoredResult, Trace, Validation};
+use crate::regression::Measure;
 use crate::report::plot::{BLUE, Chart, Color, GREY, INK, Mark, PALE, PALETTE, Point, RED, Scale, Width};
-use crate::text::counted;
+use crate::text::{counted, shortened};
 
 /// The most paths that carry their name.
 const NAMED: usize = 16;
 
 pub fn cross_validation(fit: &StoredFit, validation: &Validation) -> Html {
-    let measure = if fit.family.is_quadratic() { "mean squared error" } else { "deviance" };
+    let measure = match validation.measure {
+        Measure::Deviance if fit.family.is_quadratic() => "mean squared error",
+        Measure::Deviance => "deviance",
+        Measure::Mae => "mean absolute error",
+        Measure::Error => "share misclassified",
+        Measure::Auc => "area under the ROC curve",
+        Measure::Concordance => "concordance",
+    };
+    let (title, best) = match validation.measure.sign() > 0.0 {
+        true => ("Error on held-out rows", "the least error"),
+        false => ("Ranking of held-out rows", "the highest value"),
+    };
     let mut chart = along_path(fit, Width::Full, (Scale::Linear, measure));
     let points = at_steps(fit, &validation.mean);
-    for (&point, &step) in points.iter().zip(&fit.steps) {
+    for (&point, &step) in points.iter().zip(&fit.steps).filter(|_| validation.folds > 1) {
         chart.add(Mark::ErrorBar(point, validation.standard_error[step]), GREY);
     }
     chart.add(Mark::Dots(points, 2.75), RED);
-    let caption = format!(
-        "The mean over {} folds, ± one standard error. λ min has the least error; λ 1se is the largest λ within \
-         one standard error of it.",
-        validation.folds
-    );
-    html::section("Cross-validation", [Figure::chart("Error on held-out rows", &chart).caption(&caption)])
+    let caption = match validation.folds {
+        1 => format!(
+            "On the validation set. λ min has {best}. One set has no standard error, so λ 1se is the same."
+        ),
+        folds => format!(
+            "The mean over {folds} folds, ± one standard error. λ min has {best}; λ 1se is the largest λ within \
+             one standard error of it."
+        ),
+    };
+    html::section("Cross-validation", [Figure::chart(title, &chart).caption(&caption)])
 }
 
 pub fn section(fit: &StoredFit) -> Html {
@@ -34,7 +50,7 @@ pub fn section(fit: &StoredFit) -> Html {
     let chart = traces(
         fit,
         &fit.feature_paths,
-        "coefficient",
+        size_name(fit),
         |feature| fit.feature_names[feature].clone(),
         |feature| fit.groups[feature],
     );
@@ -51,6 +67,39 @@ pub fn section(fit: &StoredFit) -> Html {
         figures.push(Figure::chart("Group norms", &chart).caption(&caption));
     }
     html::section("Path", figures)
+}
+
+/// What is drawn of a feature that may have several coefficients.
+pub fn size_name(fit: &StoredFit) -> &'static str {
+    if fit.response_names.is_empty() { "coefficient" } else { "norm of coefficients" }
+}
+
+/// A chart for each of several responses or classes.
+pub fn by_response(fit: &StoredFit) -> Option<Html> {
+    /// A chart of half the width has room for so many names.
+    const NAMED: usize = 5;
+    let noun = if fit.classes.is_empty() { "response" } else { "class" };
+    let figure = |(paths, name): (&Vec<Trace>, &String)| {
+        let mut chart = along_path(fit, Width::Half, (Scale::Linear, "coefficient"));
+        for (rank, path) in paths.iter().enumerate().rev() {
+            let color = Some(rank).filter(|&rank| rank < NAMED).map(|rank| PALETTE[rank]);
+            draw(
+                &mut chart,
+                fit,
+                path,
+                color.unwrap_or(PALE),
+                color.map(|_| shortened(&fit.feature_names[path.index], 14)),
+            );
+        }
+        Figure::chart(&shortened(name, 60), &chart).caption("")
+    };
+    let (drawn, all) = (fit.response_paths.len(), fit.response_names.len());
+    let extent = if drawn < all { format!(", for the first {drawn} of {all}") } else { String::new() };
+    let lead = html::paragraph(&format!("The highest paths of each {noun}'s own coefficients{extent}."));
+    let figures =
+        fit.response_paths.iter().zip(&fit.response_names).filter(|own| !own.0.is_empty()).map(figure);
+    (drawn > 0 && !fit.feature_paths.is_empty())
+        .then(|| html::section(&format!("Paths by {noun}"), [lead].into_iter().chain(figures)))
 }
 
 /// How well and how soon each λ was solved.
@@ -127,17 +176,19 @@ fn traces(
     let named = if paths.len() <= NAMED { NAMED } else { PALETTE.len() };
     let mut chart = along_path(fit, Width::Full, (Scale::Linear, title));
     for (rank, path) in paths.iter().enumerate().rev() {
-        let points: Vec<Point> =
-            fit.steps.iter().map(|&step| fit.lambdas[step]).zip(path.values.clone()).collect();
-        let color = group_color(fit, group_of(path.index));
-        if rank < named {
-            chart.add(Mark::Name(points[points.len() - 1], name_of(path.index)), color.unwrap_or(GREY));
-            chart.add(Mark::Line(points, 1.75), color.unwrap_or(GREY));
-        } else {
-            chart.add(Mark::Line(points, 0.75), color.unwrap_or(PALE));
-        }
+        let color = group_color(fit, group_of(path.index)).unwrap_or(if rank < named { GREY } else { PALE });
+        draw(&mut chart, fit, path, color, (rank < named).then(|| name_of(path.index)));
     }
     chart
+}
+
+/// A path with a name is drawn bolder.
+fn draw(chart: &mut Chart, fit: &StoredFit, path: &Trace, color: Color, name: Option<String>) {
+    let points: Vec<Point> =
+        fit.steps.iter().map(|&step| fit.lambdas[step]).zip(path.values.clone()).collect();
+    let width = if name.is_some() { 1.75 } else { 0.75 };
+    name.into_iter().for_each(|name| chart.add(Mark::Name(points[points.len() - 1], name), color));
+    chart.add(Mark::Line(points, width), color);
 }
 
 /// A bare number says little, so the group's first feature follows it.

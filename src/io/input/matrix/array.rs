@@ -106,10 +106,12 @@ pub fn aligned_end(start: usize, wanted: usize, chunk: usize) -> usize {
     if boundary > start { boundary } else { boundary + chunk }
 }
 
-/// An array with one long axis, of which a window is kept, so that short reads in order are cheap.
+/// An array with one long axis, of which a window is kept, so that short reads in order are cheap. Each
+/// item along it may have several numbers.
 pub struct Vector {
     array: Box<dyn Array>,
     axis: usize,
+    width: usize,
     window: Range<usize>,
     numbers: Vec<f64>,
     texts: Vec<String>,
@@ -130,8 +132,29 @@ impl Vector {
             "{} must be a vector, but has the shape {shape:?}",
             array.label()
         );
+        Ok(Self::along(Box::new(array), axis, 1))
+    }
+
+    /// Also takes n×K and K×n numbers, where n is one of the `extents`, and preferably the first.
+    pub fn with_columns(array: impl Array + 'static, extents: [usize; 2]) -> Result<Self> {
+        let (&[first @ (2..), second @ (2..)], false) = (array.shape(), array.is_text()) else {
+            return Self::new(array);
+        };
+        let axis = extents
+            .iter()
+            .find_map(|extent| [first, second].iter().position(|own| own == extent))
+            .unwrap_or(0);
+        Ok(Self::along(Box::new(array), axis, [second, first][axis]))
+    }
+
+    fn along(array: Box<dyn Array>, axis: usize, width: usize) -> Self {
         let (numbers, texts) = Default::default();
-        Ok(Self { array: Box::new(array), axis, window: 0..0, numbers, texts, limit: usize::MAX })
+        Self { array, axis, width, window: 0..0, numbers, texts, limit: usize::MAX }
+    }
+
+    /// The numbers of one item.
+    pub fn width(&self) -> usize {
+        self.width
     }
 
     pub fn len(&self) -> usize {
@@ -147,7 +170,7 @@ impl Vector {
     }
 
     pub fn buffer_bytes(&self) -> usize {
-        8 * Self::WINDOW.max(self.chunk()).min(self.len())
+        8 * self.width * Self::WINDOW.max(self.chunk()).min(self.len())
     }
 
     /// Keeps reads from running on into the items from `end` on, which are another rank's.
@@ -156,12 +179,21 @@ impl Vector {
     }
 
     pub fn numbers(&mut self, range: Range<usize>) -> Result<&[f64]> {
+        let width = self.width;
         if let Some((kept, block)) = self.slide(&range) {
-            self.numbers.drain(..self.numbers.len() - kept);
-            self.numbers.resize(self.window.len(), 0.0);
-            self.array.numbers(&block, &mut self.numbers[kept..])?;
+            self.numbers.drain(..self.numbers.len() - kept * width);
+            self.numbers.resize(self.window.len() * width, 0.0);
+            let added = &mut self.numbers[kept * width..];
+            self.array.numbers(&block, added)?;
+            if width > 1 && self.axis == 1 {
+                let (stored, items) = (added.to_vec(), added.len() / width);
+                added
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(at, value)| *value = stored[at % width * items + at / width]);
+            }
         }
-        Ok(&self.numbers[range.start - self.window.start..][..range.len()])
+        Ok(&self.numbers[(range.start - self.window.start) * width..][..range.len() * width])
     }
 
     pub fn texts(&mut self, range: Range<usize>) -> Result<&[String]> {
@@ -189,7 +221,8 @@ impl Vector {
         let kept = if self.window.contains(&range.start) { self.window.end - range.start } else { 0 };
         let ahead = aligned_end(range.end.saturating_sub(1), Self::WINDOW, self.chunk());
         self.window = range.start..ahead.min(self.limit).min(self.len()).max(range.end);
-        let on = |axis| if axis == self.axis { self.window.start + kept..self.window.end } else { 0..1 };
+        let on =
+            |axis| if axis == self.axis { self.window.start + kept..self.window.end } else { 0..self.width };
         Some((kept, (0..self.array.shape().len()).map(on).collect()))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::array::{Array, Vector};
 use super::series::Series;
 use crate::error::Result;
 use crate::io::input::batch::Predictors;
@@ -35,7 +36,19 @@ pub trait Matrix {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Along {
     Rows,
+    /// Rows, with perhaps several values each, of a matrix that has these extents.
+    RowsOf([usize; 2]),
     Columns,
+}
+
+impl Along {
+    pub fn vector(self, array: impl Array + 'static) -> Result<Vector> {
+        if let Self::RowsOf(extents) = self {
+            Vector::with_columns(array, extents)
+        } else {
+            Vector::new(array)
+        }
+    }
 }
 
 /// The file or files that hold a matrix and its vectors.

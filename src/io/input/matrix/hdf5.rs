@@ -41,7 +41,7 @@ impl Hdf5 {
     }
 
     fn frame(&self, along: Along) -> Option<&String> {
-        if along == Along::Rows { self.row_frame.as_ref() } else { self.column_frame.as_ref() }
+        if along != Along::Columns { self.row_frame.as_ref() } else { self.column_frame.as_ref() }
     }
 
     /// The AnnData column of that name, or else `name` itself.
@@ -55,12 +55,12 @@ impl Hdf5 {
     }
 
     /// `is_names` tells that one string is one item, and no row of letters.
-    fn read_series(&self, path: &str, is_names: bool) -> Result<Series> {
+    fn read_series(&self, path: &str, along: Along, is_names: bool) -> Result<Series> {
         let vector = |part: &str| Vector::new(self.file.array(&format!("{path}/{part}"))?);
         let (name, parts) = (format!("dataset '{path}'"), self.file.members(path));
         let has = |part: &str| parts.iter().any(|member| member == part);
         let coded = |codes: Vector, categories: &str| {
-            let labels = self.read_series(categories, true)?.labels()?;
+            let labels = self.read_series(categories, Along::Columns, true)?.labels()?;
             Ok(Series { categories: Some((0..).zip(labels).collect()), ..Series::plain(name.clone(), codes) })
         };
         if has("codes") && has("categories") {
@@ -80,7 +80,7 @@ impl Hdf5 {
             return Ok(Series::plain(name, texts));
         }
         let array = self.file.array(path)?;
-        Ok(Series { categories: array.factor_levels(), ..Series::plain(name, Vector::new(array)?) })
+        Ok(Series { categories: array.factor_levels(), ..Series::plain(name, along.vector(array)?) })
     }
 
     /// `None` unless `name` is a group that holds a sparse matrix.
@@ -165,7 +165,7 @@ impl Container for Hdf5 {
 
     fn series(&self, name: &str, key: &str, along: Along) -> Result<Series> {
         if let Some(path) = self.locate(name, along) {
-            return self.read_series(&path, false);
+            return self.read_series(&path, along, false);
         }
         let (kind, members) = match self.frame(along).map(|frame| (frame, self.file.members(frame))) {
             Some((frame, members)) if !members.is_empty() => (format!("`{frame}` column"), members),
@@ -182,7 +182,10 @@ impl Container for Hdf5 {
         let index = |frame: &String| Some(format!("{frame}/{}", self.attribute(frame, "_index")?));
         let listed = (!self.is_derived).then(|| "feature_names".to_string());
         let mut paths = self.column_frame.as_ref().and_then(index).into_iter().chain(listed);
-        paths.find(|path| self.file.has(path)).map(|path| self.read_series(&path, true)).transpose()
+        paths
+            .find(|path| self.file.has(path))
+            .map(|path| self.read_series(&path, Along::Columns, true))
+            .transpose()
     }
 
     fn notes(&self) -> Vec<String> {

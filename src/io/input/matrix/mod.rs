@@ -23,7 +23,9 @@ use series::Series;
 use super::batch::{Batch, Place, Predictors};
 use super::encoding::{Encoding, Term};
 use super::labels::Dictionaries;
-use super::settings::{Conventions, Groups, InputSettings, Layout, MatrixFormat, Purpose, Role, Share};
+use super::settings::{
+    ByRole, Conventions, Groups, InputSettings, Layout, MatrixFormat, Purpose, Role, Share,
+};
 use super::source::{Family, MOST_COLUMNS, Outline, Source, Visit, Wanted};
 use crate::error::{Result, require};
 use crate::io::H5File;
@@ -55,7 +57,7 @@ fn open_separate(kind: MatrixFile, settings: &InputSettings, share: &Share) -> R
 struct MatrixSource {
     outline: Outline,
     matrix: Box<dyn Matrix>,
-    roles: [Option<Series>; 3],
+    roles: ByRole<Vec<Series>>,
     rows: Range<usize>,
     stored_entries: Option<usize>,
     /// Where each common column is here, unless that is its own index.
@@ -66,18 +68,27 @@ fn open(container: &mut dyn Container, settings: &InputSettings, share: &Share) 
     let (format, mut notes) = (container.format(), container.notes());
     let name = matrix_name(container, settings, share, &mut notes)?;
     let matrix = container.matrix(name)?;
-    let mut roles: [Option<Series>; 3] = Default::default();
+    let (mut roles, mut response_names): (ByRole<Vec<Series>>, _) = (Default::default(), Vec::new());
+    let mut extents = matrix.shape();
+    extents.rotate_left(usize::from(settings.layout == Some(Layout::Columns)));
     for role in Role::ALL {
-        let name = settings.name_of(role, |name| container.has(name));
-        roles[role as usize] =
-            name.map(|name| container.series(name, role.key(), Along::Rows)).transpose()?;
+        for name in settings.names_of(role, |name| container.has(name)) {
+            let series = container.series(
+                name,
+                role.key(),
+                if role.is_plural() { Along::RowsOf(extents) } else { Along::Rows },
+            )?;
+            response_names
+                .extend(column_names(name, series.values.width()).filter(|_| role == Role::Response));
+            roles[role as usize].push(series);
+        }
     }
     let mut names = container.feature_names()?;
     let features = match settings.purpose {
         Purpose::Prediction { features } => Some(features),
         _ => None,
     };
-    let known_rows = roles[Role::Response as usize].as_ref().map(Series::len);
+    let known_rows = roles[Role::Response as usize].first().map(Series::len);
     let known_columns = names.as_ref().map(Series::len).or(features);
     let layout =
         settings.layout.or_else(|| guess_layout(format, &*matrix, settings, [known_rows, known_columns]));
@@ -112,13 +123,22 @@ fn open(container: &mut dyn Container, settings: &InputSettings, share: &Share) 
         notes,
         groups: groups.as_mut().map(Series::labels).transpose()?,
         layout,
-        roles: roles.each_ref().map(|series| Some(series.as_ref()?.name.clone())),
-        response_is_text: roles[Role::Response as usize].as_ref().is_some_and(Series::is_text),
+        roles: roles.each_ref().map(|all| {
+            all.iter().flat_map(|series| vec![series.name.clone(); series.values.width()]).collect()
+        }),
+        response_names,
+        response_is_text: roles[Role::Response as usize].iter().any(Series::is_text),
         ..Outline::new(&share.path, family, rows, columns)
     };
     let rows = share.rows(rows)?;
     roles.iter_mut().flatten().for_each(|series| series.values.stop_at(rows.end));
     Ok(Box::new(MatrixSource { outline, matrix, roles, rows, stored_entries: None, places: None }))
+}
+
+/// `y1`, `y2`… for a vector `y` or `y.npy` of several columns.
+fn column_names(name: &str, width: usize) -> impl Iterator<Item = String> {
+    let stem = std::path::Path::new(name).file_stem().unwrap_or_default().to_string_lossy();
+    (1..=width).map(move |column| if width == 1 { name.into() } else { format!("{stem}{column}") })
 }
 
 /// `data.x`, or else that of the fit, which a file of the same format must have.
@@ -216,9 +236,7 @@ impl Source for MatrixSource {
             for ((series, dictionary), values) in
                 self.roles.iter_mut().zip(&mut labels.roles).zip(&mut batch.roles)
             {
-                if let Some(series) = series {
-                    series.read(rows.clone(), dictionary.as_mut(), values)?;
-                }
+                Series::read_together(series, rows.clone(), dictionary.as_mut(), values)?;
             }
             visit(&mut batch, labels)?;
             rest.start = rows.end;

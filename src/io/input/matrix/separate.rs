@@ -84,11 +84,11 @@ impl Container for SeparateFiles {
 
     fn series(&self, name: &str, key: &str, along: Along) -> Result<Series> {
         if let Some(npz) = self.archive_with(name) {
-            return Ok(Series::plain(format!("array '{name}'"), Vector::new(npz.array(name)?)?));
+            return Ok(Series::plain(format!("array '{name}'"), along.vector(npz.array(name)?)?));
         }
         let pattern = self.locate(name);
         require!(
-            pattern.is_per_agent() || !(along == Along::Rows && self.path.is_per_agent()),
+            pattern.is_per_agent() || along == Along::Columns || !self.path.is_per_agent(),
             "each agent has a matrix of its own, so {key} must name a .npy file for each, with {{rank}}"
         );
         let path = pattern.of_rank(self.rank);
@@ -99,7 +99,7 @@ impl Container for SeparateFiles {
             path.display()
         );
         let vector = if has_extension(&path, "npy") {
-            Vector::new(NpyArray::new(Bytes::of_file(&path)?)?)
+            along.vector(NpyArray::new(Bytes::of_file(&path)?)?)
         } else if has_extension(&path, "mtx") {
             Vector::new(market_vector(&path)?)
         } else {

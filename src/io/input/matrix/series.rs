@@ -49,7 +49,8 @@ impl Series {
                 _ if text.is_empty() || is_masked(item) => f64::NAN,
                 Some(dictionary) => dictionary.text(text),
                 None => text.parse().map_err(|_| {
-                    let hint = "for two classes, set model.loss = \"logistic\"";
+                    let hint =
+                        "for two classes, set model.loss = \"logistic\", and for more, \"multinomial\"";
                     bad_input!("{label} must hold numbers, but row {} is '{text}'; {hint}", first + item)
                 })?,
             });
@@ -74,6 +75,29 @@ impl Series {
             Some(dictionary) => dictionary.number(value),
             None => value,
         }));
+        Ok(())
+    }
+
+    /// [`Self::read`] for several series, with the values of each item side by side.
+    pub fn read_together(
+        all: &mut [Self],
+        range: Range<usize>,
+        dictionary: Option<&mut Dictionary>,
+        values: &mut Vec<f64>,
+    ) -> Result<()> {
+        if let [only] = all {
+            return only.read(range, dictionary, values);
+        }
+        let mut parts = vec![Vec::new(); all.len()];
+        all.iter_mut()
+            .zip(&mut parts)
+            .try_for_each(|(series, part)| series.read(range.clone(), None, part))?;
+        values.clear();
+        for item in 0..range.len() {
+            for (part, width) in parts.iter().zip(all.iter().map(|series| series.values.width())) {
+                values.extend_from_slice(&part[item * width..][..width]);
+            }
+        }
         Ok(())
     }
 

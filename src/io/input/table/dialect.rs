@@ -87,8 +87,11 @@ pub fn detect(path: &Path, settings: &InputSettings) -> Result<Dialect> {
     require!(!rows.is_empty(), "{shown} is empty");
     let (width, _) = usual_width(&rows);
     let numeric = numeric_columns(&rows, width);
-    let top =
-        if text.skip.is_some() { 0 } else { find_top(&rows, width, &numeric, settings.response.as_deref()) };
+    let top = if text.skip.is_some() {
+        0
+    } else {
+        find_top(&rows, width, &numeric, settings.responses.first().map(String::as_str))
+    };
     let (first, body) = (&rows[top], &rows[top + 1..]);
     let mut notes = Vec::new();
     if top > 0 {

@@ -6,12 +6,11 @@ use super::cell::clean;
 use super::survey::Survey;
 use crate::error::{Error, Result, bad_input, require};
 use crate::io::input::faults::all_at_once;
-use crate::io::input::settings::{Groups, InputSettings, Role};
+use crate::io::input::settings::{ByRole, Groups, InputSettings, Role};
 use crate::text::{listing, nearest};
 
 pub struct Parts {
-    /// By role.
-    pub roles: [Option<usize>; 3],
+    pub roles: ByRole<Vec<usize>>,
     pub predictors: Vec<usize>,
 }
 
@@ -27,7 +26,7 @@ pub fn assign(survey: &mut Survey, settings: &InputSettings, file: &str) -> Resu
     );
     let mut misnamed = Vec::new();
     let roles = find_roles(&mut survey.header, settings, file, &mut misnamed);
-    let mut unused: HashSet<usize> = roles.into_iter().flatten().collect();
+    let mut unused: HashSet<usize> = roles.iter().flatten().copied().collect();
     for name in &settings.drop {
         match nested_under(survey, name) {
             fields if !fields.is_empty() => unused.extend(fields),
@@ -36,15 +35,22 @@ pub fn assign(survey: &mut Survey, settings: &InputSettings, file: &str) -> Resu
             ),
         }
     }
-    let mut asked = HashSet::new();
-    let lists = [("data.categorical", &settings.categorical), ("data.numeric", &settings.numeric)];
+    let (mut asked, mut listed) = (HashSet::new(), HashSet::new());
+    let lists = [
+        ("data.categorical", &settings.categorical[..]),
+        ("data.numeric", &settings.numeric),
+        ("data.predictors", settings.predictors.as_deref().unwrap_or_default()),
+    ];
     let lists = lists.into_iter().flat_map(|(key, names)| names.iter().map(move |name| (name, key)));
     for (name, key) in lists.chain(settings.polynomial.keys().map(|name| (name, "data.polynomial"))) {
         match find(&mut survey.header, name, key, file) {
-            Ok(column) if roles.contains(&Some(column)) => {
+            Ok(column) if roles.iter().any(|role| role.contains(&column)) => {
                 misnamed.push(bad_input!("{key} names '{name}', which is not a predictor"))
             }
-            Ok(column) => drop(asked.insert(column)),
+            Ok(column) => {
+                asked.insert(column);
+                listed.extend((key == "data.predictors").then_some(column));
+            }
             Err(error) => misnamed.push(error),
         }
     }
@@ -59,6 +65,9 @@ pub fn assign(survey: &mut Survey, settings: &InputSettings, file: &str) -> Resu
         }
     }
 
+    unused.extend(
+        (0..survey.header.len()).filter(|column| settings.predictors.is_some() && !listed.contains(column)),
+    );
     let (mut predictors, mut seen) = (Vec::new(), HashSet::new());
     for column in (0..survey.header.len()).filter(|column| !unused.contains(column)) {
         let (name, found) = (&mut survey.header[column], &survey.columns[column]);
@@ -83,7 +92,7 @@ pub fn assign(survey: &mut Survey, settings: &InputSettings, file: &str) -> Resu
                 if name.is_empty() { ("no name", "x") } else { ("the name of an earlier one", &**name) };
             *name = format!("{stem}{}{}", if name.is_empty() { "" } else { "." }, column + 1);
             survey.notes.push(format!("column {} has {flaw}, and is called '{name}'", column + 1));
-        } else if !is_wanted && roles[0].is_some() && contents.texts == 0 {
+        } else if !is_wanted && !roles[Role::Response as usize].is_empty() && contents.texts == 0 {
             let is_identifier =
                 found.is_running_number() || (names_identifier(name) && !contents.has_fractions);
             survey.notes.extend(is_identifier.then(|| {
@@ -96,24 +105,26 @@ pub fn assign(survey: &mut Survey, settings: &InputSettings, file: &str) -> Resu
     Ok(Parts { roles, predictors })
 }
 
-/// The column of each role. What is wrong goes to `misnamed`.
+/// The columns of each role. What is wrong goes to `misnamed`.
 fn find_roles(
     header: &mut [String],
     settings: &InputSettings,
     file: &str,
     misnamed: &mut Vec<Error>,
-) -> [Option<usize>; 3] {
-    let mut roles = [None; 3];
-    for role in Role::ALL {
-        let Some(name) = settings.name_of(role, |name| header.iter().any(|own| own == name)) else {
-            continue;
-        };
+) -> ByRole<Vec<usize>> {
+    let mut roles: ByRole<Vec<usize>> = Default::default();
+    let exists = |name: &str| {
+        header.iter().any(|own| own == name || (name.contains(',') && own.eq_ignore_ascii_case(name)))
+    };
+    let named =
+        Role::ALL.map(|role| settings.names_of(role, exists).into_iter().map(move |name| (role, name)));
+    for (role, name) in named.into_iter().flatten() {
         match find(header, name, role.key(), file) {
-            Ok(column) if roles.contains(&Some(column)) => {
+            Ok(column) if roles.iter().any(|role| role.contains(&column)) => {
                 misnamed.push(bad_input!("{} names '{name}', which has another part already", role.key()))
             }
-            Ok(column) => roles[role as usize] = Some(column),
-            Err(_) if role == Role::Response && settings.response.is_none() => misnamed.push(bad_input!(
+            Ok(column) => roles[role as usize].push(column),
+            Err(_) if role == Role::Response && settings.responses.is_empty() => misnamed.push(bad_input!(
                 "name the response with --response or data.y; the columns of {file} are {}",
                 names(header)
             )),

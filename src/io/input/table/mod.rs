@@ -47,11 +47,21 @@ fn open(
     let parts = header::assign(&mut survey, settings, &share.path.display().to_string())?;
     let Survey { header, is_numbered, rows, columns, conventions, missing_marks, notes } = survey;
     let contents = |column: usize| columns[column].contents.clone();
-    let response = parts.roles[Role::Response as usize].map(contents).unwrap_or_default();
+    let responses = &parts.roles[Role::Response as usize];
+    let response = responses
+        .iter()
+        .copied()
+        .map(contents)
+        .max_by_key(|contents| contents.strays.len())
+        .unwrap_or_default();
     let outline = Outline {
         names: Some(parts.predictors.iter().map(|&column| header[column].clone()).collect()),
         contents: parts.predictors.iter().copied().map(contents).collect(),
-        roles: parts.roles.map(|column| Some(format!("column '{}'", header[column?]))),
+        roles: parts
+            .roles
+            .each_ref()
+            .map(|columns| columns.iter().map(|&column| format!("column '{}'", header[column])).collect()),
+        response_names: responses.iter().map(|&column| header[column].clone()).collect(),
         response_is_text: response.texts > response.numbers,
         response,
         is_numbered,
@@ -72,7 +82,7 @@ impl TableSource {
         column: usize,
         place: Place,
     ) -> Result<f64> {
-        let is_predictor = || !self.parts.roles.contains(&Some(column));
+        let is_predictor = || !self.parts.roles.iter().any(|role| role.contains(&column));
         let cell = dictionary.as_deref().map_or_else(|| row.cell(column), |labels| row.label(column, labels));
         Ok(match (cell, dictionary) {
             (Cell::Missing, _) => f64::NAN,
@@ -123,7 +133,7 @@ impl Source for TableSource {
         let is_wanted =
             |&(index, _): &(usize, usize)| !matches!(wanted, Wanted::Marked(marks) if !marks[index]);
         let parsed: Vec<(usize, usize)> = predictors.iter().copied().enumerate().filter(is_wanted).collect();
-        let roles = self.parts.roles.into_iter().flatten();
+        let roles = self.parts.roles.iter().flatten().copied();
         let columns: Vec<usize> = parsed.iter().map(|&(_, column)| column).chain(roles).collect();
         let mut batch = Batch::default();
         batch.x.width = predictors.len();
@@ -135,10 +145,10 @@ impl Source for TableSource {
                 let dictionary = labels.columns.get_mut(index).and_then(Option::as_mut);
                 batch.x.values[start + index] = self.value(row, dictionary, column, place)?;
             }
-            for ((column, dictionary), values) in
+            for ((columns, dictionary), values) in
                 self.parts.roles.iter().zip(&mut labels.roles).zip(&mut batch.roles)
             {
-                if let &Some(column) = column {
+                for &column in columns {
                     values.push(self.value(row, dictionary.as_mut(), column, place)?);
                 }
             }

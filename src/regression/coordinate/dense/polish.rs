@@ -207,7 +207,7 @@ fn slide_along_kinks(
     loop {
         let distance = |kink: &Kink| {
             (across(kink, &direction) < 0.0)
-                .then(|| (-across(kink, point) / across(kink, &direction)).max(0.0))
+                .then(|| ((kink.level - across(kink, point)) / across(kink, &direction)).max(0.0))
         };
         let nearest = kinks
             .iter()
@@ -230,5 +230,5 @@ fn slide_along_kinks(
         reached.push((kink, response, stiffness));
     }
     axpy(1.0, &direction, point);
-    reached.iter().for_each(|(kink, ..)| point[kink.places.clone()].fill(0.0));
+    reached.iter().for_each(|(kink, ..)| point[kink.places.clone()].fill(kink.level * kink.normal[0]));
 }

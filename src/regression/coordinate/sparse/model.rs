@@ -78,6 +78,8 @@ pub struct Models {
     coordinates: Vec<Coordinate>,
     /// Each column's response, and one over its peak.
     details: Vec<(u32, f32)>,
+    /// Each column's least and largest step, if any coefficient has bounds.
+    limits: Vec<[Singles; 2]>,
     /// The longest step on a column of peak 1.
     reach: Singles,
     shifts: Vec<Shift>,
@@ -111,6 +113,8 @@ impl Models {
         };
         self.reach = Singles(fits.map(|fit| fit.as_ref().map_or(0.0, trusted) as f32));
         self.coordinates.clear();
+        self.limits.clear();
+        let has_bounds = fits.iter().flatten().any(|fit| fit.iterate.problem.penalty.has_bounds());
         for (units, columns) in &schedule.blocks {
             let groups = schedule.units[units.clone()]
                 .iter()
@@ -121,6 +125,7 @@ impl Models {
                 let centered = bound - sum.squared() * self.shifts[column.response].factor;
                 let curvature = if columns.len() == 1 { centered.at_least(bound * 1e-5) } else { bound };
                 self.coordinates.push(Coordinate::new(column, group, curvature, sum, fits));
+                self.limits.extend(has_bounds.then(|| limits(column, group, fits)));
             }
         }
         self.buffer
@@ -155,6 +160,11 @@ impl Models {
                         extrapolate(&mut own.step, &mut own.last_step, momentum);
                         let best = own.minimizer(*product - own.sum * self.shifts[response as usize].value);
                         *product = best.at_most(self.reach * extent).at_least(self.reach * -extent);
+                    }
+                    for (&[least, most], step) in
+                        zip(self.limits.get(columns.clone()).unwrap_or_default(), &mut *products)
+                    {
+                        *step = step.at_most(most).at_least(least);
                     }
                     if units.len() < columns.len() {
                         let (schedule, mut first) = (hessian.schedule(), 0);
@@ -297,6 +307,18 @@ impl Coordinate {
         let negative = self.step + (self.forces[1] - resistance) * inverse;
         self.kink.at_most(negative).at_least(positive)
     }
+}
+
+/// The steps that take a coefficient to its bounds. Those of a tied group are left to [`shrink_group`].
+fn limits(column: &Column, group: usize, fits: &[Option<Fit<'_, '_>>; LANES]) -> [Singles; 2] {
+    let limit = |fit: &Fit<'_, '_>, side: usize| {
+        let (own, ratio) = (&fit.iterate.problem.penalty.groups()[group], fit.ratio(column));
+        let bound = own.penalty.bounds.of(column.coefficient - own.span.start)[side];
+        let is_alone = own.penalty.threshold().is_some() && ratio > 0.0;
+        is_alone.then(|| ((bound - fit.iterate.beta[column.coefficient]) / ratio) as f32)
+    };
+    [(0, -FROZEN), (1, FROZEN)]
+        .map(|(side, none)| Singles(fits.map(|fit| fit.and_then(|fit| limit(&fit, side)).unwrap_or(none))))
 }
 
 /// Turns the `steps` that minimise the loss over a unit into those that its penalty allows.
