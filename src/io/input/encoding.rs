@@ -25,7 +25,7 @@ pub struct Encoding {
     pub response: Option<String>,
     pub missing_values: Option<Vec<String>>,
     /// `data.offset`.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default)]
     pub offsets: Vec<String>,
     /// The terms by which `convert` made the matrix from a table.
     pub inherited: Vec<Term>,
