@@ -98,11 +98,6 @@ impl Singles {
     }
 
     #[inline(always)]
-    pub fn widen(self) -> Lanes {
-        Lanes::from_fn(|lane| self.0[lane].into())
-    }
-
-    #[inline(always)]
     pub fn abs(self) -> Self {
         self.zip(0.0, |own, _| own.abs())
     }

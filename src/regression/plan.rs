@@ -73,6 +73,8 @@ pub struct Plan {
     row_cohort: usize,
     gram_limit: usize,
     rows_fit: bool,
+    /// The most products that sparse moments may have, to take the place of the rows once those are read.
+    sparse_products: usize,
 }
 
 /// The counts that memory and time depend on.
@@ -122,7 +124,12 @@ impl Plan {
             row_cohort: cohort,
             gram_limit,
             rows_fit: bytes <= budget,
+            sparse_products: 0,
         };
+        let may_turn =
+            algorithm.storage.is_none() && algorithm.method == Method::Coordinate && model.allows_moments();
+        let sparse_products = if may_turn { shape.sparse_products(size, allowed - row_bytes(1)) } else { 0 };
+        let rows = Self { sparse_products, ..rows };
         let bytes = (common + shape.moment_bytes(algorithm.method, size)) as u64;
         let moments = Self { storage: Storage::Moments, bytes, cohort: 1, ..rows };
 
@@ -149,6 +156,12 @@ impl Plan {
             cohort: self.row_cohort,
             ..self
         })
+    }
+
+    /// The plan for sparse moments, and the most products that they may have, if they are worth trying.
+    pub(super) fn on_sparse_moments(self) -> Option<(Self, usize)> {
+        let plan = Self { storage: Storage::Moments, cohort: MOST_POINTS, ..self };
+        (self.sparse_products > 0).then_some((plan, self.sparse_products))
     }
 
     /// The most columns whose Gram matrix each of so many paths may hold whole.
@@ -194,6 +207,19 @@ impl Shape {
         let of_rows = self.fits * (self.rows * PER_FIT[0] + size.shard.entries as f64 * PER_FIT[1]);
         let is_cheaper = !self.is_sparse || method != Method::Coordinate || of_moments <= of_rows;
         is_cheaper && self.columns as usize <= rows.min(MOST_GRAM_COLUMNS)
+    }
+
+    /// The most products at which sparse moments beat the rows, and fit in so many `spare` bytes. Each rank
+    /// then solves its own folds, but on the products of all rows.
+    fn sparse_products(&self, size: Size, spare: f64) -> usize {
+        /// Hardly a matrix has fewer for each column.
+        const LEAST_PARTNERS: f64 = 16.0;
+        /// An entry of the rows costs a sweep as much as so many products.
+        const PRODUCTS_PER_ENTRY: f64 = 2.5;
+        let sharing = (size.ranks as f64).min(self.folds);
+        let bytes_each = 8.0 * (self.folds + (self.folds / sharing).min(MOST_POINTS as f64)) + 32.0;
+        let most = (PRODUCTS_PER_ENTRY * sharing * size.shard.entries as f64).min(spare / bytes_each);
+        if self.is_sparse && most >= LEAST_PARTNERS * self.columns { most as usize } else { 0 }
     }
 
     fn most_merged(&self) -> usize {

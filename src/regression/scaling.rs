@@ -18,6 +18,8 @@ const CONSTANT: f64 = 32.0 * f64::EPSILON;
 /// is a last column of zeros that is centred at −1.
 #[derive(Clone)]
 pub struct Scaling {
+    /// Those of the data, after which the intercept's may follow.
+    pub columns: usize,
     pub centers: Vec<f64>,
     /// Zero for a column that is constant, and so left out.
     pub scales: Vec<f64>,
@@ -98,6 +100,7 @@ impl Scaling {
         };
         let of_intercept = |value: f64| layout.has_intercept_column.then_some(value);
         Ok(Self {
+            columns: columns.end,
             centers: columns.clone().map(center).chain(of_intercept(-1.0)).collect(),
             scales: columns.clone().map(scale).chain(of_intercept(1.0)).collect(),
             spreads: columns.map(|j| mean_square(j).sqrt()).chain(of_intercept(1.0)).collect(),

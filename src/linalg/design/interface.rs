@@ -13,6 +13,24 @@ pub trait Design: Sync {
     /// Writes z for the rows from `first_row` on.
     fn copy_centered(&self, column: usize, center: f64, first_row: usize, values: &mut [f64]);
 
+    /// Writes the `rows` and `values` of a column less `shift`. Unless that is zero, they are all `count` rows.
+    fn copy_shifted(
+        &self,
+        column: usize,
+        shift: f64,
+        count: usize,
+        (rows, values): (&mut Vec<u32>, &mut Vec<f64>),
+    ) {
+        rows.clear();
+        values.clear();
+        if shift == 0.0 {
+            return self.copy_entries(column, rows, values);
+        }
+        rows.extend(0..count as u32);
+        values.resize(count, 0.0);
+        self.copy_centered(column, shift, 0, values);
+    }
+
     /// The weighted mean of a column and its sum of squares about it. `total` is Σ weights > 0.
     fn mean_and_scatter(&self, column: usize, weights: &[f64], total: f64) -> (f64, f64);
 

@@ -3,10 +3,10 @@
 
 use super::dense::{Sizes, WorkingSet, sweep_rows};
 use super::minimizer::{Minimizer, Preference, Request};
-use super::sparse::SparseSweeper;
+use super::sparse::{RowHessian, SparseSweeper};
 use crate::error::Result;
 use crate::network::Network;
-use crate::regression::loss::RowLoss;
+use crate::regression::loss::{Loss, RowLoss};
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 
@@ -28,7 +28,7 @@ pub struct RowMinimizer<'a, 'b> {
     gram_limit: usize,
     /// One for each path.
     working_sets: Vec<WorkingSet>,
-    sweeper: SparseSweeper<'a, 'b>,
+    sweeper: SparseSweeper<'a, RowLoss<'b>, RowHessian>,
     /// Of the batch: its fits, and whether it may come to sparse columns.
     fits: usize,
     is_sparse: bool,
@@ -53,7 +53,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
         Ok(Self {
             rows: entries[shard.columns],
             working_sets: problems.iter().map(|_| WorkingSet::default()).collect(),
-            sweeper: SparseSweeper::new(problems.clone(), entries.clone()),
+            sweeper: SparseSweeper::new(problems.clone(), RowHessian::new(entries.clone())),
             problems,
             entries,
             gram_limit,
@@ -76,10 +76,11 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
         if SPARSE_RATIO * entries > self.rows {
             return false;
         }
-        let Problem { penalty, loss, .. } = self.problems[0];
-        let sparse = self.sparse_sweeps as f64 * self.sweeper.sweep_cost(columns, entries * columns)
+        let Problem { penalty, loss, scaling, .. } = self.problems[0];
+        let sparse = self.sparse_sweeps as f64
+            * RowHessian::cost(self.rows * scaling.responses() as f64, columns, entries * columns)
             / self.fits as f64;
-        let keeps_factor = crate::regression::loss::Loss::is_quadratic(loss)
+        let keeps_factor = loss.is_quadratic()
             && candidates.groups.iter().all(|&group| penalty.groups()[group].penalty.is_flat());
         let dense = 3.0 * columns.powi(2)
             + if keeps_factor { 0.0 } else { columns.powi(3) / 100.0 }
@@ -129,7 +130,7 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         let swept = self.is_sparse.then(|| self.sweeper.select(requests, candidates));
         if let Some(swept) = swept.as_ref().filter(|swept| self.prefers_sparse(&swept.subset)) {
             self.working_sets.iter_mut().for_each(WorkingSet::clear);
-            self.sweeper.minimize(requests, swept, network)?;
+            self.sweeper.step(requests, swept, network)?;
             self.sparse_sweeps = requests.iter().map(|request| request.iterate.iterations).max().unwrap_or(0);
             return Ok(());
         }

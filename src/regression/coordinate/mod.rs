@@ -15,3 +15,4 @@ mod sparse;
 pub use by_cost::RowMinimizer;
 pub use dense::GramMinimizer;
 pub use path::solve_paths;
+pub use sparse::SparseSweeper;

@@ -23,7 +23,7 @@ const CANDIDATES: Screen = Screen { share: 0.9, for_each_active: 3, besides: 200
 const HASTY_REDUCTION: f64 = 1e-2;
 const FIRST_GAP: f64 = 1e-1;
 
-/// Collective: solves `paths`, whose number divides [`MOST_POINTS`].
+/// Collective: solves `paths`, of which there are at most [`MOST_POINTS`].
 pub fn solve_paths<L: Loss>(
     paths: Vec<PathToSolve<'_, L>>,
     stopping: Stopping,
@@ -80,7 +80,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         network: &mut Network,
     ) -> Result<Self> {
         let longest = paths.iter().map(|path| path.lambdas.len()).max().unwrap_or(0);
-        let places = MOST_POINTS.min(longest * paths.len());
+        let places = (MOST_POINTS / paths.len()).min(longest) * paths.len();
         let mut iterates: Vec<_> =
             paths.iter().cycle().take(places).map(|path| Iterate::new(path.problem)).collect();
         iterates

@@ -14,7 +14,7 @@ use crate::regression::coordinate::{GramMinimizer, RowMinimizer, solve_paths};
 use crate::regression::folds::{FoldAssigner, FoldSize};
 use crate::regression::iterate::{PathToSolve, Recorder};
 use crate::regression::layout::Layout;
-use crate::regression::loss::{Loss, MomentLoss, RowLoss, Shard};
+use crate::regression::loss::{Gram, Loss, MomentLoss, RowLoss, Shard};
 use crate::regression::plan::Plan;
 use crate::regression::scaling::{Scaling, pool_means};
 use crate::regression::settings::Model;
@@ -31,15 +31,6 @@ pub trait Data<'s>: Sized {
     type Loss<'a>: Loss
     where
         Self: 'a;
-
-    /// Collective.
-    fn read(
-        source: &mut (dyn RowSource + 's),
-        model: &Model,
-        layout: &Layout,
-        network: &mut Network,
-        observer: &mut dyn Observer,
-    ) -> Result<(Self, Reading)>;
 
     /// Of the columns and then the responses, on the rows outside a fold.
     fn summary(&self, held_out: Option<usize>) -> ColumnSummary;
@@ -77,28 +68,9 @@ pub trait Data<'s>: Sized {
 pub struct FoldMoments(Vec<Moments>);
 
 impl FoldMoments {
-    /// Collective: gives every rank the moments of all agents' rows, so that it can solve alone.
-    pub fn pool(&mut self, network: &mut Network) -> Result<()> {
-        for moments in &mut self.0 {
-            let (weight, means) = pool_means(moments.weight, &moments.means, network)?;
-            moments.recenter(&means);
-            moments.weight = weight;
-            network.sum(&mut moments.scatter)?;
-        }
-        Ok(())
-    }
-
-    fn training(&self, held_out: Option<usize>) -> impl Iterator<Item = &Moments> + Clone {
-        self.0.iter().enumerate().filter(move |&(fold, _)| Some(fold) != held_out).map(|(_, moments)| moments)
-    }
-}
-
-impl<'s> Data<'s> for FoldMoments {
-    type Loss<'a> = MomentLoss<'a>;
-
-    /// One pass over the rows, in memory that does not grow with them.
-    fn read(
-        source: &mut (dyn RowSource + 's),
+    /// Collective: one pass over the rows, in memory that does not grow with them.
+    pub fn read(
+        source: &mut dyn RowSource,
         model: &Model,
         layout: &Layout,
         network: &mut Network,
@@ -133,6 +105,25 @@ impl<'s> Data<'s> for FoldMoments {
         Ok((Self(moments), Reading { sizes, events_were_shifted: false }))
     }
 
+    /// Collective: gives every rank the moments of all agents' rows, so that it can solve alone.
+    pub fn pool(&mut self, network: &mut Network) -> Result<()> {
+        for moments in &mut self.0 {
+            let (weight, means) = pool_means(moments.weight, &moments.means, network)?;
+            moments.recenter(&means);
+            moments.weight = weight;
+            network.sum(&mut moments.scatter)?;
+        }
+        Ok(())
+    }
+
+    fn training(&self, held_out: Option<usize>) -> impl Iterator<Item = &Moments> + Clone {
+        self.0.iter().enumerate().filter(move |&(fold, _)| Some(fold) != held_out).map(|(_, moments)| moments)
+    }
+}
+
+impl<'s> Data<'s> for FoldMoments {
+    type Loss<'a> = MomentLoss<'a>;
+
     fn summary(&self, held_out: Option<usize>) -> ColumnSummary {
         ColumnSummary::pool(&Vec::from_iter(self.training(held_out).map(Moments::summary)))
     }
@@ -145,8 +136,8 @@ impl<'s> Data<'s> for FoldMoments {
         _: &mut Network,
     ) -> Result<MomentLoss<'_>> {
         Ok(MomentLoss::new(
-            Moments::pool(self.training(held_out)),
-            held_out.map(|fold| &self.0[fold]),
+            Gram::dense(Moments::pool(self.training(held_out)), scaling),
+            held_out.map(|fold| &self.0[fold] as _),
             scaling,
         ))
     }
@@ -166,13 +157,9 @@ impl<'s> Data<'s> for FoldMoments {
     }
 }
 
-impl<'s> Data<'s> for Shard<'s> {
-    type Loss<'a>
-        = RowLoss<'a>
-    where
-        Self: 'a;
-
-    fn read(
+impl<'s> Shard<'s> {
+    /// Collective.
+    pub fn read(
         source: &mut (dyn RowSource + 's),
         model: &Model,
         layout: &Layout,
@@ -206,6 +193,13 @@ impl<'s> Data<'s> for Shard<'s> {
             Self { design, columns, responses, response, offsets, timeline, weights, folds, common_centers };
         Ok((shard, Reading { sizes, events_were_shifted }))
     }
+}
+
+impl<'s> Data<'s> for Shard<'s> {
+    type Loss<'a>
+        = RowLoss<'a>
+    where
+        Self: 'a;
 
     fn summary(&self, held_out: Option<usize>) -> ColumnSummary {
         let weights = self.training_weights(held_out, 1.0);

@@ -7,6 +7,7 @@ mod outcome;
 mod paths;
 mod recorder;
 mod remarks;
+mod sparse_moments;
 mod targets;
 mod task;
 

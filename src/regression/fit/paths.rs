@@ -155,7 +155,8 @@ impl Paths<'_> {
             .filter(move |index| wanted.contains(index))
     }
 
-    /// Takes from `problems` those that are to be solved side by side. The reported one goes first, and alone.
+    /// Takes from `problems` those that are to be solved side by side. On rows they fill a batch, and the
+    /// reported one goes first and alone.
     fn next_cohort(
         &self,
         problems: &mut Vec<usize>,
@@ -163,8 +164,13 @@ impl Paths<'_> {
         stage: &Range<usize>,
     ) -> Option<Vec<usize>> {
         problems.retain(|&index| self.pending(index, progress, stage).next().is_some());
-        let size =
-            if *problems.first()? == 0 { 1 } else { 1 << problems.len().min(self.plan.cohort).ilog2() };
+        let may_end_early = self.model.max_nonzero.is_some() || self.model.patience.is_some();
+        let most = problems.len().min(self.plan.cohort);
+        let size = match *problems.first()? {
+            _ if self.plan.is_divided(self.algorithm) && !may_end_early => most,
+            0 => 1,
+            _ => 1 << most.ilog2(),
+        };
         Some(problems.drain(..size).collect())
     }
 

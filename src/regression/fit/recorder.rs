@@ -31,14 +31,15 @@ fn point_of<L: Loss>(
 
 impl<L: Loss> Recorder<L> for PathRecorder<'_, '_, '_> {
     fn record(&mut self, iterates: &[&Iterate<'_, L>], network: &mut Network) -> Result<()> {
-        let errors =
-            iterates.iter().filter_map(|iterate| L::test_error(&iterate.position, network).transpose());
-        let mut errors: Vec<f64> = errors.collect::<Result<_>>()?;
-        if !errors.is_empty() {
-            network.sum(&mut errors)?;
+        let errors: Vec<Option<f64>> = iterates
+            .iter()
+            .map(|iterate| L::test_error(&iterate.position, network))
+            .collect::<Result<_>>()?;
+        let mut totals: Vec<f64> = errors.iter().map(|error| error.unwrap_or(0.0)).collect();
+        if errors.iter().any(Option::is_some) {
+            network.sum(&mut totals)?;
         }
-        errors.resize(iterates.len(), 0.0);
-        for (iterate, test_error) in iterates.iter().zip(errors) {
+        for (iterate, test_error) in iterates.iter().zip(totals) {
             let (progress, problem, index) =
                 (&mut self.keeper.progress, iterate.problem.index, iterate.lambda_index);
             progress.insert(problem, index, Point { test_error, ..point_of(iterate, self.layout) });

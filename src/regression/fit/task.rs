@@ -1,8 +1,9 @@
 //! A fit from the reading of its rows to its outcome.
 
-use super::data::{Data, FoldMoments, Reading};
+use super::data::{FoldMoments, Reading};
 use super::outcome::Fit;
 use super::paths::Paths;
+use super::sparse_moments::SparseFoldMoments;
 use crate::control::{Control, Observer};
 use crate::error::Result;
 use crate::linalg::RowSource;
@@ -24,6 +25,7 @@ pub struct Task<'a> {
 
 enum Held<'a> {
     Moments(FoldMoments),
+    SparseMoments(SparseFoldMoments),
     Rows(Shard<'a>),
 }
 
@@ -34,7 +36,7 @@ impl<'a> Task<'a> {
         features: Features<'a>,
         model: &'a Model,
         algorithm: &'a Algorithm,
-        plan: Plan,
+        mut plan: Plan,
         network: &mut Network,
         observer: &mut dyn Observer,
     ) -> Result<Self> {
@@ -50,6 +52,11 @@ impl<'a> Task<'a> {
         check_folds(model, &folds, source.classes())?;
         if let (Held::Moments(moments), true) = (&mut held, plan.is_divided(algorithm)) {
             moments.pool(network)?;
+        }
+        if let (Held::Rows(shard), Some((sparse, most))) = (&held, plan.on_sparse_moments())
+            && let Some(moments) = SparseFoldMoments::of(shard, model, most, network)?
+        {
+            (held, plan) = (Held::SparseMoments(moments), sparse);
         }
         Ok(Self {
             paths: Paths { model, algorithm, features, plan, layout, folds },
@@ -75,6 +82,7 @@ impl<'a> Task<'a> {
         let Self { mut paths, held, events_were_shifted } = self;
         let (fit, progress) = match held {
             Held::Moments(moments) => paths.solve(&moments, resumed, network, control),
+            Held::SparseMoments(moments) => paths.solve(&moments, resumed, network, control),
             Held::Rows(shard) => paths.solve(&shard, resumed, network, control),
         }?;
         let Some(plan) = paths.plan.on_rows().filter(|_| met_rounding(&progress, paths.algorithm)) else {

@@ -2,12 +2,14 @@
 //! its rows, or from the rows themselves. The solvers sum what these return.
 //! Only a loss that spans agents, and a measure that ranks their rows, communicate here.
 
+mod gram;
 mod held_out;
 mod interface;
 mod moments;
 mod rows;
 mod shard;
 
+pub use gram::{Gram, SparseGram};
 pub use interface::{Loss, MOST_POINTS, Position};
 pub use moments::MomentLoss;
 pub use rows::RowLoss;

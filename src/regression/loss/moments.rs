@@ -3,53 +3,55 @@
 
 use faer::{Mat, MatMut, MatRef};
 
+use super::gram::Gram;
 use super::interface::{Loss, Position, Rounding};
 use crate::error::Result;
-use crate::linalg::{Moments, Term, add_terms, dot, mirror_lower, multiply};
+use crate::linalg::{Moments, SparseMoments, dot, multiply};
 use crate::network::Network;
 use crate::regression::family::LossValue;
 use crate::regression::scaling::Scaling;
 
-/// The error of a moment, as a share of the product of its two columns' lengths.
-const MOMENT_ERROR: f64 = 8.0 * f64::EPSILON;
+/// The moments of held-out rows.
+pub trait TestMoments {
+    /// Σ w·(offset + z'·factors)², where z has a row's columns and responses.
+    fn sum_of_squares(&self, offset: f64, factors: &[f64]) -> f64;
+}
+
+impl TestMoments for Moments {
+    fn sum_of_squares(&self, offset: f64, factors: &[f64]) -> f64 {
+        Self::sum_of_squares(self, offset, factors)
+    }
+}
+
+impl TestMoments for SparseMoments {
+    fn sum_of_squares(&self, offset: f64, factors: &[f64]) -> f64 {
+        Self::sum_of_squares(self, offset, factors)
+    }
+}
 
 pub struct MomentLoss<'a> {
-    gram: Mat<f64>,
+    pub gram: Gram,
     /// X'y, for one response after the other.
     correlations: Vec<f64>,
     /// y'y.
     response_squares: f64,
     scaling: Scaling,
-    held_out: Option<&'a Moments>,
+    held_out: Option<&'a dyn TestMoments>,
 }
 
 impl<'a> MomentLoss<'a> {
-    /// The moments have the columns and then the responses.
-    pub fn new(mut training: Moments, held_out: Option<&'a Moments>, scaling: &Scaling) -> Self {
-        let Scaling { scales, loss_scale, .. } = scaling;
-        let (columns, responses) = (scales.len(), scaling.responses());
-        training.recenter(&[&scaling.centers[..], &scaling.null_intercepts].concat());
-        let mut gram = Mat::zeros(columns, columns);
-        let mut correlations = vec![0.0; columns * responses];
-        for j in 0..columns {
-            let (factor, products) = (loss_scale * scales[j], training.column(j));
-            for ((entry, product), scale) in
-                gram.col_as_slice_mut(j)[j..].iter_mut().zip(products).zip(&scales[j..])
-            {
-                *entry = factor * product * scale;
-            }
-            (0..responses).for_each(|k| correlations[k * columns + j] = factor * products[columns - j + k]);
-        }
-        mirror_lower(gram.as_mut());
-        let response_squares =
-            loss_scale * (0..responses).map(|k| training.column(columns + k)[0]).sum::<f64>();
+    pub fn new(gram: Gram, held_out: Option<&'a dyn TestMoments>, scaling: &Scaling) -> Self {
+        let responses = scaling.scales.len()..scaling.scales.len() + scaling.responses();
+        let of_response = |response: usize| (0..responses.start).map(move |column| (column, response));
+        let correlations = responses.clone().flat_map(of_response).map(|(i, j)| gram.entry(i, j)).collect();
+        let response_squares = responses.map(|response| gram.entry(response, response)).sum();
         Self { gram, correlations, response_squares, scaling: scaling.clone(), held_out }
     }
 
     /// Where a coefficient is in a position's vectors.
     fn place(&self, coefficient: usize) -> usize {
         let (column, response) = self.scaling.split(coefficient);
-        response * self.gram.nrows() + column
+        response * self.scaling.scales.len() + column
     }
 
     fn advance(
@@ -60,12 +62,12 @@ impl<'a> MomentLoss<'a> {
     ) {
         let Position { predictor: beta, residual, .. } = position;
         (0..coefficients.len()).for_each(|place| beta[self.place(coefficients[place])] += step(place));
-        for (response, residual) in residual.chunks_mut(self.gram.nrows()).enumerate() {
-            let term = |place: usize| {
-                let column = self.gram.col_as_slice(self.scaling.split(coefficients[place]).0);
-                Term { column, center: 0.0, factor: -step(place) }
-            };
-            add_terms((response..coefficients.len()).step_by(self.scaling.responses()).map(term), residual);
+        for (response, residual) in residual.chunks_mut(self.scaling.scales.len()).enumerate() {
+            let places = (response..coefficients.len()).step_by(self.scaling.responses());
+            self.gram.add_columns(
+                places.map(|place| (self.scaling.split(coefficients[place]).0, -step(place))),
+                residual,
+            );
         }
         let loss =
             0.5 * (self.response_squares - dot(beta, &self.correlations) - dot(beta, residual)).max(0.0);
@@ -113,11 +115,10 @@ impl Loss for MomentLoss<'_> {
     fn hessian(&self, _: &[f64], coefficients: &[usize], first: usize, mut block: MatMut<'_, f64>) {
         for (j, &coefficient) in coefficients[first..].iter().enumerate() {
             let (column, response) = self.scaling.split(coefficient);
-            let products = self.gram.col_as_slice(column);
             for (i, (other, its_response)) in
                 coefficients.iter().map(|&other| self.scaling.split(other)).enumerate()
             {
-                block[(i, j)] = if its_response == response { products[other] } else { 0.0 };
+                block[(i, j)] = if its_response == response { self.gram.entry(other, column) } else { 0.0 };
             }
         }
     }
@@ -133,7 +134,7 @@ impl Loss for MomentLoss<'_> {
     /// The residual is a difference of terms as long as the response and the fit, however short it is.
     fn rounding(&self, _: f64, size: f64) -> Rounding {
         let length = self.scaling.response_length + size;
-        Rounding { gradient: MOMENT_ERROR * length, loss: 0.5 * MOMENT_ERROR * length * length }
+        Rounding { gradient: self.gram.error() * length, loss: 0.5 * self.gram.error() * length * length }
     }
 
     fn test_error(position: &Position<'_, Self>, _: &mut Network) -> Result<Option<f64>> {

@@ -65,12 +65,18 @@ fn optimum(table: &Table, thresholds: [f64; COLUMNS]) -> fx128 {
         }
         for pivot in 0..=COLUMNS {
             let own = system[pivot];
-            for equation in (0..=COLUMNS).filter(|&equation| equation != pivot) {
-                let factor = system[equation][pivot] / own[pivot];
-                system[equation].iter_mut().zip(own).for_each(|(entry, other)| *entry -= factor * other);
+            for equation in &mut system[pivot + 1..] {
+                let factor = equation[pivot] / own[pivot];
+                equation.iter_mut().zip(own).for_each(|(entry, other)| *entry -= factor * other);
             }
         }
-        objective(table, thresholds, std::array::from_fn(|j| system[j][COLUMNS + 1] / system[j][j]))
+        let mut model = [wide(0.0); COLUMNS + 1];
+        for (j, equation) in system.iter().enumerate().rev() {
+            let rest =
+                equation.iter().zip(model).fold(equation[COLUMNS + 1], |rest, (&x, beta)| rest - x * beta);
+            model[j] = rest / equation[j];
+        }
+        objective(table, thresholds, model)
     };
     (0..3usize.pow(COLUMNS as u32)).map(of_pattern).min_by(|a, b| a.partial_cmp(b).unwrap()).unwrap()
 }
@@ -100,7 +106,7 @@ fn every_gap_bounds_the_true_excess_and_the_error_of_the_objective() {
                 let [excess, error] = [exact - least, exact - wide(point.objective)]
                     .map(|part| part.0.abs() / fit.null_objective);
                 let case = format!(
-                    "seed {seed}, {storage:?}, {method:?}, {exact:?} against {least:?}: {excess:e} and {error:e} for a gap of {:e}",
+                    "seed {seed}, {storage:?}, {method:?}: {excess:e} and {error:e} for a gap of {:e}",
                     point.gap
                 );
                 assert!(excess <= point.gap && error <= point.gap + 1e-15, "{case}");

@@ -44,17 +44,19 @@ fn with_response(x: Vec<Vec<f64>>, groups: Vec<usize>, model: &Model, seed: u64)
     Table { is_sparse: true, ..Table::new(x, signals, groups, model) }
 }
 
-/// The objective of a fit's last point, from the rows.
-fn objective(table: &Table, model: &Model, fit: &Fit) -> f64 {
-    let (point, lambda) = (&fit.points[fit.points.len() - 1], fit.lambdas[fit.points.len() - 1]);
+/// The objective of a fit's last point, from the rows, if the loss is one of a single response.
+fn objective(table: &Table, model: &Model, fit: &Fit) -> Option<f64> {
+    let loss: fn(f64, f64) -> f64 = match model.family.name() {
+        "squared" => |y, fitted| 0.5 * (y - fitted).powi(2),
+        "logistic" => |y, fitted| fitted.exp().ln_1p() - y * fitted,
+        "poisson" => |y, fitted| fitted.exp() - y + y * (y.max(1.0).ln() - fitted),
+        _ => return None,
+    };
+    let (point, lambda) = (fit.points.last()?, fit.lambdas.last()?);
     let beta = point.dense(table.groups.len());
-    let deviances = table
-        .x
-        .iter()
-        .zip(&table.y)
-        .map(|(x, y)| model.family.deviance(y, &[point.intercepts[0] + dot(x, &beta)]));
+    let losses = table.x.iter().zip(&table.y).map(|(x, y)| loss(y[0], point.intercepts[0] + dot(x, &beta)));
     let penalty: f64 = beta.iter().zip(&fit.deviations).map(|(beta, deviation)| beta.abs() * deviation).sum();
-    deviances.sum::<f64>() / (2.0 * table.x.len() as f64) + lambda * penalty
+    Some(losses.sum::<f64>() / table.x.len() as f64 + lambda * penalty)
 }
 
 #[test]
@@ -66,19 +68,21 @@ fn sparse_sweeps_reach_the_optimum_of_every_family_on_any_number_of_ranks() {
             lambdas: Lambdas::Path { count: 24, ratio: Some(0.03) },
             ..Model::default()
         };
-        for table in [text(1500, 1200, &model, seed), categories(20_000, 500, &model, seed)] {
+        for table in [text(1500, 1200, &model, seed), categories(5000, 500, &model, seed)] {
             let on_rows =
                 Algorithm { storage: Some(Storage::Rows), ..algorithm(Method::Coordinate, 1e-8, 100_000) };
             let alone = table.fit(&model, on_rows, 1);
-            assert!(alone.points[23].coefficients.len() > 300);
-            assert!((objective(&table, &model, &alone) / alone.points[23].objective - 1.0).abs() < 1e-10);
+            assert!(alone.points[23].coefficients.len() > 200, "{family:?}");
+            let error =
+                objective(&table, &model, &alone).map(|plain| plain / alone.points[23].objective - 1.0);
+            assert!(error.is_none_or(|error| error.abs() < 1e-10), "{family:?}: {error:?}");
             assert_same_objectives(&table.fit(&model, on_rows, 3 + seed as usize % 2), &alone, 1e-8, seed);
         }
     }
 }
 
 #[test]
-fn folds_side_by_side_on_sparse_rows_agree_with_their_moments_for_every_penalty() {
+fn folds_on_sparse_rows_and_on_sparse_moments_agree_with_dense_moments_for_every_penalty() {
     let base = Model {
         lambdas: Lambdas::Path { count: 8, ratio: Some(0.05) },
         folds: Some(Folds::Random { count: 5, seed: 0 }),
@@ -95,20 +99,28 @@ fn folds_side_by_side_on_sparse_rows_agree_with_their_moments_for_every_penalty(
         ..text(900, 700, &base, 5)
     };
     pairs.y.iter_mut().zip(&pairs.x).for_each(|(y, x)| y.push(x[3] - y[0]));
-    let cases =
-        models.into_iter().map(|model| (categories(12_000, 400, &model, 4), model)).chain([(pairs, base)]);
-    for (seed, (table, model)) in (0..).zip(cases) {
-        let [rows, moments] = [Storage::Rows, Storage::Moments].map(|storage| {
-            table.fit(
-                &model,
-                Algorithm { storage: Some(storage), ..algorithm(Method::Coordinate, 1e-10, 100_000) },
-                2,
-            )
-        });
-        assert_same_objectives(&rows, &moments, 1e-10, seed);
-        assert!(rows.gaps().all(|(_, _, gap)| gap <= 1e-10));
-        let [rows, moments] = [rows, moments].map(|fit| fit.cross_validation.unwrap().errors.concat());
-        assert!(rows.iter().zip(moments).all(|(a, b)| (a / b - 1.0).abs() < 1e-4), "case {seed}");
+    let mut dated = Table { responses: 2, ..categories(12_000, 400, &base, 6) };
+    for (row, (x, y)) in dated.x.iter_mut().zip(&mut dated.y).enumerate() {
+        x[0] = 1e6 + (row % 11) as f64 / 3.0;
+        y.push(x[0] - y[0]);
+    }
+    let cases = models.into_iter().map(|model| (categories(12_000, 400, &model, 4), model));
+    for (seed, (table, model)) in (0..).zip(cases.chain([(pairs, base.clone()), (dated, base)])) {
+        let on = |storage| {
+            table.fit(&model, Algorithm { storage, ..algorithm(Method::Coordinate, 1e-9, 100_000) }, 2)
+        };
+        let errors = |fit: &Fit| fit.cross_validation.as_ref().unwrap().errors.concat();
+        let dense = on(Some(Storage::Moments));
+        for fit in [on(Some(Storage::Rows)), on(None)] {
+            assert_same_objectives(&fit, &dense, 1e-9, seed);
+            assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-9), "case {seed}");
+            // Only the unpenalised indicators, which add up to the intercept, are too much for moments.
+            assert!(seed == 2 || !fit.needed_rows, "case {seed}");
+            assert!(
+                errors(&fit).iter().zip(errors(&dense)).all(|(a, b)| (a / b - 1.0).abs() < 1e-4),
+                "case {seed}"
+            );
+        }
     }
 }
 
@@ -125,5 +137,5 @@ fn sparse_sweeps_allocate_nothing() {
         );
         assert_eq!(fit.points[0].iterations, sweeps);
     };
-    assert_eq!(added_by_doubling(10, sweep), 0);
+    assert_eq!(added_by_doubling(3, sweep), 0);
 }

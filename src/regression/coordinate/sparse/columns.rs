@@ -3,7 +3,6 @@
 
 use std::ops::Range;
 
-use crate::regression::loss::RowLoss;
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 
@@ -30,8 +29,8 @@ pub struct Unit {
 
 /// The units of `subset` but for the intercept, the fullest first. `entries` has those of each column
 /// on an average rank, and then its rows.
-pub fn units(problem: &Problem<RowLoss<'_>>, subset: &Subset, entries: &[f64]) -> Vec<Unit> {
-    let stored = problem.loss.shard.columns * problem.scaling.responses();
+pub fn units<L>(problem: &Problem<L>, subset: &Subset, entries: &[f64]) -> Vec<Unit> {
+    let stored = (entries.len() - 1) * problem.scaling.responses();
     let mut units = Vec::with_capacity(subset.groups.len());
     for &group in &subset.groups {
         let own = &problem.penalty.groups()[group];
@@ -39,7 +38,7 @@ pub fn units(problem: &Problem<RowLoss<'_>>, subset: &Subset, entries: &[f64]) -
         for first in (own.span.start..own.span.end.min(stored)).step_by(size) {
             let own: f64 =
                 (first..first + size).map(|coefficient| entries[problem.scaling.split(coefficient).0]).sum();
-            let density = own / (size as f64 * entries[problem.loss.shard.columns]);
+            let density = own / (size as f64 * entries[entries.len() - 1]);
             units.push(Unit { group, coefficients: first..first + size, entries: own, density });
         }
     }
@@ -48,10 +47,7 @@ pub fn units(problem: &Problem<RowLoss<'_>>, subset: &Subset, entries: &[f64]) -
 }
 
 /// The columns of `units`, in their order. They are the same on all ranks.
-pub fn columns<'a>(
-    problems: &[&Problem<RowLoss<'_>>],
-    units: impl IntoIterator<Item = &'a Unit>,
-) -> Vec<Column> {
+pub fn columns<'a, L>(problems: &[&Problem<L>], units: impl IntoIterator<Item = &'a Unit>) -> Vec<Column> {
     let of_coefficient = |unit: &Unit, coefficient: usize| {
         let (column, response) = problems[0].scaling.split(coefficient);
         let spread = problems.iter().map(|problem| problem.scaling.spreads[column]).fold(0.0, f64::max);
@@ -65,63 +61,4 @@ pub fn columns<'a>(
         .into_iter()
         .flat_map(|unit| unit.coefficients.clone().map(move |coefficient| of_coefficient(unit, coefficient)))
         .collect()
-}
-
-/// One agent's entries of some columns, grouped by column or by row.
-pub struct Entries {
-    pub starts: Vec<usize>,
-    /// Each entry's row or column, and its value.
-    pub entries: Vec<(u32, f32)>,
-}
-
-impl Entries {
-    pub fn by_column(loss: &RowLoss<'_>, columns: &[Column]) -> Self {
-        let (design, count) = (&loss.shard.design, loss.shard.rows());
-        let stored = |column: &Column| loss.scaling.split(column.coefficient).0;
-        let mut entries =
-            Vec::with_capacity(columns.iter().map(|column| design.entries(stored(column))).sum());
-        let (mut starts, mut rows, mut values) = (vec![0], Vec::new(), Vec::new());
-        for column in columns {
-            rows.clear();
-            values.clear();
-            if column.center == 0.0 {
-                design.copy_entries(stored(column), &mut rows, &mut values);
-            } else {
-                rows.extend(0..count as u32);
-                values.resize(count, 0.0);
-                design.copy_centered(stored(column), column.center, 0, &mut values);
-            }
-            let (first_row, filled) =
-                ((column.response * count) as u32, rows.iter().zip(&values).filter(|entry| *entry.1 != 0.0));
-            entries.extend(filled.map(|(row, value)| (first_row + row, (column.scale * value) as f32)));
-            starts.push(entries.len());
-        }
-        Self { starts, entries }
-    }
-
-    /// The same entries grouped the other way, of which there are `count` groups.
-    pub fn transposed(&self, count: usize) -> Self {
-        let mut starts = vec![0; count + 2];
-        self.entries.iter().for_each(|&(other, _)| starts[other as usize + 2] += 1);
-        (1..starts.len()).for_each(|other| starts[other] += starts[other - 1]);
-        let mut entries = vec![(0, 0.0); self.entries.len()];
-        for own in 0..self.len() {
-            for &(other, value) in self.of(own) {
-                let next = &mut starts[other as usize + 1];
-                entries[*next] = (own as u32, value);
-                *next += 1;
-            }
-        }
-        starts.pop();
-        Self { starts, entries }
-    }
-
-    pub fn len(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    #[inline(always)]
-    pub fn of(&self, index: usize) -> &[(u32, f32)] {
-        &self.entries[self.starts[index]..self.starts[index + 1]]
-    }
 }

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::columns::{Column, Unit};
 use crate::error::Result;
-use crate::linalg::{LANES, Singles};
+use crate::linalg::{Lanes, Singles};
 use crate::network::Network;
-
-/// Each fit's curvature on this agent's rows, and the factor that makes that of all rows add up to 1.
-pub type Curvatures<'a> = [(&'a [f64], f64); LANES];
+use crate::regression::coordinate::minimizer::Request;
+use crate::regression::penalty::Subset;
+use crate::regression::problem::Problem;
 
 /// The order of a sweep.
 #[derive(Default)]
@@ -41,9 +41,6 @@ pub trait SparseHessian {
     /// Of a column of the schedule.
     fn diagonal(&self, column: usize) -> Diagonal;
 
-    /// Collective.
-    fn set_curvatures(&mut self, curvatures: Curvatures<'_>, network: &mut Network) -> Result<()>;
-
     fn restart(&mut self);
 
     /// Collective: H·δ on the columns of a block.
@@ -54,6 +51,23 @@ pub trait SparseHessian {
 
     /// δ ← δ + momentum·(δ − the δ that the last call found).
     fn extrapolate(&mut self, momentum: Singles);
+}
+
+/// That of the loss `L`. Lane k belongs to problem k mod m, and its W is scaled to add up to 1.
+pub trait HessianOf<L>: SparseHessian {
+    /// From now on it sweeps `subset`.
+    fn arrange(&mut self, problems: &[&Problem<L>], subset: &Subset);
+
+    /// The nanoseconds of a sweep, which are the same on all ranks.
+    fn sweep_cost(&self) -> f64;
+
+    /// Collective: takes each lane's W, and returns each response's total of it before scaling.
+    fn take_curvatures(
+        &mut self,
+        problems: &[&Problem<L>],
+        requests: &[Request<'_, '_, L>],
+        network: &mut Network,
+    ) -> Result<Vec<Lanes>>;
 }
 
 /// value ← value + momentum·(value − last), and last ← the value before that.

@@ -15,4 +15,5 @@ mod rows;
 mod sweeper;
 mod valleys;
 
+pub use rows::RowHessian;
 pub use sweeper::SparseSweeper;

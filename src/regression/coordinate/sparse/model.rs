@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::linalg::{LANES, Lanes, Singles, norm, vectorized};
 use crate::network::Network;
 use crate::regression::iterate::Iterate;
-use crate::regression::loss::{Loss, RowLoss};
+use crate::regression::loss::Loss;
 use crate::regression::path::Coefficients;
 
 /// The curvature of a coefficient that must not move.
@@ -22,14 +22,13 @@ const FROZEN: f32 = 1e30;
 const TRUSTED_CHANGE: f64 = 2.0;
 
 /// A fit that has a lane.
-#[derive(Clone, Copy)]
-pub struct Fit<'a, 'b> {
-    pub iterate: &'a Iterate<'a, RowLoss<'b>>,
+pub struct Fit<'a, L> {
+    pub iterate: &'a Iterate<'a, L>,
     /// The change of the predictor for a step of 1 on a column of unit spread.
     pub unit: f64,
 }
 
-impl Fit<'_, '_> {
+impl<L> Fit<'_, L> {
     /// The change of the standardised coefficient for a step of 1. It is zero for a constant column.
     #[inline]
     pub fn ratio(&self, column: &Column) -> f64 {
@@ -91,10 +90,10 @@ pub struct Models {
 
 impl Models {
     /// Starts at δ = 0. `shares` has each response's share of the curvature, where it has an intercept.
-    pub fn restart(
+    pub fn restart<L: Loss>(
         &mut self,
         hessian: &impl SparseHessian,
-        fits: &[Option<Fit<'_, '_>>; LANES],
+        fits: &[Option<Fit<'_, L>>; LANES],
         shares: &[Lanes],
     ) {
         let inverse = |share: &Lanes| {
@@ -108,10 +107,10 @@ impl Models {
             .iter()
             .map(|column| (column.response as u32, column.peak.recip().clamp(1e-30, 1e30) as f32))
             .collect();
-        let trusted = |fit: &Fit<'_, '_>| {
+        let trusted = |fit: &Fit<'_, L>| {
             if fit.iterate.problem.loss.is_quadratic() { f64::INFINITY } else { TRUSTED_CHANGE / fit.unit }
         };
-        self.reach = Singles(fits.map(|fit| fit.as_ref().map_or(0.0, trusted) as f32));
+        self.reach = Singles(fits.each_ref().map(|fit| fit.as_ref().map_or(0.0, trusted) as f32));
         self.coordinates.clear();
         self.limits.clear();
         let has_bounds = fits.iter().flatten().any(|fit| fit.iterate.problem.penalty.has_bounds());
@@ -133,10 +132,10 @@ impl Models {
     }
 
     /// Collective: adds `momentum` times the last change of δ, and updates every unit once.
-    pub fn sweep(
+    pub fn sweep<L: Loss>(
         &mut self,
         hessian: &mut impl SparseHessian,
-        fits: &[Option<Fit<'_, '_>>; LANES],
+        fits: &[Option<Fit<'_, L>>; LANES],
         momentum: Singles,
         network: &mut Network,
     ) -> Result<Outcome> {
@@ -201,10 +200,10 @@ impl Models {
     }
 
     /// Takes a `head_start` for each lane: changes of some coefficients.
-    pub fn start_from(
+    pub fn start_from<L: Loss>(
         &mut self,
         hessian: &mut impl SparseHessian,
-        fits: &[Option<Fit<'_, '_>>; LANES],
+        fits: &[Option<Fit<'_, L>>; LANES],
         head_starts: &[Coefficients; LANES],
     ) {
         let columns = &hessian.schedule().columns;
@@ -212,26 +211,42 @@ impl Models {
             columns.iter().map(|column| column.coefficient).zip(0..).collect();
         for (lane, (fit, changes)) in zip(fits, head_starts).enumerate() {
             for (&place, change) in changes.iter().filter_map(|(j, change)| Some((places.get(j)?, change))) {
-                let (own, ratio) =
-                    (&mut self.coordinates[place], fit.map_or(0.0, |fit| fit.ratio(&columns[place])));
+                let (own, ratio) = (
+                    &mut self.coordinates[place],
+                    fit.as_ref().map_or(0.0, |fit| fit.ratio(&columns[place])),
+                );
                 let reach = self.reach.0[lane] * self.details[place].1;
                 own.step.0[lane] =
                     if ratio > 0.0 { ((change / ratio) as f32).min(reach).max(-reach) } else { 0.0 };
             }
         }
+        self.replay(hessian);
+    }
+
+    /// Forms anew all that follows from the last two steps. Momentum carries every rounding error on, so
+    /// it would drift away from them.
+    pub fn replay(&mut self, hessian: &mut impl SparseHessian) {
+        hessian.restart();
+        self.shifts.iter_mut().for_each(|shift| shift.value = Singles::ZERO);
         vectorized(
             #[inline(always)]
             || {
-                for block in 0..hessian.schedule().blocks.len() {
-                    let columns = hessian.schedule().blocks[block].1.clone();
-                    let changes = &mut self.buffer[..columns.len()];
-                    for (column, change) in zip(columns, &mut *changes) {
-                        let (own, shift) =
-                            (&self.coordinates[column], &mut self.shifts[self.details[column].0 as usize]);
-                        *change = own.step;
-                        shift.value += own.sum * shift.factor * own.step;
+                for is_last in [true, false] {
+                    hessian.extrapolate(Singles::ZERO);
+                    self.shifts.iter_mut().for_each(|shift| shift.last_value = shift.value);
+                    for block in 0..hessian.schedule().blocks.len() {
+                        let columns = hessian.schedule().blocks[block].1.clone();
+                        let changes = &mut self.buffer[..columns.len()];
+                        for (column, change) in zip(columns, &mut *changes) {
+                            let (own, shift) = (
+                                &self.coordinates[column],
+                                &mut self.shifts[self.details[column].0 as usize],
+                            );
+                            *change = if is_last { own.last_step } else { own.step - own.last_step };
+                            shift.value += own.sum * shift.factor * *change;
+                        }
+                        hessian.advance(block, changes);
                     }
-                    hessian.advance(block, changes);
                 }
             },
         );
@@ -258,12 +273,12 @@ impl Models {
 
 impl Coordinate {
     /// A tied group's columns get no penalty here: [`shrink_group`] applies it to their free minimisers.
-    fn new(
+    fn new<L: Loss>(
         column: &Column,
         group: usize,
         curvature: Singles,
         sum: Singles,
-        fits: &[Option<Fit<'_, '_>>; LANES],
+        fits: &[Option<Fit<'_, L>>; LANES],
     ) -> Self {
         let zero = Singles::ZERO;
         let mut own = Self {
@@ -277,7 +292,7 @@ impl Coordinate {
         };
         for (lane, fit) in fits.iter().enumerate() {
             let Some((ratio, Iterate { problem, lambda, beta, gradient, .. })) =
-                fit.map(|fit| (fit.ratio(column), fit.iterate))
+                fit.as_ref().map(|fit| (fit.ratio(column), fit.iterate))
             else {
                 continue;
             };
@@ -310,27 +325,28 @@ impl Coordinate {
 }
 
 /// The steps that take a coefficient to its bounds. Those of a tied group are left to [`shrink_group`].
-fn limits(column: &Column, group: usize, fits: &[Option<Fit<'_, '_>>; LANES]) -> [Singles; 2] {
-    let limit = |fit: &Fit<'_, '_>, side: usize| {
+fn limits<L: Loss>(column: &Column, group: usize, fits: &[Option<Fit<'_, L>>; LANES]) -> [Singles; 2] {
+    let limit = |fit: &Fit<'_, L>, side: usize| {
         let (own, ratio) = (&fit.iterate.problem.penalty.groups()[group], fit.ratio(column));
         let bound = own.penalty.bounds.of(column.coefficient - own.span.start)[side];
         let is_alone = own.penalty.threshold().is_some() && ratio > 0.0;
         is_alone.then(|| ((bound - fit.iterate.beta[column.coefficient]) / ratio) as f32)
     };
-    [(0, -FROZEN), (1, FROZEN)]
-        .map(|(side, none)| Singles(fits.map(|fit| fit.and_then(|fit| limit(&fit, side)).unwrap_or(none))))
+    [(0, -FROZEN), (1, FROZEN)].map(|(side, none)| {
+        Singles(fits.each_ref().map(|fit| fit.as_ref().and_then(|fit| limit(fit, side)).unwrap_or(none)))
+    })
 }
 
 /// Turns the `steps` that minimise the loss over a unit into those that its penalty allows.
-fn shrink_group(
+fn shrink_group<L: Loss>(
     unit: &Unit,
     columns: &[Column],
     coordinates: &[Coordinate],
-    fits: &[Option<Fit<'_, '_>>; LANES],
+    fits: &[Option<Fit<'_, L>>; LANES],
     steps: &mut [Singles],
     [curvatures, pulls]: &mut [Vec<f64>; 2],
 ) {
-    for (lane, fit) in fits.iter().enumerate().filter_map(|(lane, fit)| Some((lane, (*fit)?))) {
+    for (lane, fit) in fits.iter().enumerate().filter_map(|(lane, fit)| Some((lane, fit.as_ref()?))) {
         let Iterate { problem, lambda, beta, .. } = fit.iterate;
         let (beta, ratios) =
             (&beta[unit.coefficients.clone()], || columns.iter().map(|column| fit.ratio(column)));

@@ -7,6 +7,7 @@ use crate::linalg::{LANES, Singles};
 const SETTLING_SWEEPS: usize = 20;
 /// Sweeps have met the rounding of single precision if no force has halved in so many, and in the last half.
 const PATIENCE: usize = 100;
+const SLIDING_SWEEPS: f32 = 50.0;
 
 pub struct Pace {
     pub sweeps: usize,
@@ -21,14 +22,27 @@ pub struct Pace {
     /// How many columns bore each lane's force in the last sweep, and the most that make a valley.
     spreads: Singles,
     valley: f32,
+    /// The sweeps before a valley may end them.
+    least: usize,
 }
 
 impl Pace {
-    /// An exact model is worth staying with, and loses its momentum when it is left.
-    pub fn new(reductions: Singles, budget: usize, is_exact: bool) -> Self {
+    /// An exact model is worth staying with, and loses its momentum when it is left. Each of the
+    /// `failures` to gain from a valley doubles the sweeps before one ends them.
+    pub fn new(reductions: Singles, budget: usize, is_exact: bool, failures: u32) -> Self {
         let (streaks, marks, spreads) = (Singles::ZERO, f32::INFINITY.into(), Singles::ZERO);
         let valley = if is_exact { 3.0 } else { 10.0 };
-        Self { sweeps: 0, budget, goals: reductions, streaks, marks, last_gain: 0, spreads, valley }
+        Self {
+            sweeps: 0,
+            budget,
+            goals: reductions,
+            streaks,
+            marks,
+            last_gain: 0,
+            spreads,
+            valley,
+            least: SETTLING_SWEEPS << failures,
+        }
     }
 
     /// Nesterov's.
@@ -52,7 +66,11 @@ impl Pace {
             if force <= 0.5 * self.marks.0[lane] {
                 (self.marks.0[lane], self.last_gain) = (force, self.sweeps);
             }
-            is_needed |= self.sweeps < SETTLING_SWEEPS || self.spreads.0[lane] > self.valley;
+            // On a slide the force is constant, and only momentum gets anywhere.
+            if self.streaks.0[lane] >= SLIDING_SWEEPS {
+                self.last_gain = self.sweeps;
+            }
+            is_needed |= self.sweeps < self.least || self.spreads.0[lane] > self.valley;
         }
         is_needed && self.sweeps < self.budget.min(self.last_gain + self.last_gain.max(PATIENCE))
     }

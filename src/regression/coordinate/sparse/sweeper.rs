@@ -3,25 +3,24 @@
 use std::array::from_fn;
 use std::iter::zip;
 
-use super::columns::units;
 use super::gram::GramHessian;
-use super::hessian::SparseHessian;
+use super::hessian::HessianOf;
 use super::model::{Fit, Models};
 use super::pace::Pace;
-use super::rows::RowHessian;
 use super::valleys::Valleys;
 use crate::error::Result;
-use crate::linalg::{LANES, Lanes, Singles, total};
+use crate::linalg::{Lanes, Singles};
 use crate::network::Network;
-use crate::regression::coordinate::minimizer::Request;
-use crate::regression::loss::{Loss, RowLoss};
+use crate::regression::coordinate::minimizer::{Minimizer, Preference, Request};
+use crate::regression::loss::{Loss, MomentLoss};
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 use crate::regression::screening::Screen;
 
 /// The most nanoseconds of sweeps between two checks, and so between two chances to stop.
 const TIME_PER_CHECK: f64 = 1e9;
-const MOST_SWEEPS: f64 = 1000.0;
+/// A replay costs about one sweep.
+const SWEEPS_PER_REPLAY: usize = 24;
 
 const SWEPT: Screen = Screen { share: 0.8, for_each_active: 3, besides: 200 };
 
@@ -31,48 +30,31 @@ pub struct Swept {
     is_cut_short: bool,
 }
 
-pub struct SparseSweeper<'a, 'b> {
+pub struct SparseSweeper<'a, L, H> {
     /// Lane k belongs to path k mod m.
-    problems: Vec<&'a Problem<RowLoss<'b>>>,
-    /// On an average rank: the entries of each column, and then the rows.
-    entries: Vec<f64>,
-    /// Tried once, when the first step is asked for.
-    gram: Option<Option<GramHessian>>,
-    rows: RowHessian,
+    problems: Vec<&'a Problem<L>>,
+    hessian: H,
     /// The groups that are arranged for sweeping.
     arranged: Vec<usize>,
-    /// Each response's total curvature, while the Hessian has it.
-    totals: Option<Vec<Lanes>>,
     models: Models,
     valleys: Valleys,
 }
 
-impl<'a, 'b> SparseSweeper<'a, 'b> {
-    pub fn new(problems: Vec<&'a Problem<RowLoss<'b>>>, entries: Vec<f64>) -> Self {
-        let (gram, rows, arranged, totals, models, valleys) = Default::default();
-        Self { problems, entries, gram, rows, arranged, totals, models, valleys }
+impl<'a, 'b> SparseSweeper<'a, MomentLoss<'b>, GramHessian> {
+    /// The moments must be sparse ones.
+    pub fn on_moments(problems: Vec<&'a Problem<MomentLoss<'b>>>) -> Self {
+        Self::new(problems, GramHessian::default())
     }
+}
 
-    /// The nanoseconds of a sweep over so many columns and entries.
-    pub fn sweep_cost(&self, columns: f64, entries: f64) -> f64 {
-        const MESSAGE: f64 = 2000.0;
-        let rows = self.mean_rows();
-        let of_rows = 1.5 * entries + 2.0 * rows + MESSAGE * entries / RowHessian::block_entries(rows);
-        let share = columns / self.problems[0].lengths.len() as f64;
-        10.0 * columns
-            + self
-                .gram
-                .as_ref()
-                .and_then(Option::as_ref)
-                .map_or(of_rows, |gram| share * gram.entries() as f64)
-    }
-
-    fn mean_rows(&self) -> f64 {
-        self.entries[self.problems[0].loss.shard.columns] * self.problems[0].scaling.responses() as f64
+impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
+    pub fn new(problems: Vec<&'a Problem<L>>, hessian: H) -> Self {
+        let (arranged, models, valleys) = Default::default();
+        Self { problems, hessian, arranged, models, valleys }
     }
 
     /// The groups to sweep. At one λ they only grow, and stay as they are unless another wants to move.
-    pub fn select(&self, requests: &[Request<'_, '_, RowLoss<'b>>], candidates: &Subset) -> Swept {
+    pub fn select(&self, requests: &[Request<'_, '_, L>], candidates: &Subset) -> Swept {
         let penalty = &self.problems[0].penalty;
         let (mut is_swept, mut is_cut_short) = (vec![false; penalty.groups().len()], false);
         let is_under_way = requests.iter().any(|request| request.last_gap.is_some());
@@ -104,187 +86,100 @@ impl<'a, 'b> SparseSweeper<'a, 'b> {
     }
 
     /// Collective: takes a Newton step for each request.
-    pub fn minimize(
+    pub fn step(
         &mut self,
-        requests: &mut [Request<'_, '_, RowLoss<'b>>],
-        Swept { subset: candidates, is_cut_short }: &Swept,
+        requests: &mut [Request<'_, '_, L>],
+        swept: &Swept,
         network: &mut Network,
     ) -> Result<()> {
-        self.arrange(candidates, network)?;
-        let scaling = &self.problems[0].scaling;
-        let entries = candidates
-            .coefficients
-            .iter()
-            .map(|&coefficient| self.entries[scaling.split(coefficient).0])
-            .sum();
-        let affordable = (TIME_PER_CHECK / self.sweep_cost(candidates.coefficients.len() as f64, entries))
-            .clamp(1.0, MOST_SWEEPS);
+        if self.arranged != swept.subset.groups {
+            self.arranged.clone_from(&swept.subset.groups);
+            self.hessian.arrange(&self.problems, &swept.subset);
+        }
+        let totals = self.hessian.take_curvatures(&self.problems, requests, network)?;
+        let whole = totals.iter().fold(Lanes::ZERO, |sum, &total| sum + total);
+        let has_intercept = f64::from(self.problems[0].scaling.has_intercept);
+        let shares: Vec<Lanes> = totals.iter().map(|&total| total / whole * has_intercept).collect();
+        let unit = |request: &Request<'_, '_, L>| {
+            (request.iterate.problem.null_objective / whole.0[request.place]).sqrt()
+        };
+        let fits = from_fn(|lane| {
+            in_lane(requests, lane).map(|request| Fit { iterate: &*request.iterate, unit: unit(request) })
+        });
+
+        self.hessian.restart();
+        self.models.restart(&self.hessian, &fits, &shares);
+        if let Some(head_starts) = self.valleys.descend(requests, network)? {
+            self.models.start_from(&mut self.hessian, &fits, &head_starts);
+        }
+        let mut pace = self.pace(requests, swept.is_cut_short);
+        while pace.goes_on(self.models.sweep(&mut self.hessian, &fits, pace.momentum(), network)?) {
+            if pace.sweeps.is_multiple_of(SWEEPS_PER_REPLAY) {
+                self.models.replay(&mut self.hessian);
+            }
+        }
+        self.valleys.note(requests, self.hessian.schedule(), &self.models, &pace);
+        for request in requests {
+            self.apply_step(unit(request), request);
+            request.iterate.iterations += pace.sweeps;
+        }
+        Ok(())
+    }
+
+    /// There is no use in solving a model more exactly than it fits or than single precision allows, or on
+    /// groups that may yet grow.
+    fn pace(&self, requests: &[Request<'_, '_, L>], is_cut_short: bool) -> Pace {
+        let affordable = (TIME_PER_CHECK / self.hessian.sweep_cost()).max(1.0);
         let budget = requests.iter().map(|request| request.sweeps_left).fold(affordable as usize, usize::min);
-        // There is no use in solving a model more exactly than it fits or than single precision allows,
-        // or on groups that are about to grow.
-        let is_first = requests.iter().any(|request| request.last_gap.is_none());
-        let floor = match (is_cut_short, self.problems[0].loss.is_quadratic(), is_first) {
+        let (is_exact, is_first) =
+            (self.problems[0].loss.is_quadratic(), requests.iter().any(|request| request.last_gap.is_none()));
+        let floor = match (is_cut_short, is_exact, is_first) {
             (true, ..) => 1e-1,
             (_, false, _) => 3e-2,
             (_, _, true) => 1e-2,
             _ => 1e-3,
         };
-        let step = Step {
-            problems: &self.problems,
-            totals: &mut self.totals,
-            models: &mut self.models,
-            valleys: &mut self.valleys,
-            budget,
-            floor,
-        };
-        match self.gram.as_mut().and_then(Option::as_mut) {
-            Some(gram) => step.take(gram, requests, network),
-            None => step.take(&mut self.rows, requests, network),
-        }
+        let reduction = |request: &Request<'_, '_, L>| (0.5 * request.reduction()).clamp(floor, 0.3) as f32;
+        let reductions = Singles(from_fn(|lane| in_lane(requests, lane).map_or(1.0, reduction)));
+        Pace::new(reductions, budget, is_exact, self.valleys.failures)
     }
 
-    /// Collective.
-    fn arrange(&mut self, candidates: &Subset, network: &mut Network) -> Result<()> {
-        let (first, rows) = (self.problems[0], self.mean_rows());
-        if self.gram.is_none() {
-            self.gram = Some(GramHessian::new(
-                &self.problems,
-                units(first, &first.whole, &self.entries),
-                rows,
-                network,
-            )?);
+    /// Moves an iterate by its lane's step, in which 1 changes the predictor by `unit`.
+    fn apply_step(&self, unit: f64, Request { iterate, place, .. }: &mut Request<'_, '_, L>) {
+        let (scaling, mut intercepts) =
+            (&iterate.problem.scaling, Vec::from_iter(self.models.shifts(*place).map(|shift| -shift)));
+        let steps = zip(&self.hessian.schedule().columns, self.models.steps(*place));
+        for (column, (step, is_zero)) in steps.filter(|(_, (step, _))| *step != 0.0) {
+            let (stored, beta) = (scaling.split(column.coefficient).0, &mut iterate.beta[column.coefficient]);
+            *beta = if is_zero { 0.0 } else { *beta + step * unit * column.scale / scaling.scales[stored] };
+            intercepts[column.response] += step * column.scale * (scaling.centers[stored] - column.center);
         }
-        if self.arranged != candidates.groups {
-            self.arranged.clone_from(&candidates.groups);
-            match self.gram.as_mut().and_then(Option::as_mut) {
-                Some(gram) => gram.arrange(candidates),
-                None => {
-                    self.rows.arrange(&self.problems, units(first, candidates, &self.entries), rows);
-                    self.totals = None;
-                }
-            }
-        }
-        Ok(())
+        zip(&mut iterate.beta[scaling.columns * scaling.responses()..], intercepts)
+            .for_each(|(beta, change)| *beta += unit * change);
     }
 }
 
-struct Step<'a, 'b, 'c> {
-    problems: &'a [&'b Problem<RowLoss<'c>>],
-    totals: &'a mut Option<Vec<Lanes>>,
-    models: &'a mut Models,
-    valleys: &'a mut Valleys,
-    /// The most sweeps, and the least share of the forces that they aim for.
-    budget: usize,
-    floor: f64,
+fn in_lane<'r, 'a, 'b, L>(requests: &'r [Request<'a, 'b, L>], lane: usize) -> Option<&'r Request<'a, 'b, L>> {
+    requests.iter().find(|request| request.place == lane)
 }
 
-impl<'c> Step<'_, '_, 'c> {
-    /// Collective.
-    fn take(
-        mut self,
-        hessian: &mut impl SparseHessian,
-        requests: &mut [Request<'_, '_, RowLoss<'c>>],
-        network: &mut Network,
-    ) -> Result<()> {
-        let totals = self.set_curvatures(hessian, requests, network)?;
-        let whole = totals.iter().fold(Lanes::ZERO, |sum, &total| sum + total);
-        let shares: Vec<Lanes> = totals
-            .iter()
-            .map(|&total| total / whole * f64::from(self.problems[0].scaling.has_intercept))
-            .collect();
-        let unit = |request: &Request<'_, '_, _>| {
-            (request.iterate.problem.null_objective / whole.0[request.place]).sqrt()
-        };
-        let in_lane = |lane: usize| requests.iter().find(|request| request.place == lane);
-        let fits = from_fn(|lane| {
-            in_lane(lane).map(|request| Fit { iterate: &*request.iterate, unit: unit(request) })
-        });
-
-        let reductions = from_fn(|lane| {
-            in_lane(lane).map_or(1.0, |request| (0.5 * request.reduction()).clamp(self.floor, 0.3) as f32)
-        });
-        hessian.restart();
-        self.models.restart(hessian, &fits, &shares);
-        if let Some(head_starts) = self.valleys.descend(requests, network)? {
-            self.models.start_from(hessian, &fits, &head_starts);
-        }
-        let mut pace = Pace::new(Singles(reductions), self.budget, self.problems[0].loss.is_quadratic());
-        self.sweep(hessian, &fits, &mut pace, network)?;
-        let sweeps = pace.sweeps;
-
-        self.valleys.note(requests, hessian.schedule(), self.models, &pace);
-
-        let columns = &hessian.schedule().columns;
-        for request in requests {
-            let (lane, unit) = (request.place, unit(request));
-            let (problem, mut intercepts) =
-                (request.iterate.problem, Vec::from_iter(self.models.shifts(lane).map(|shift| -shift)));
-            let scaling = &problem.scaling;
-            for (column, (step, is_zero)) in
-                zip(columns, self.models.steps(lane)).filter(|(_, (step, _))| *step != 0.0)
-            {
-                let (stored, beta) =
-                    (scaling.split(column.coefficient).0, &mut request.iterate.beta[column.coefficient]);
-                *beta =
-                    if is_zero { 0.0 } else { *beta + step * unit * column.scale / scaling.scales[stored] };
-                intercepts[column.response] +=
-                    step * column.scale * (scaling.centers[stored] - column.center);
-            }
-            let stored = problem.loss.shard.columns * scaling.responses();
-            zip(&mut request.iterate.beta[stored..], intercepts)
-                .for_each(|(beta, change)| *beta += unit * change);
-            request.iterate.iterations += sweeps;
-        }
-        Ok(())
+/// With sparse moments there is no cheaper step, and a check on all groups costs about one sweep.
+impl<'b> Minimizer<MomentLoss<'b>> for SparseSweeper<'_, MomentLoss<'b>, GramHessian> {
+    fn groups(&self) -> impl Iterator<Item = usize> {
+        std::iter::empty()
     }
 
-    /// Collective: gives the Hessian each lane's curvature, unless that cannot have changed. Returns
-    /// each response's total.
-    fn set_curvatures(
-        &mut self,
-        hessian: &mut impl SparseHessian,
-        requests: &[Request<'_, '_, RowLoss<'c>>],
-        network: &mut Network,
-    ) -> Result<Vec<Lanes>> {
-        let Problem { loss, scaling, .. } = self.problems[0];
-        if let Some(totals) = self.totals.as_ref().filter(|_| loss.is_quadratic()) {
-            return Ok(totals.clone());
-        }
-        let of_path =
-            |lane: usize| self.problems[lane % self.problems.len()].loss.weights.repeat(scaling.responses());
-        let weights: Vec<Vec<f64>> =
-            (0..self.problems.len()).filter(|_| loss.is_quadratic()).map(of_path).collect();
-        let curvatures: [&[f64]; LANES] = from_fn(|lane| match weights.get(lane % self.problems.len()) {
-            Some(weights) => &weights[..],
-            None => {
-                &requests
-                    .iter()
-                    .find(|request| request.place == lane)
-                    .unwrap_or(&requests[0])
-                    .iterate
-                    .position
-                    .curvature
-            }
-        });
-        let rows = loss.shard.rows();
-        let of_response =
-            |response: usize| Lanes(curvatures.map(|curvature| total(&curvature[response * rows..][..rows])));
-        let mut totals: Vec<Lanes> = (0..scaling.responses()).map(of_response).collect();
-        network.sum(bytemuck::cast_slice_mut(&mut totals))?;
-        let whole = totals.iter().fold(Lanes::ZERO, |sum, &total| sum + total);
-        hessian.set_curvatures(from_fn(|lane| (curvatures[lane], whole.0[lane].recip())), network)?;
-        Ok(self.totals.insert(totals).clone())
+    fn prepare(&mut self, _: &Subset, _: usize) -> Preference {
+        Preference { at_once: true, all_groups: true }
     }
 
-    /// Collective: sweeps until `pace` ends them.
-    fn sweep(
+    fn minimize(
         &mut self,
-        hessian: &mut impl SparseHessian,
-        fits: &[Option<Fit<'_, '_>>; LANES],
-        pace: &mut Pace,
+        requests: &mut [Request<'_, '_, MomentLoss<'b>>],
+        candidates: &Subset,
         network: &mut Network,
     ) -> Result<()> {
-        while pace.goes_on(self.models.sweep(hessian, fits, pace.momentum(), network)?) {}
-        Ok(())
+        let swept = self.select(requests, candidates);
+        self.step(requests, &swept, network)
     }
 }

@@ -21,9 +21,17 @@ use crate::regression::path::Coefficients;
 const COLUMNS: usize = 64;
 const EFFORT: Effort = Effort { reduction: 1e-3, sweeps: 30 };
 
-/// For each lane, the groups that were moving fastest.
+const MOST_FAILURES: u32 = 5;
+
 #[derive(Default)]
-pub struct Valleys([Vec<usize>; LANES]);
+pub struct Valleys {
+    /// For each lane, the groups that were moving fastest.
+    groups: [Vec<usize>; LANES],
+    was_descended: bool,
+    /// The recent steps that began here and did not halve the gaps, less those that did. Many columns
+    /// that are nested in one look like a valley, but are too many for it.
+    pub failures: u32,
+}
 
 impl Valleys {
     /// Looks at the end of a step.
@@ -34,7 +42,7 @@ impl Valleys {
         models: &Models,
         pace: &Pace,
     ) {
-        self.0.iter_mut().for_each(Vec::clear);
+        self.groups.iter_mut().for_each(Vec::clear);
         for request in requests.iter().filter(|request| pace.is_near_valley(request.place)) {
             let owners = schedule.units.iter().flat_map(|unit| unit.coefficients.clone().map(|_| unit.group));
             let mut moving: Vec<_> =
@@ -42,7 +50,7 @@ impl Valleys {
             if COLUMNS < moving.len() {
                 moving.select_nth_unstable_by(COLUMNS, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
             }
-            let groups = &mut self.0[request.place];
+            let groups = &mut self.groups[request.place];
             groups.extend(moving.into_iter().take(COLUMNS).map(|(_, group)| group));
             let penalty = &request.iterate.problem.penalty;
             groups.extend((0..penalty.groups().len()).next_back().filter(|&last| penalty.is_free(last)));
@@ -55,18 +63,31 @@ impl Valleys {
         }
     }
 
+    fn review<L>(&mut self, requests: &[Request<'_, '_, L>]) {
+        let ratio =
+            |request: &Request<'_, '_, L>| Some(2.0 * request.iterate.certificate.gap / request.last_gap?);
+        if std::mem::take(&mut self.was_descended) {
+            self.failures = match requests.iter().filter_map(ratio).product::<f64>() > 1.0 {
+                true => MOST_FAILURES.min(self.failures + 1),
+                false => self.failures.saturating_sub(1),
+            };
+        }
+    }
+
     /// Collective: the changes of each lane's coefficients, if any has a valley. The ranks share the lanes out.
     pub fn descend<L: Loss>(
         &mut self,
         requests: &[Request<'_, '_, L>],
         network: &mut Network,
     ) -> Result<Option<[Coefficients; LANES]>> {
+        self.review(requests);
         let mut blocks = Vec::new();
-        for request in
-            requests.iter().filter(|request| request.last_gap.is_some() && !self.0[request.place].is_empty())
+        for request in requests
+            .iter()
+            .filter(|request| request.last_gap.is_some() && !self.groups[request.place].is_empty())
         {
             let (Iterate { problem, position, .. }, mut block) = (&*request.iterate, Block::default());
-            self.0[request.place].iter().for_each(|&group| block.push(&problem.penalty, group));
+            self.groups[request.place].iter().for_each(|&group| block.push(&problem.penalty, group));
             block.complete(&problem.loss, &position.curvature, network)?;
             blocks.push((request, block));
         }
@@ -90,6 +111,7 @@ impl Valleys {
             return Ok(None);
         }
         network.sum(&mut changes)?;
+        self.was_descended = true;
         let (mut head_starts, mut changes) = (from_fn(|_| Vec::new()), changes.into_iter());
         for (request, block) in blocks {
             head_starts[request.place] = zip(block.subset.coefficients, &mut changes).collect();

@@ -1,0 +1,121 @@
+//! The second moments of mostly-zero columns that share few rows, as the indicators of categories do.
+//!
+//! Centring would fill the matrix. So a column of ones comes last and stands in for it, and only columns
+//! that are full anyway are shifted towards zero.
+
+use std::iter::zip;
+use std::sync::Arc;
+
+use super::{Entries, axpy};
+
+/// The pairs of columns that share a row.
+pub struct Pattern {
+    /// Both halves of the matrix: each column's partners, in increasing order.
+    starts: Vec<usize>,
+    partners: Vec<u32>,
+    /// What has been taken from each column but that of ones.
+    pub shifts: Vec<f64>,
+}
+
+impl Pattern {
+    pub fn new(partners: &[Vec<u32>], shifts: Vec<f64>) -> Self {
+        let mut starts = vec![0];
+        partners.iter().for_each(|list| starts.push(starts[starts.len() - 1] + list.len()));
+        Self { starts, partners: partners.concat(), shifts }
+    }
+
+    /// Each column's partners, unless there are more than `most` in all.
+    pub fn partners(by_column: &Entries<f64>, by_row: &Entries<f64>, most: usize) -> Option<Vec<Vec<u32>>> {
+        let (mut last_seen, mut found) = (vec![usize::MAX; by_column.len()], 0);
+        let of_column = |column: usize| {
+            let entries = by_column.of(column).iter().flat_map(|&(row, _)| by_row.of(row as usize));
+            let is_new = |&other: &u32| std::mem::replace(&mut last_seen[other as usize], column) != column;
+            let mut list: Vec<u32> = entries.map(|entry| entry.0).filter(is_new).collect();
+            list.sort_unstable();
+            found += list.len();
+            (found <= most).then_some(list)
+        };
+        (0..by_column.len()).map(of_column).collect()
+    }
+
+    /// The column of ones.
+    pub fn ones(&self) -> usize {
+        self.shifts.len()
+    }
+}
+
+/// Σ w·z·z' over some rows, for z = (the columns less their shifts, 1).
+#[derive(Clone)]
+pub struct SparseMoments {
+    pub pattern: Arc<Pattern>,
+    pub products: Vec<f64>,
+}
+
+impl SparseMoments {
+    /// Those of each of `count` parts of the rows. Each row has a weight and a part.
+    pub fn of_parts(
+        pattern: &Arc<Pattern>,
+        [by_column, by_row]: [&Entries<f64>; 2],
+        (weights, parts): (&[f64], &[u32]),
+        count: usize,
+    ) -> Vec<Self> {
+        let mut all =
+            vec![
+                Self { pattern: pattern.clone(), products: Vec::with_capacity(pattern.partners.len()) };
+                count
+            ];
+        let mut totals = vec![0.0; count * by_column.len()];
+        for column in 0..by_column.len() {
+            for &(row, value) in by_column.of(column) {
+                let (row, weighted) = (row as usize, weights[row as usize] * value);
+                let totals = &mut totals[parts[row] as usize * by_column.len()..];
+                by_row.of(row).iter().for_each(|&(other, value)| totals[other as usize] += weighted * value);
+            }
+            let partners = &pattern.partners[pattern.starts[column]..pattern.starts[column + 1]];
+            for (own, totals) in zip(&mut all, totals.chunks_mut(by_column.len())) {
+                own.products
+                    .extend(partners.iter().map(|&other| std::mem::take(&mut totals[other as usize])));
+            }
+        }
+        all
+    }
+
+    /// The moments of all rows of `parts`, of which there is at least one.
+    pub fn pool<'a>(mut parts: impl Iterator<Item = &'a Self>) -> Self {
+        let mut pooled = parts.next().expect("there is a part").clone();
+        parts.for_each(|part| axpy(1.0, &part.products, &mut pooled.products));
+        pooled
+    }
+
+    /// A column's partners, and its products with them.
+    #[inline]
+    pub fn column(&self, column: usize) -> (&[u32], &[f64]) {
+        let entries = self.pattern.starts[column]..self.pattern.starts[column + 1];
+        (&self.pattern.partners[entries.clone()], &self.products[entries])
+    }
+
+    pub fn product(&self, column: usize, other: usize) -> f64 {
+        let (partners, products) = self.column(column);
+        partners.binary_search(&(other as u32)).map_or(0.0, |place| products[place])
+    }
+
+    /// The products of all columns with a combination of some, given as columns with their factors.
+    pub fn products_with(&self, terms: impl Iterator<Item = (usize, f64)>) -> Vec<f64> {
+        let mut totals = vec![0.0; self.pattern.ones() + 1];
+        for (column, factor) in terms.filter(|&(_, factor)| factor != 0.0) {
+            let (partners, products) = self.column(column);
+            zip(partners, products).for_each(|(&other, product)| totals[other as usize] += factor * product);
+        }
+        totals
+    }
+
+    /// Σ w·(offset + x'·factors)², for the columns x before their shifts.
+    pub fn sum_of_squares(&self, offset: f64, factors: &[f64]) -> f64 {
+        let constant = offset + super::dot(factors, &self.pattern.shifts);
+        let terms = || factors.iter().copied().chain([constant]);
+        zip(terms(), self.products_with(terms().enumerate()))
+            .map(|(factor, product)| factor * product)
+            .sum::<f64>()
+            .max(0.0)
+    }
+}
