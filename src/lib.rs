@@ -71,8 +71,8 @@ pub use cli::{Allocator, main as run_program};
 pub use error::{Error, ErrorKind};
 pub use library::{
     Agents, Averaging, Coding, CrossValidation, Denoise, Denoised, Element, Estimate, Folds, GroupWeights,
-    Image, Lasso, Loss, Matrix, Method, Path, Progress, Recovery, Robust, RobustMethod, Route, Sensors,
-    Shard, Spatial,
+    Image, Lasso, Loss, Matrix, Measure, Method, Path, Progress, Recovery, Robust, RobustMethod, Route,
+    Sensors, Shard, Spatial,
 };
 /// The version of the MPI bindings whose communicators [`Agents::from_communicator`] takes.
 #[cfg(feature = "mpi")]

@@ -12,6 +12,11 @@ pub enum Loss {
     Logistic,
     /// exp η − y·η, for counts.
     Poisson,
+    /// log Σ_k exp η_k − η_y, for classes that are numbered from 0.
+    Multinomial,
+    /// The negative log partial likelihood of times y with [`Shard::events`](crate::Shard::events). It
+    /// has no intercept.
+    Cox,
 }
 
 impl Loss {
@@ -60,6 +65,13 @@ pub enum Folds {
     },
     /// Each agent's rows are a fold.
     Agents,
+    /// One validation set of random rows. The path is that of the others.
+    Holdout {
+        /// Of all rows.
+        share: f64,
+        /// It decides the rows.
+        seed: u64,
+    },
 }
 
 impl From<Folds> for regression::Folds {
@@ -67,6 +79,35 @@ impl From<Folds> for regression::Folds {
         match folds {
             Folds::Random { count, seed } => Self::Random { count, seed },
             Folds::Agents => Self::Agents,
+            Folds::Holdout { share, seed } => Self::Holdout { share, seed },
+        }
+    }
+}
+
+/// What is reported of held-out rows. For the last two, more is better.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Measure {
+    /// For the squared loss, the mean squared error.
+    Deviance,
+    /// The mean absolute error.
+    Mae,
+    /// The share that is misclassified.
+    Error,
+    /// The area under the ROC curve, for the logistic loss.
+    Auc,
+    /// Harrell's C, for the Cox loss.
+    Concordance,
+}
+
+impl From<Measure> for regression::Measure {
+    fn from(measure: Measure) -> Self {
+        match measure {
+            Measure::Deviance => Self::Deviance,
+            Measure::Mae => Self::Mae,
+            Measure::Error => Self::Error,
+            Measure::Auc => Self::Auc,
+            Measure::Concordance => Self::Concordance,
         }
     }
 }

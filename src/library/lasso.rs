@@ -1,12 +1,12 @@
 //! The settings of a penalised regression.
 
 use super::agents::Agents;
-use super::choices::{Folds, GroupWeights, Loss, Method, Route};
+use super::choices::{Folds, GroupWeights, Loss, Measure, Method, Route};
 use super::fit::{Settings, fit};
 use super::path::{Estimate, Path};
 use super::shard::Shard;
 use crate::error::Error;
-use crate::regression::Lambdas;
+use crate::regression::{Lambdas, Ties};
 
 /// The Lasso and its relatives. Along a path of λ values it minimises, over b and β,
 ///
@@ -75,6 +75,37 @@ impl Lasso {
         self
     }
 
+    /// Leaves these columns, counted from 0, out of the penalty.
+    pub fn unpenalized(mut self, columns: &[usize]) -> Self {
+        self.0.model.unpenalized = columns.to_vec();
+        self
+    }
+
+    /// Lower bounds in the data's units, none above 0: one for all coefficients, or one for each column.
+    /// Within a group of several columns a finite bound can only be 0.
+    pub fn lower(mut self, bounds: &[f64]) -> Self {
+        self.0.model.lower = bounds.to_vec();
+        self
+    }
+
+    /// Upper bounds, none below 0, as for [`Self::lower`].
+    pub fn upper(mut self, bounds: &[f64]) -> Self {
+        self.0.model.upper = bounds.to_vec();
+        self
+    }
+
+    /// For the Cox loss: treats tied times by Breslow's rule, in place of Efron's.
+    pub fn breslow_ties(mut self) -> Self {
+        self.0.model.ties = Ties::Breslow;
+        self
+    }
+
+    /// For the Cox loss: makes each agent's rows a stratum, so that no time leaves its agent.
+    pub fn strata_by_agent(mut self) -> Self {
+        self.0.model.strata_are_agents = true;
+        self
+    }
+
     /// Whether there is an intercept b.
     pub fn intercept(mut self, intercept: bool) -> Self {
         self.0.model.intercept = intercept;
@@ -99,6 +130,12 @@ impl Lasso {
         self.0.names = Some(names.iter().map(|name| name.as_ref().into()).collect());
         self
     }
+
+    /// What messages call the classes, in place of their numbers.
+    pub fn classes(mut self, names: &[impl AsRef<str>]) -> Self {
+        self.0.classes = Some(names.iter().map(|name| name.as_ref().into()).collect());
+        self
+    }
 }
 
 /// The choice of λ.
@@ -119,6 +156,24 @@ impl Lasso {
     /// Cross-validates.
     pub fn folds(mut self, folds: Folds) -> Self {
         self.0.model.folds = Some(folds.into());
+        self
+    }
+
+    /// What to report of held-out rows, in place of the deviance.
+    pub fn measure(mut self, measure: Measure) -> Self {
+        self.0.model.measure = measure.into();
+        self
+    }
+
+    /// Ends the path when the measure has not improved for so many λ.
+    pub fn patience(mut self, patience: usize) -> Self {
+        self.0.model.patience = Some(patience);
+        self
+    }
+
+    /// Ends the path before the first λ at which more columns than this have a coefficient.
+    pub fn max_nonzero(mut self, count: usize) -> Self {
+        self.0.model.max_nonzero = Some(count);
         self
     }
 }

@@ -23,19 +23,18 @@ enum Storage<'a> {
 }
 
 /// The types that a dense [`Matrix`] may hold: `f64`, `f32` and `u8`. Arithmetic is always in `f64`.
-pub trait Element: sealed::Sealed {}
+pub trait Element: Sealed {}
 
-mod sealed {
-    pub trait Sealed: Sized {
-        fn matrix(values: &[Self], shape: [usize; 2], is_by_rows: bool) -> super::Matrix<'_>;
-    }
+/// The crate does not export it, so nothing else can be an [`Element`].
+pub trait Sealed: Sized {
+    fn matrix(values: &[Self], shape: [usize; 2], is_by_rows: bool) -> Matrix<'_>;
 }
 
 macro_rules! elements {
     ($($type:ty => $storage:ident),*) => {$(
         impl Element for $type {}
 
-        impl sealed::Sealed for $type {
+        impl Sealed for $type {
             fn matrix(values: &[Self], [rows, columns]: [usize; 2], is_by_rows: bool) -> Matrix<'_> {
                 Matrix(Storage::$storage(Array { values, rows, columns, is_by_rows }))
             }

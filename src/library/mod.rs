@@ -5,6 +5,7 @@ mod choices;
 mod denoise;
 mod fit;
 mod image;
+mod labels;
 mod lasso;
 mod matrix;
 mod path;
@@ -18,7 +19,7 @@ mod tests;
 mod watch;
 
 pub use agents::Agents;
-pub use choices::{Folds, GroupWeights, Loss, Method, Route};
+pub use choices::{Folds, GroupWeights, Loss, Measure, Method, Route};
 pub use denoise::{Denoise, Denoised};
 pub use image::Image;
 pub use lasso::Lasso;

@@ -1,6 +1,6 @@
 //! What a regression has found.
 
-use crate::regression::{self, Fit, Remarks};
+use crate::regression::{self, Fit, Point, Remarks};
 
 /// The fits along a path of λ values. It is the same on all agents.
 #[derive(Clone, Debug)]
@@ -24,9 +24,11 @@ pub struct Path {
 pub struct Estimate {
     /// The weight of the penalty.
     pub lambda: f64,
-    /// In the units of the response.
+    /// The first of `intercepts`.
     pub intercept: f64,
-    /// One for each column, in its own units.
+    /// One; or with K classes of the multinomial loss or K responses, one for each.
+    pub intercepts: Vec<f64>,
+    /// One for each column, in its own units; for each of `intercepts` in turn.
     pub coefficients: Vec<f64>,
     /// The objective at these coefficients.
     pub objective: f64,
@@ -42,7 +44,7 @@ pub struct Estimate {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CrossValidation {
-    /// By fold: its mean squared error or deviance.
+    /// By fold: its [`Measure`](crate::Measure). A validation set counts as one fold.
     pub errors: Vec<Vec<f64>>,
     /// By fold: the gaps of the fits without it.
     pub gaps: Vec<Vec<f64>>,
@@ -63,7 +65,8 @@ impl Path {
         let estimates = fit.lambdas.iter().zip(&fit.points).map(|(&lambda, point)| Estimate {
             lambda,
             intercept: point.intercepts[0],
-            coefficients: point.dense(remarks.names.len()),
+            intercepts: point.intercepts.clone(),
+            coefficients: by_response(point, remarks.names.len()),
             objective: point.objective,
             gap: point.gap,
             converged: point.gap <= remarks.algorithm.stopping.tolerance,
@@ -77,6 +80,16 @@ impl Path {
             cross_validation: fit.cross_validation.map(CrossValidation::new),
         }
     }
+}
+
+fn by_response(point: &Point, columns: usize) -> Vec<f64> {
+    let responses = point.intercepts.len();
+    let mut all = vec![0.0; responses * columns];
+    point
+        .coefficients
+        .iter()
+        .for_each(|&(number, value)| all[number % responses * columns + number / responses] = value);
+    all
 }
 
 impl CrossValidation {

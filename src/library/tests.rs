@@ -143,8 +143,7 @@ fn one_agents_bad_input_is_every_agents_error() {
         (lasso(), Shard::of(sparse(&[0, 3, 2], &[0, 1]), &y), "must rise from 0"),
         (lasso(), good.weights(&[1.0, -1.0]), "weights[1] is -1"),
         (lasso(), good.folds(&[1]), "folds has 1 value, but X has 2 rows"),
-        (lasso().lambdas(&[-1.0]), good, "model.lambda must be zero or a positive number"),
-        (lasso().tolerance(0.0), good, "solver.tol must be positive, got 0"),
+        (lasso(), good.offsets(&[1.0, 2.0, 3.0], 2), "offset has 3 values in 2 columns"),
         (lasso().groups(&[7]), good, "data.groups has 1 label, but X has 2 columns"),
         (lasso().alpha(0.5), good, "the agents differ"),
     ] {
@@ -154,6 +153,14 @@ fn one_agents_bad_input_is_every_agents_error() {
             assert!(error.kind() == ErrorKind::Input && error.to_string().contains(cause), "{error}");
         });
     }
-    let error = lasso().fit(good, &mut Agents::alone().memory(1000)).unwrap_err();
-    assert!(error.to_string().contains("solver.memory"), "{error}");
+    for (lasso, cause) in [
+        (lasso(), "solver.memory"),
+        (lasso().lambdas(&[-1.0]), "model.lambda must be zero or a positive number"),
+        (lasso().tolerance(0.0), "solver.tol must be positive, got 0"),
+        (lasso().loss(Loss::Cox), "needs data.event"),
+        (lasso().unpenalized(&[2]), "model.unpenalized"),
+    ] {
+        let error = lasso.fit(good, &mut Agents::alone().memory(1000)).unwrap_err();
+        assert!(error.to_string().contains(cause), "{error}");
+    }
 }

@@ -3,6 +3,7 @@
 //! Reading a few of its columns would fetch a cache line for each value, so those come from copies,
 //! which in time hold the working set. Many columns are served by one pass over all of them.
 
+use std::array::from_fn;
 use std::iter::zip;
 use std::ops::Range;
 use std::sync::Mutex;
@@ -15,7 +16,7 @@ use super::column_cache::ColumnCache;
 use super::interface::Design;
 use crate::linalg::products::Stored;
 use crate::linalg::threads::{parallelism, shares};
-use crate::linalg::{add_gram, mirror_lower, vectorized};
+use crate::linalg::{add_gram, axpy, mirror_lower, vectorized};
 
 /// The copies may take one part in this many of the array, or else this many bytes.
 const ARRAY_OVER_CACHE: usize = 4;
@@ -24,6 +25,7 @@ const LEAST_CACHE_BYTES: usize = 8 << 20;
 const PANEL_VALUES: usize = 1 << 14;
 const PANEL_COLUMNS: usize = 1024;
 const GRAM_ROWS: usize = 256;
+const STREAMS: usize = 4;
 
 pub struct RowMajor<'a, T> {
     values: &'a [T],
@@ -109,27 +111,48 @@ impl<'a, T: Stored> RowMajor<'a, T> {
         }
     }
 
-    /// For each of the array's columns, Σ w·(value − center) and Σ w·(value − center)².
-    fn sums_about(&self, centers: &[f64], weights: &[f64]) -> [Vec<f64>; 2] {
+    /// For each of the array's columns, Σ w·(value − center); and with `SQUARES`, Σ w·(value − center)².
+    /// Four rows are read side by side, since memory serves several streams faster than one.
+    fn sums_about<const SQUARES: bool>(&self, centers: &[f64], weights: &[f64]) -> [Vec<f64>; 2] {
         let parts = self.by_shares(1, |rows| {
             let [mut firsts, mut seconds] = [(); 2].map(|()| vec![0.0; centers.len()]);
-            vectorized(
-                #[inline(always)]
-                || {
-                    for row in rows.filter(|&row| weights[row] > 0.0) {
-                        let (sums, weight) = (zip(&mut firsts, &mut seconds), weights[row]);
-                        for ((first, second), (&value, center)) in zip(sums, zip(self.row(row), centers)) {
-                            let deviation = value.into() - center;
-                            *first += weight * deviation;
-                            *second += weight * deviation * deviation;
-                        }
-                    }
-                },
-            );
+            let weighted: Vec<usize> = rows.filter(|&row| weights[row] != 0.0).collect();
+            let part = weighted.len().div_ceil(STREAMS);
+            for step in 0..part {
+                let chosen: [_; STREAMS] = from_fn(|stream| weighted.get(stream * part + step));
+                let weights = chosen.map(|row| row.map_or(0.0, |&row| weights[row]));
+                let rows = chosen.map(|row| self.row(*row.unwrap_or(&weighted[step])));
+                vectorized(
+                    #[inline(always)]
+                    || add_rows::<T, SQUARES>(rows, weights, centers, &mut firsts, &mut seconds),
+                );
+            }
             [firsts, seconds]
         });
-        [0, 1]
-            .map(|power| (0..centers.len()).map(|j| parts.iter().map(|part| part[power][j]).sum()).collect())
+        let add = |mut total: [Vec<f64>; 2], part: [Vec<f64>; 2]| {
+            zip(&mut total, part).for_each(|(total, part)| axpy(1.0, &part, total));
+            total
+        };
+        parts.into_iter().reduce(add).expect("there is a share")
+    }
+}
+
+#[inline(always)]
+fn add_rows<T: Stored, const SQUARES: bool>(
+    [a, b, c, d]: [&[T]; STREAMS],
+    weights: [f64; STREAMS],
+    centers: &[f64],
+    firsts: &mut [f64],
+    seconds: &mut [f64],
+) {
+    let values = zip(zip(a, b), zip(c, d));
+    for (((first, second), center), ((&a, &b), (&c, &d))) in zip(zip(zip(firsts, seconds), centers), values) {
+        let [a, b, c, d] = [a.into() - center, b.into() - center, c.into() - center, d.into() - center];
+        let terms = [weights[0] * a, weights[1] * b, weights[2] * c, weights[3] * d];
+        *first += (terms[0] + terms[1]) + (terms[2] + terms[3]);
+        if SQUARES {
+            *second += (terms[0] * a + terms[1] * b) + (terms[2] * c + terms[3] * d);
+        }
     }
 }
 
@@ -152,15 +175,19 @@ impl<T: Stored> Design for RowMajor<'_, T> {
 
     /// The second pass also corrects the means, so that a constant comes out exactly.
     fn means_and_scatters(&self, count: usize, weights: &[f64], total: f64) -> Vec<(f64, f64)> {
-        let [mut rough, _] = self.sums_about(&vec![0.0; self.order.len()], weights);
+        let [mut rough, _] = self.sums_about::<false>(&vec![0.0; self.order.len()], weights);
         rough.iter_mut().for_each(|sum| *sum /= total);
-        let [firsts, seconds] = self.sums_about(&rough, weights);
+        let [firsts, seconds] = self.sums_about::<true>(&rough, weights);
         let of_column =
             |&j: &usize| (rough[j] + firsts[j] / total, seconds[j] - firsts[j] * (firsts[j] / total));
         self.order[..count].iter().map(of_column).collect()
     }
 
     fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {
+        if let ([vector], true) = (vectors, columns.len() > self.order.len().div_ceil(ARRAY_OVER_CACHE)) {
+            let [sums, _] = self.sums_about::<false>(&self.centers_in_place(columns, centers), vector);
+            return zip(products, columns).for_each(|(product, &column)| *product = sums[self.order[column]]);
+        }
         if self.on_copies(columns, |copies| copies.products(columns, centers, vectors, products)).is_some() {
             return;
         }
