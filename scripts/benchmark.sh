@@ -7,4 +7,5 @@ source "$(dirname "$0")/environment.sh"
 need_dlasso
 need_packages time r-cran-glmnet wordnet-base dataset-fashion-mnist iproute2 vde-switch vde-wirefilter
 need_python scripts/requirements/benchmark.txt
+need_python_package
 PYTHONPATH=scripts exec python -m bench --work "$target/benchmark" "$@"

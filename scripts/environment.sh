@@ -99,3 +99,10 @@ need_python() {
     fi
     export PATH="$environment/bin:$PATH"
 }
+
+# Installs the Python package of this checkout into the environment of need_python, which has maturin.
+need_python_package() {
+    need_rust
+    echo "Building the Python package"
+    MATURIN_PEP517_ARGS=--locked pip install --quiet --no-build-isolation --no-deps --force-reinstall .
+}

@@ -3,10 +3,34 @@
 import argparse
 from pathlib import Path
 
-from bench import denoising, inputs, kernels, links, real, regression, robust, spatial, survey, traffic
+from bench import (
+    denoising,
+    inputs,
+    kernels,
+    links,
+    python_package,
+    real,
+    regression,
+    robust,
+    spatial,
+    survey,
+    traffic,
+)
 from bench.harness import Bench, Workload
 
-MODULES = (real, survey, regression, kernels, traffic, links, inputs, robust, spatial, denoising)
+MODULES = (
+    real,
+    survey,
+    regression,
+    kernels,
+    traffic,
+    links,
+    inputs,
+    robust,
+    spatial,
+    denoising,
+    python_package,
+)
 WORKLOADS: dict[str, Workload] = {name: run for module in MODULES for name, run in module.WORKLOADS.items()}
 
 
