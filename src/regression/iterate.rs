@@ -106,7 +106,8 @@ impl<'a, L: Loss> Iterate<'a, L> {
         }
     }
 
-    fn certify(&mut self, subset: &Subset) {
+    /// On `subset`, outside which it is zero and no group wants to move.
+    pub fn certify(&mut self, subset: &Subset) {
         let Self { problem, lambda, value, .. } = *self;
         let Problem { lengths, null_objective, .. } = problem;
         if *null_objective == 0.0 {

@@ -71,13 +71,18 @@ impl Census {
         let (mut counts, mut all_are_one, mut value_bytes) = (vec![0; columns], vec![true; columns], 1);
         let (mut rows, mut is_mostly_dense, responses) = (0, None, source.response_width());
         source.scan_while(&mut |block| {
-            for_each_entry(block.x, columns, |_, column, value| {
-                counts[column] += 1;
-                if value != 1.0 {
-                    all_are_one[column] = false;
-                    value_bytes = value_bytes.max(bytes_to_hold(value));
-                }
-            });
+            for_each_entry(
+                block.x,
+                columns,
+                #[inline(always)]
+                |_, column, value| {
+                    counts[column] += 1;
+                    if value != 1.0 {
+                        all_are_one[column] = false;
+                        value_bytes = if value_bytes < 8 { value_bytes.max(bytes_to_hold(value)) } else { 8 };
+                    }
+                },
+            );
             rows += block.response.len() / responses;
             let dense = || counts.iter().filter(|&&count| SPARSE_RATIO * count > rows).count();
             match is_dense_source
@@ -149,6 +154,7 @@ fn fill<'a, 'b, T: Stored>(
     let mut sparse = SparseColumns::with_room(source.rows(), &census.sparse_counts(), *sparse_values_are_one);
     let mut places = vec![0; order.len()];
     order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
+    let is_in_order = order.is_sorted();
     let (has_dense, has_sparse) = (is_dense.contains(&true), is_dense.contains(&false));
     let (mut first_row, mut fits, responses) = (0, true, source.response_width());
     source.scan_while(&mut |block| {
@@ -156,14 +162,19 @@ fn fill<'a, 'b, T: Stored>(
             Rows::Dense(values) if !has_sparse => {
                 fits = dense.set_rows(first_row, values, order.len(), order)
             }
-            _ => for_each_entry(block.x, order.len(), |row, column, value| {
-                let (row, place) = (first_row + row, places[column]);
-                fits &= if is_dense[place] {
-                    dense.set(row, place, value)
-                } else {
-                    sparse.push(row, place, value)
-                };
-            }),
+            _ => for_each_entry(
+                block.x,
+                order.len(),
+                #[inline(always)]
+                |row, column, value| {
+                    let (row, place) = (first_row + row, if is_in_order { column } else { places[column] });
+                    fits &= if has_dense && is_dense[place] {
+                        dense.set(row, place, value)
+                    } else {
+                        sparse.push(row, place, value)
+                    };
+                },
+            ),
         }
         note_rows(first_row, &block);
         first_row += block.response.len() / responses;
@@ -184,20 +195,19 @@ fn fill<'a, 'b, T: Stored>(
 /// Shows `visit` the row, column and value of all that is not zero.
 #[inline(always)]
 fn for_each_entry(x: Rows<'_>, width: usize, mut visit: impl FnMut(usize, usize, f64)) {
-    let mut visit = |row, column, value| {
-        if value != 0.0 {
-            visit(row, column, value);
-        }
-    };
     match x {
         Rows::Dense(values) => {
             for (row, values) in values.chunks(width).enumerate() {
-                values.iter().enumerate().for_each(|(column, &value)| visit(row, column, value));
+                for (column, &value) in values.iter().enumerate().filter(|&(_, &value)| value != 0.0) {
+                    visit(row, column, value);
+                }
             }
         }
         Rows::Sparse { starts, columns, values } => {
             for (row, ends) in starts.windows(2).enumerate() {
-                (ends[0]..ends[1]).for_each(|entry| visit(row, columns[entry] as usize, values[entry]));
+                for entry in (ends[0]..ends[1]).filter(|&entry| values[entry] != 0.0) {
+                    visit(row, columns[entry] as usize, values[entry]);
+                }
             }
         }
     }

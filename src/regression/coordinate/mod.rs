@@ -7,6 +7,7 @@
 
 mod by_cost;
 mod dense;
+mod full_check;
 mod minimizer;
 mod path;
 mod restricted;

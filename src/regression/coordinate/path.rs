@@ -1,11 +1,12 @@
 //! Several paths side by side, a batch of fits at a time.
 
+use super::full_check::FullCheck;
 use super::minimizer::{Minimizer, Preference};
 use super::restricted::solve_restricted;
 use crate::control::Stopping;
 use crate::error::Result;
 use crate::network::Network;
-use crate::regression::iterate::{Iterate, PathToSolve, Recorder, evaluate, extend};
+use crate::regression::iterate::{Iterate, PathToSolve, Recorder, evaluate};
 use crate::regression::loss::{Loss, MOST_POINTS};
 use crate::regression::path::{Coefficients, nonzero};
 use crate::regression::penalty::Subset;
@@ -47,6 +48,7 @@ struct Solver<'a, L, M> {
     /// One for each place in a batch. With m paths, place k belongs to path k mod m.
     iterates: Vec<Iterate<'a, L>>,
     minimizer: M,
+    full_check: FullCheck,
     stopping: Stopping,
 }
 
@@ -98,7 +100,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
             coefficients: Trend::new(path.start),
             gradients: Trend::new(iterate.gradient.clone()),
         });
-        Ok(Self { paths: paths.collect(), iterates, minimizer, stopping })
+        Ok(Self { paths: paths.collect(), iterates, minimizer, full_check: FullCheck::default(), stopping })
     }
 
     /// The next λ values of each path, with the groups that are expected to move by the last of them.
@@ -209,7 +211,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         }
         let mut iterates: Vec<_> =
             at_places(&mut self.iterates, &batch.open).map(|(_, iterate)| iterate).collect();
-        extend(&mut iterates, &rest, whole, network)?;
+        self.full_check.run(&mut iterates, [&batch.candidates, &rest], network)?;
         batch.open.retain(|&place| {
             let Iterate { certificate, iterations, .. } = self.iterates[place];
             let is_over =
