@@ -33,7 +33,10 @@ def write_definitions(path: Path, step: int = 1, count: int | None = None, longe
     lines = [line for line in WORDNET.read_text().splitlines() if not line.startswith(" ")][::step][:count]
     texts = [re.findall(r"\w\w+", line.split("|", 1)[1].lower()) for line in lines]
     sizes = range(1, longest + 1)
-    rows = [{" ".join(words[at : at + size]) for size in sizes for at in range(len(words) - size + 1)} for words in texts]
+    rows = [
+        {" ".join(words[at : at + size]) for size in sizes for at in range(len(words) - size + 1)}
+        for words in texts
+    ]
     counts = Counter(phrase for row in rows for phrase in row)
     columns = {phrase: index for index, phrase in enumerate(sorted(p for p in counts if counts[p] > 1))}
     entries = [sorted(columns[phrase] for phrase in row if phrase in columns) for row in rows]
@@ -49,7 +52,9 @@ def write_definitions(path: Path, step: int = 1, count: int | None = None, longe
 def write_pictures(path: Path, count: int, label: int) -> None:
     """Fashion-MNIST's pictures as bytes, and whether each has `label`."""
     pixels, labels = (
-        np.frombuffer(gzip.decompress((FASHION / f"train-{name}-ubyte.gz").read_bytes()), np.uint8, offset=header)
+        np.frombuffer(
+            gzip.decompress((FASHION / f"train-{name}-ubyte.gz").read_bytes()), np.uint8, offset=header
+        )
         for name, header in [("images-idx3", 16), ("labels-idx1", 8)]
     )
     with h5py.File(path, "w") as file:
@@ -63,7 +68,9 @@ def write_flights(path: Path) -> None:
     write_table(path, pd.read_csv(str(archive)), "arr_delay", ["dep_delay"], categories)
 
 
-def write_table(path: Path, table: pd.DataFrame, response: str, numbers: list[str], categories: list[str]) -> None:
+def write_table(
+    path: Path, table: pd.DataFrame, response: str, numbers: list[str], categories: list[str]
+) -> None:
     """The complete rows, with the response as `y`. Each category's labels get a letter in front."""
     table = table[[response, *numbers, *categories]].dropna()
     columns = {"y": table[response]} | {name: table[name] for name in numbers}
@@ -72,7 +79,11 @@ def write_table(path: Path, table: pd.DataFrame, response: str, numbers: list[st
 
 
 def categories_of(path: Path) -> list[str]:
-    return list(pd.read_csv(path, nrows=5).select_dtypes(exclude="number").columns) if path.suffix == ".csv" else []
+    return (
+        list(pd.read_csv(path, nrows=5).select_dtypes(exclude="number").columns)
+        if path.suffix == ".csv"
+        else []
+    )
 
 
 def read(path: Path) -> Data:

@@ -63,13 +63,18 @@ def glmnet(job: Job) -> Timed:
     with tempfile.TemporaryDirectory() as folder:
         for name, values in (parts | {"y": job.data.y}).items():
             np.asarray(values, float).tofile(Path(folder, name))
-        script, family = Path(__file__).with_name("glmnet_default.R"), "binomial" if job.logistic else "gaussian"
+        script, family = (
+            Path(__file__).with_name("glmnet_default.R"),
+            "binomial" if job.logistic else "gaussian",
+        )
         command = ["Rscript", str(script), folder, family, str(1e-7 * job.tightening), str(job.folds)]
         try:
             seconds = float(subprocess.check_output(command, timeout=job.limit + GRACE_SECONDS))
         except subprocess.TimeoutExpired as error:
             raise TimeoutError from error
-        lambdas, intercepts, flat = (np.fromfile(Path(folder, name)) for name in ("lambda", "intercepts", "coefficients"))
+        lambdas, intercepts, flat = (
+            np.fromfile(Path(folder, name)) for name in ("lambda", "intercepts", "coefficients")
+        )
     np.testing.assert_allclose(lambdas, job.lambdas[: len(lambdas)], rtol=1e-6, err_msg="the grids differ")
     return intercepts, flat.reshape(len(lambdas), -1), seconds
 
@@ -142,7 +147,12 @@ def _with_folds(job: Job, path: Callable[[Any, np.ndarray, float], tuple[np.ndar
     return intercepts, coefficients * factors, seconds
 
 
-PEERS: dict[str, Callable[[Job], Timed]] = {"glmnet": glmnet, "adelie": adelie, "skglm": skglm, "celer": celer}
+PEERS: dict[str, Callable[[Job], Timed]] = {
+    "glmnet": glmnet,
+    "adelie": adelie,
+    "skglm": skglm,
+    "celer": celer,
+}
 
 
 def run(name: str, file: str, ours: str, logistic: bool, grouped: bool, **how: Any) -> dict[str, Any]:
@@ -154,7 +164,9 @@ def run(name: str, file: str, ours: str, logistic: bool, grouped: bool, **how: A
         job = Job(data, logistic, result["lambda"][()], **how)
         reported, null = result["objective"][()], result["null_objective"][()]
         objectives = job.objectives(result["intercept"][()], result["coef"][()])
-    np.testing.assert_allclose(objectives, reported, rtol=0, atol=1e-9 * null, err_msg="our objectives are off")
+    np.testing.assert_allclose(
+        objectives, reported, rtol=0, atol=1e-9 * null, err_msg="our objectives are off"
+    )
     try:
         intercepts, coefficients, seconds = PEERS[name](job)
     except TimeoutError:

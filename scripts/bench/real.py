@@ -45,7 +45,9 @@ TENTH = Case("definitions-tenth.h5", partial(datasets.write_definitions, step=10
 WIDE = Case("definitions-wide.h5", partial(datasets.write_definitions, step=16, count=5000, longest=3))
 FLIGHTS = Case("flights.csv", datasets.write_flights, folds=10)
 PICTURES = Case("pictures.h5", partial(datasets.write_pictures, count=60_000, label=6))
-FEW_PICTURES = Case("pictures-10000.h5", partial(datasets.write_pictures, count=10_000, label=7), logistic=True)
+FEW_PICTURES = Case(
+    "pictures-10000.h5", partial(datasets.write_pictures, count=10_000, label=7), logistic=True
+)
 
 
 def peer(bench: Bench, name: str, case: Case, ours: Run, limit: float) -> tuple[dict[str, Any], str]:
@@ -69,10 +71,14 @@ def _describe(answer: dict[str, Any]) -> str:
     return f"{answer['seconds']:.2f} s ({answer['lambdas']} λ, {answer['gap']:.0e} above us)"
 
 
-def compare(bench: Bench, name: str, case: Case, target: float, peers: Sequence[str] | None = None) -> tuple[Row, Run]:
+def compare(
+    bench: Bench, name: str, case: Case, target: float, peers: Sequence[str] | None = None
+) -> tuple[Row, Run]:
     """Each peer that has the model runs until it has taken as long as the best before it."""
     ours = bench.dlasso(*case.arguments(bench))
-    peers = peers or (["adelie"] if case.grouped else ["glmnet", "adelie", "skglm"] + ["celer"] * (not case.logistic))
+    peers = peers or (
+        ["adelie"] if case.grouped else ["glmnet", "adelie", "skglm"] + ["celer"] * (not case.logistic)
+    )
     best: dict[str, Any] = {"seconds": max(LEAST_LIMIT, round(PATIENCE * target * ours.seconds)), "gap": None}
     words = []
     for other in peers:

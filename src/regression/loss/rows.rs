@@ -258,12 +258,14 @@ fn products(
     in_passes(parts, |parts, vectors| {
         numbers.resize(columns.len() * parts.len(), 0.0);
         parts[0].loss.shard.design.products(&columns, parts[0].loss.pass_centers(), vectors, &mut numbers);
-        for (v, &Part { loss, position, response }) in parts.iter().enumerate() {
-            let sum = total(vectors[v]);
-            for (k, (&column, place)) in zip(&columns, &places).enumerate() {
-                let product = numbers[k * parts.len() + v] - loss.correction(column) * sum;
+        let sums: ArrayVec<f64, MOST_POINTS> = vectors.iter().map(|vector| total(vector)).collect();
+        for ((&column, place), numbers) in zip(&columns, &places).zip(numbers.chunks_exact(parts.len())) {
+            for ((&Part { loss, position, response }, number), sum) in zip(parts, numbers).zip(&sums) {
+                let product = number - loss.correction(column) * sum;
                 store(position, place + response, product * loss.scaling.scales[column]);
             }
+        }
+        for (&Part { position, response, .. }, sum) in zip(parts, sums) {
             intercept.into_iter().for_each(|place| store(position, place + response, sum));
         }
     });

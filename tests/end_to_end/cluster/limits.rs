@@ -8,11 +8,11 @@ fn in_one_gigabyte(folder: &Folder, arguments: &str) -> Outcome {
     folder.start(command).wait()
 }
 
-/// A matrix of ones and its response, of which only the first rows are stored.
+/// A matrix that needs double precision and its response, of which only the first rows are stored.
 fn declare(folder: &Folder, rows: usize, columns: usize) {
     let file = folder.create("large.h5");
     for (name, width) in [("X", columns), ("y", 1)] {
-        let builder = file.0.new_dataset::<f64>().shape([rows, width]).chunk([512, 1]).fill_value(1.0);
+        let builder = file.0.new_dataset::<f64>().shape([rows, width]).chunk([512, 1]).fill_value(0.1);
         builder.create(name).unwrap().write_slice(&[0.0, 2.0], (0..2, 0)).unwrap();
     }
 }

@@ -26,6 +26,7 @@ fn the_summary_shows_both_chosen_models_and_names_that_of_predict() {
     let summary = fit_houses(&folder);
     let (before, table) = summary.split_once(", which `predict` takes").unwrap();
     assert!(before.rsplit(", ").next().unwrap().starts_with("and at lambda_1se"), "{summary}");
+    assert!(table.find("area").unwrap() < table.find("latitude").unwrap(), "{summary}");
     let row = table.lines().find_map(|line| line.trim().strip_prefix("area")).unwrap();
     let shown: Vec<f64> = row.split_whitespace().map(|cell| cell.parse().unwrap()).collect();
     assert_close(
@@ -39,7 +40,7 @@ fn the_summary_shows_both_chosen_models_and_names_that_of_predict() {
 fn the_report_ranks_by_standardised_size_where_the_result_allows() {
     let folder = Folder::new();
     fit_houses(&folder);
-    assert!(!area_leads_the_report(&folder));
-    H5::edit(folder.path("fit.h5")).put("deviations", &[2], &[0.02, 550.0]);
     assert!(area_leads_the_report(&folder));
+    H5::edit(folder.path("fit.h5")).0.unlink("deviations").unwrap();
+    assert!(!area_leads_the_report(&folder));
 }
