@@ -4,7 +4,8 @@ use super::folds::FoldSize;
 use super::path::Point;
 use super::settings::{Measure, Model};
 
-/// A validation set counts as one fold, whose standard error is given as zero.
+/// A validation set counts as one fold, whose standard error is given as zero. A fold of weight zero, which
+/// has no event, does not count.
 #[derive(Clone, Debug)]
 pub struct CrossValidation {
     pub measure: Measure,
@@ -28,6 +29,7 @@ impl CrossValidation {
     pub(super) fn new(model: &Model, paths: &[Vec<Point>], folds: &[FoldSize]) -> Option<Self> {
         let tested =
             Vec::from_iter((0..paths.len()).filter_map(|index| Some((index, model.held_out(index)?))));
+        let weighted = tested.iter().filter(|&&(_, fold)| folds[fold].weight(model) > 0.0).count();
         let count = tested.iter().map(|&(index, _)| paths[index].len()).min().filter(|&count| count > 0)?;
         let each = |of: &dyn Fn(&Point, usize) -> f64| -> Vec<Vec<f64>> {
             let of_fold = |&(index, fold): &(usize, usize)| {
@@ -36,15 +38,20 @@ impl CrossValidation {
             tested.iter().map(of_fold).collect()
         };
         let (errors, gaps) =
-            (each(&|point, fold| point.test_error / folds[fold].weight), each(&|point, _| point.gap));
-        let fold_weights: Vec<f64> = tested.iter().map(|&(_, fold)| folds[fold].weight).collect();
+            (each(&|point, fold| point.test_error / folds[fold].weight(model)), each(&|point, _| point.gap));
+        let fold_weights: Vec<f64> = tested.iter().map(|&(_, fold)| folds[fold].weight(model)).collect();
         let total: f64 = fold_weights.iter().sum();
         let average = |of: &dyn Fn(&[f64]) -> f64| {
-            errors.iter().zip(&fold_weights).map(|(fold, weight)| weight / total * of(fold)).sum::<f64>()
+            errors
+                .iter()
+                .zip(&fold_weights)
+                .filter(|own| *own.1 > 0.0)
+                .map(|(fold, weight)| weight / total * of(fold))
+                .sum::<f64>()
         };
         let mean: Vec<f64> = (0..count).map(|index| average(&|fold| fold[index])).collect();
         let spread = |index: usize| {
-            average(&|fold| (fold[index] - mean[index]).powi(2)) / (tested.len() - 1).max(1) as f64
+            average(&|fold| (fold[index] - mean[index]).powi(2)) / (weighted - 1).max(1) as f64
         };
         let standard_error: Vec<f64> = (0..count).map(|index| spread(index).sqrt()).collect();
         let (measure, sign) = (model.measure, model.measure.sign());

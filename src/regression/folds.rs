@@ -8,6 +8,8 @@ use crate::network::Network;
 
 /// The fold that a validation set is. All other rows are fold 0.
 const VALIDATION_SET: usize = 1;
+/// The kind of the rows that end in an event.
+const EVENTS: usize = 1;
 
 impl Model {
     /// Without cross-validation all rows are one fold.
@@ -53,28 +55,35 @@ impl Folds {
 #[derive(Clone)]
 pub struct FoldSize {
     pub rows: Vec<f64>,
-    pub weight: f64,
+    weights: Vec<f64>,
 }
 
 impl FoldSize {
     pub fn empty(kinds: usize) -> Self {
-        Self { rows: vec![0.0; kinds], weight: 0.0 }
+        Self { rows: vec![0.0; kinds], weights: vec![0.0; kinds] }
+    }
+
+    /// What its measure is a mean over. As in glmnet, the deviance of times of survival is one over events.
+    pub fn weight(&self, model: &Model) -> f64 {
+        let counts_events =
+            model.family.response() == Response::Survival && model.measure == Measure::Deviance;
+        if counts_events { self.weights[EVENTS] } else { self.weights.iter().sum() }
     }
 
     pub fn add(&mut self, kind: usize, weight: f64) {
         self.rows[kind] += f64::from(weight > 0.0);
-        self.weight += weight;
+        self.weights[kind] += weight;
     }
 
     /// Collective: the sizes over all agents.
     pub fn totals(own: &[Self], network: &mut Network) -> Result<Vec<Self>> {
         let kinds = own[0].rows.len();
         let mut sums: Vec<f64> =
-            own.iter().flat_map(|size| size.rows.iter().copied().chain([size.weight])).collect();
+            own.iter().flat_map(|size| size.rows.iter().chain(&size.weights).copied()).collect();
         network.sum(&mut sums)?;
         Ok(sums
-            .chunks(kinds + 1)
-            .map(|sums| Self { rows: sums[..kinds].to_vec(), weight: sums[kinds] })
+            .chunks(2 * kinds)
+            .map(|sums| Self { rows: sums[..kinds].to_vec(), weights: sums[kinds..].to_vec() })
             .collect())
     }
 }
@@ -87,7 +96,6 @@ pub fn training_rows(sizes: &[FoldSize], held_out: Option<usize>) -> Vec<f64> {
 
 /// Refuses rows and folds that cannot be fitted. `sizes` are over all agents.
 pub fn check_folds(model: &Model, sizes: &[FoldSize], classes: &[String]) -> Result<()> {
-    const EVENTS: usize = 1;
     let (all, response) = (training_rows(sizes, None), model.family.response());
     require!(all.iter().any(|&rows| rows > 0.0), "every row has weight 0, so there is nothing to fit");
     let needed = match response {
@@ -110,8 +118,14 @@ pub fn check_folds(model: &Model, sizes: &[FoldSize], classes: &[String]) -> Res
         folds.name(0)
     );
     for (fold, size) in sizes.iter().enumerate() {
-        require!(size.weight > 0.0, "{} is empty: it has no row with a positive weight", folds.name(fold));
+        require!(
+            size.rows.iter().any(|&rows| rows > 0.0),
+            "{} is empty: it has no row with a positive weight",
+            folds.name(fold)
+        );
     }
+    let needs_each_kind = matches!(model.measure, Measure::Auc | Measure::Concordance)
+        || (response == Response::Survival && folds.is_holdout());
     for fold in (0..model.problems(sizes.len())).filter_map(|problem| model.held_out(problem)) {
         for kind in needed.clone() {
             let (rows, name) = (sizes[fold].rows[kind], folds.name(fold));
@@ -128,8 +142,8 @@ pub fn check_folds(model: &Model, sizes: &[FoldSize], classes: &[String]) -> Res
                 }
             );
             require!(
-                rows > 0.0 || !matches!(model.measure, Measure::Auc | Measure::Concordance),
-                "{name} has no {}, so it has no pairs for the measure \"{}\"; take fewer folds, or another cv.measure",
+                rows > 0.0 || !needs_each_kind,
+                "{name} has no {}, so it has no measure \"{}\"; hold out more rows at a time",
                 if response == Response::Survival {
                     "event".into()
                 } else {

@@ -253,7 +253,11 @@ impl Shape {
     fn moment_bytes(&self, method: Method, size: Size) -> f64 {
         let width = self.columns + self.responses;
         let accumulators = self.folds * Accumulator::bytes(width as usize) as f64 + 0.5 * square(width);
-        let solver = if method == Method::Coordinate { 2.0 } else { 5.0 } * square(self.coefficients());
+        let solver = if method == Method::Coordinate {
+            2.0 * square(self.columns)
+        } else {
+            5.0 * square(self.coefficients())
+        };
         let data =
             (size.reader_bytes as f64 + accumulators).max((0.5 * self.folds + 1.0) * square(width) + solver);
         500.0 * self.coefficients() + 5.0 * square(self.largest_group) + data

@@ -47,6 +47,13 @@ fn the_commands_of_the_tutorial_run() {
 }
 
 #[test]
+fn the_examples_of_each_model_run() {
+    let folder = run_commands_of("docs/models.md");
+    assert_eq!(folder.open("glass.h5").shape("coef"), [100, 6, 9]);
+    assert!(folder.path("veteran.html").is_file());
+}
+
+#[test]
 fn every_link_leads_to_a_file() {
     let pages = fs::read_dir(project_file("docs")).unwrap().map(|entry| entry.unwrap().path());
     for page in pages.filter(|path| path.is_file()).chain([PathBuf::from(project_file("README.md"))]) {

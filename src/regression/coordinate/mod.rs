@@ -12,6 +12,7 @@ mod minimizer;
 mod path;
 mod restricted;
 mod sparse;
+mod subspace;
 
 pub use by_cost::RowMinimizer;
 pub use dense::GramMinimizer;

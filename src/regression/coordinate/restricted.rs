@@ -1,6 +1,7 @@
 //! The problem restricted to the candidates: check the gap, take a Newton step, search the line, and again.
 
 use super::minimizer::{Minimizer, Request};
+use super::subspace::Subspace;
 use crate::control::{Stopping, StoppingRule};
 use crate::error::Result;
 use crate::network::Network;
@@ -12,6 +13,8 @@ use crate::regression::penalty::Subset;
 
 /// Steps without a gain after which a fit has stalled.
 const PATIENCE: usize = 20;
+/// The same where a step knows only a part of the Hessian, and so gains less.
+const COUPLED_PATIENCE: usize = 200;
 /// An objective has not risen if it is within this share of the null objective, beside its rounding.
 const SLACK: f64 = 1e-13;
 
@@ -20,6 +23,7 @@ struct Open<'a, 'b, L> {
     request: Request<'a, 'b, L>,
     rule: StoppingRule,
     max_iterations: usize,
+    subspace: Subspace,
 }
 
 /// Where a step began.
@@ -51,6 +55,11 @@ pub fn solve_restricted<'a, 'b: 'a, L: Loss + 'b>(
         recorder.pause(&Vec::from_iter(open.iter().map(|open| &*open.request.iterate)), network)?;
         let origins: Vec<Origin> =
             open.iter().map(|open| Origin::of(open.request.iterate, candidates)).collect();
+        for Open { request, subspace, .. } in
+            open.iter_mut().filter(|open| open.request.iterate.problem.loss.is_coupled())
+        {
+            subspace.minimize(request.iterate, candidates, network)?;
+        }
         minimizer.minimize(&mut Vec::from_iter(open.iter_mut().map(Open::request)), candidates, network)?;
         search_lines(&mut open, &origins, candidates, network)?;
     }
@@ -66,18 +75,18 @@ fn search_lines<L: Loss>(
     open.iter_mut()
         .zip(origins)
         .for_each(|(open, origin)| open.request.last_gap = Some(origin.certificate.gap));
-    let mut pending: Vec<_> = open.iter_mut().map(|open| &mut *open.request.iterate).zip(origins).collect();
+    let mut pending: Vec<_> = open.iter_mut().zip(origins).collect();
     backtrack(|share| {
-        pending
-            .iter_mut()
-            .filter(|_| share < 1.0)
-            .for_each(|(iterate, origin)| origin.halve_step(iterate, candidates));
+        pending.iter_mut().filter(|_| share < 1.0).for_each(|(open, origin)| {
+            origin.halve_step(open.request.iterate, candidates);
+            open.subspace.forget();
+        });
         evaluate(
-            &mut Vec::from_iter(pending.iter_mut().map(|(iterate, _)| &mut **iterate)),
+            &mut Vec::from_iter(pending.iter_mut().map(|(open, _)| &mut *open.request.iterate)),
             candidates,
             network,
         )?;
-        pending.retain(|(iterate, origin)| !origin.accepts(iterate));
+        pending.retain(|(open, origin)| !origin.accepts(open.request.iterate));
         Ok(pending.is_empty())
     })
     .map(drop)
@@ -85,8 +94,10 @@ fn search_lines<L: Loss>(
 
 impl<'a, 'b, L: Loss> Open<'a, 'b, L> {
     fn new((place, iterate, stopping): (usize, &'a mut Iterate<'b, L>, Stopping)) -> Self {
+        let patience = if iterate.problem.loss.is_coupled() { COUPLED_PATIENCE } else { PATIENCE };
         let request = Request { iterate, place, target: stopping.tolerance, sweeps_left: 0, last_gap: None };
-        Self { request, rule: StoppingRule::new(stopping, PATIENCE), max_iterations: stopping.max_iterations }
+        let (rule, subspace) = (StoppingRule::new(stopping, patience), Subspace::default());
+        Self { request, rule, max_iterations: stopping.max_iterations, subspace }
     }
 
     fn is_finished(&mut self) -> bool {

@@ -45,6 +45,11 @@ pub trait Loss: Sized {
         false
     }
 
+    /// K, if adding one number to a column's K coefficients changes nothing, as with classes.
+    fn classes(&self) -> Option<usize> {
+        None
+    }
+
     /// What the objective has beside the agents' shares of the loss, which are measured from its infimum.
     fn constant(&self) -> f64 {
         0.0
@@ -92,6 +97,16 @@ pub trait Loss: Sized {
 
     /// Writes the block of the Hessian with the rows `coefficients`, and the columns `coefficients[first..]`.
     fn hessian(&self, curvature: &[f64], coefficients: &[usize], first: usize, block: MatMut<'_, f64>);
+
+    /// As [`Self::hessian`], for one `response` alone: with a row for each column among `coefficients`,
+    /// of which `first` counts columns too. It serves steps only, and may be rough off the diagonal.
+    fn hessian_of_response(
+        &self,
+        curvature: &[f64],
+        coefficients: &[usize],
+        response_and_first: (usize, usize),
+        block: MatMut<'_, f64>,
+    );
 
     /// D'·H·D, for `directions` D with a row for each of `coefficients`, as exactly as the loss allows.
     fn hessian_along(

@@ -123,6 +123,20 @@ impl Loss for MomentLoss<'_> {
         }
     }
 
+    fn hessian_of_response(
+        &self,
+        _: &[f64],
+        coefficients: &[usize],
+        (_, first): (usize, usize),
+        mut block: MatMut<'_, f64>,
+    ) {
+        let columns =
+            || coefficients.iter().step_by(self.scaling.responses()).map(|&j| self.scaling.split(j).0);
+        for (j, column) in columns().skip(first).enumerate() {
+            columns().enumerate().for_each(|(i, other)| block[(i, j)] = self.gram.entry(other, column));
+        }
+    }
+
     fn hessian_along(&self, _: &[f64], coefficients: &[usize], directions: MatRef<'_, f64>) -> Mat<f64> {
         let (rows, count) = directions.shape();
         let (mut half, mut whole) = (Mat::zeros(rows, count), Mat::zeros(count, count));

@@ -15,7 +15,7 @@ use super::shard::Shard;
 use crate::error::Result;
 use crate::linalg::{Ridge, add_gram, mirror_lower, total};
 use crate::network::Network;
-use crate::regression::family::{Directions, Family, Observations, RiskSets, Squared};
+use crate::regression::family::{Directions, Family, Observations, Response, RiskSets, Squared};
 use crate::regression::scaling::Scaling;
 use crate::regression::settings::Model;
 
@@ -196,6 +196,36 @@ impl<'a> RowLoss<'a> {
         Ok(())
     }
 
+    /// Writes the columns from `first` on of Z'·diag(weights)·Z, for the standardised columns Z of `coefficients`.
+    fn gram(&self, weights: &[f64], coefficients: &[usize], first: usize, mut block: MatMut<'_, f64>) {
+        let (Scaling { centers, scales, .. }, responses) = (&self.scaling, self.base.len());
+        let (mut columns, mut places) = (Vec::new(), Vec::new());
+        let intercept = self.locate(coefficients, &mut columns, &mut places).map(|place| place / responses);
+        places.iter_mut().for_each(|place| *place /= responses);
+        let known = places.partition_point(|&place| place < first);
+        if known < columns.len() {
+            let mut gram = Mat::zeros(columns.len(), columns.len() - known);
+            self.shard.design.gram(&columns, known, centers, weights, gram.as_mut());
+            for (k, (&column, place)) in zip(&columns, &places).skip(known).enumerate() {
+                for ((&other, &row), product) in zip(&columns, &places).zip(gram.col_as_slice(k)) {
+                    block[(row, place - first)] = product * scales[other] * scales[column];
+                }
+            }
+        }
+        let Some(intercept) = intercept else { return };
+        let from = if intercept < first { known } else { 0 };
+        let mut sums = vec![0.0; columns.len() - from];
+        if !sums.is_empty() {
+            self.shard.design.products(&columns[from..], centers, &[weights], &mut sums);
+        }
+        let scaled = zip(&columns[from..], sums).map(|(&column, sum)| sum * scales[column]);
+        for (&place, product) in zip(&places[from..], scaled).chain([(&intercept, total(weights))]) {
+            for (i, j) in [(place, intercept), (intercept, place)].into_iter().filter(|&(_, j)| j >= first) {
+                block[(i, j - first)] = product;
+            }
+        }
+    }
+
     /// The standardised columns of `coefficients`.
     fn columns(&self, coefficients: &[usize]) -> Mat<f64> {
         let mut columns = Mat::zeros(self.shard.rows(), coefficients.len() / self.base.len());
@@ -320,6 +350,10 @@ impl Loss for RowLoss<'_> {
         self.family.is_coupled()
     }
 
+    fn classes(&self) -> Option<usize> {
+        (self.family.response() == Response::Classes).then_some(self.base.len())
+    }
+
     fn constant(&self) -> f64 {
         self.constant
     }
@@ -369,35 +403,46 @@ impl Loss for RowLoss<'_> {
     }
 
     fn hessian(&self, curvature: &[f64], coefficients: &[usize], first: usize, mut block: MatMut<'_, f64>) {
-        let (Scaling { centers, scales, .. }, rows) = (&self.scaling, self.shard.rows());
-        let (mut columns, mut places) = (Vec::new(), Vec::new());
-        let intercept = self.locate(coefficients, &mut columns, &mut places);
-        let known = places.partition_point(|&place| place < first);
-        let mut gram = Mat::zeros(columns.len(), columns.len() - known);
+        let (responses, rows) = (self.base.len(), self.shard.rows());
+        if responses == 1 {
+            return self.gram(curvature, coefficients, first, block);
+        }
+        let mut gram = Mat::zeros(block.nrows() / responses, block.ncols() / responses);
         block.fill(0.0);
-        for response in (0..self.base.len()).filter(|_| known < columns.len()) {
-            self.shard.design.gram(
-                &columns,
-                known,
-                centers,
-                &curvature[response * rows..][..rows],
-                gram.as_mut(),
-            );
-            for (k, (&column, place)) in zip(&columns, &places).skip(known).enumerate() {
-                for ((&other, row), product) in zip(&columns, &places).zip(gram.col_as_slice(k)) {
-                    block[(row + response, place + response - first)] =
-                        product * scales[other] * scales[column];
-                }
+        for k in 0..responses {
+            self.gram(&curvature[k * rows..][..rows], coefficients, first / responses, gram.as_mut());
+            for j in 0..gram.ncols() {
+                (0..gram.nrows()).for_each(|i| block[(i * responses + k, j * responses + k)] = gram[(i, j)]);
             }
         }
-        if let Some(intercept) = intercept {
-            let from = if intercept < first { first } else { 0 };
-            products(&[(self, curvature)], &coefficients[from..], |_, place, product| {
-                let (own, other) = (from + place, intercept + place % self.base.len());
-                for (i, j) in [(own, other), (other, own)].into_iter().filter(|&(_, j)| j >= first) {
-                    block[(i, j - first)] = product;
-                }
-            });
+    }
+
+    /// Most rows are sure of not being of a given class. Those count on the diagonal alone.
+    fn hessian_of_response(
+        &self,
+        curvature: &[f64],
+        coefficients: &[usize],
+        (response, first): (usize, usize),
+        mut block: MatMut<'_, f64>,
+    ) {
+        /// As a share of the mean curvature.
+        const LIGHT: f64 = 1e-2;
+        let own = &curvature[response * self.shard.rows()..][..self.shard.rows()];
+        let least = if self.is_quadratic() { 0.0 } else { LIGHT * total(own) / own.len() as f64 };
+        let split = |&value: &f64| if value < least { (0.0, value) } else { (value, 0.0) };
+        let (heavy, light): (Vec<f64>, Vec<f64>) = own.iter().map(split).unzip();
+        self.gram(&heavy, coefficients, first, block.as_mut());
+        let (Scaling { centers, scales, .. }, weight) = (&self.scaling, total(&light));
+        let columns = coefficients.iter().step_by(self.base.len()).map(|&j| self.scaling.split(j).0);
+        for (place, column) in columns.enumerate().skip(first).filter(|_| weight > 0.0) {
+            let is_stored = column < self.shard.columns;
+            let (mean, scatter) = if is_stored {
+                self.shard.design.mean_and_scatter(column, &light, weight)
+            } else {
+                (0.0, 0.0)
+            };
+            block[(place, place - first)] +=
+                (scatter + weight * (mean - centers[column]).powi(2)) * scales[column].powi(2);
         }
     }
 

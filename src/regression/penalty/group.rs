@@ -159,6 +159,28 @@ impl GroupPenalty {
         cost
     }
 
+    /// For a group that is not zero: minus the gradient of loss and penalty together, on the coefficients
+    /// that are at no kink and no bound. It leaves the other `forces` as they are.
+    pub fn free_forces(self, beta: &[f64], gradient: &[f64], forces: &mut [f64]) {
+        let length = norm(beta);
+        for (place, &value) in beta.iter().enumerate() {
+            if (value != 0.0 || self.l1 == 0.0) && !self.bounds.of(place).contains(&value) {
+                forces[place] = -(gradient[place] + self.slope(value, length));
+            }
+        }
+    }
+
+    /// total ← total + its Hessian at such a group, times `direction`.
+    pub fn add_curvature(self, beta: &[f64], direction: &[f64], total: &mut [f64]) {
+        if !self.is_flat() {
+            let squares = dot(beta, beta);
+            let (across, along) = (self.l2 / squares.sqrt(), dot(beta, direction) / squares);
+            for ((total, direction), beta) in total.iter_mut().zip(direction).zip(beta) {
+                *total += self.ridge * direction + across * (direction - along * beta);
+            }
+        }
+    }
+
     /// Its derivative by a coefficient that is not zero, in a group of this length.
     fn slope(self, value: f64, length: f64) -> f64 {
         self.l1 * value.signum() + (self.l2 / length + self.ridge) * value

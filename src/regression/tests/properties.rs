@@ -12,7 +12,7 @@ use crate::regression::family::{Logistic, Squared};
 use crate::regression::*;
 
 /// Data and a model from the whole family.
-pub fn random_case(seed: u64) -> (Table, Model, ChaCha8Rng) {
+fn random_case(seed: u64) -> (Table, Model, ChaCha8Rng) {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     let (group_size, groups) = (random.random_range(1..=4), random.random_range(3..16));
     let mut weights: Vec<f64> = (0..groups).map(|_| random.random_range(0.5..2.0)).collect();
@@ -158,6 +158,26 @@ fn the_residual_route_agrees_with_the_gram_route_on_wide_data() {
             )
         };
         assert_same_objectives(&on(Storage::Rows, 2), &on(Storage::Moments, 1), 1e-7, seed);
+    }
+}
+
+/// Large enough for a Gram matrix in layers, and for risk sets with several blocks.
+#[test]
+fn many_coefficients_of_every_loss_converge() {
+    for (seed, family) in (0..).zip(FAMILIES) {
+        for (group_size, lower) in [(1, vec![]), (4, vec![0.0])] {
+            let lambdas = Lambdas::Path { count: 4, ratio: Some(0.03) };
+            let model = Model { family, lambdas, alpha: 0.03, lower, ..Model::default() };
+            let mut table = Table::draw(150, 400, group_size, 0.5, &model, seed);
+            if family.is_quadratic() {
+                table.responses = 2;
+                table.y.iter_mut().zip(&table.x).for_each(|(y, x)| y.push(x[1] - y[0]));
+            }
+            let [one, two] =
+                [1, 2].map(|agents| table.fit(&model, algorithm(Method::Coordinate, 1e-9, 100_000), agents));
+            assert_same_objectives(&two, &one, 1e-9, seed);
+            assert!(one.points[3].features().count() > 100, "seed {seed}");
+        }
     }
 }
 

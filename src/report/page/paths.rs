@@ -82,7 +82,7 @@ pub fn by_response(fit: &StoredFit) -> Option<Html> {
     let figure = |(paths, name): (&Vec<Trace>, &String)| {
         let mut chart = along_path(fit, Width::Half, (Scale::Linear, "coefficient"));
         for (rank, path) in paths.iter().enumerate().rev() {
-            let color = Some(rank).filter(|&rank| rank < NAMED).map(|rank| PALETTE[rank]);
+            let color = (rank < NAMED).then(|| group_color(fit, fit.groups[path.index]).unwrap_or(GREY));
             draw(
                 &mut chart,
                 fit,

@@ -1,6 +1,8 @@
 //! `dlasso fit`, `check` and `generate regression`.
 
+mod awkward;
 mod cross_validation;
+mod models;
 mod neighbors;
 mod optima;
 mod pitfalls;

@@ -1,6 +1,7 @@
 //! Newton steps from dense Gram matrices: one for the whole working set, or one for each block of it.
 
 mod block;
+mod layers;
 mod polish;
 mod row_sweeps;
 mod working_set;

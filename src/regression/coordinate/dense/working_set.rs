@@ -8,6 +8,7 @@
 //! the steps that their age has wasted have cost as much as that does.
 
 use super::block::{Block, Effort};
+use super::layers::Layers;
 use crate::error::Result;
 use crate::linalg::Anderson;
 use crate::network::Network;
@@ -15,7 +16,7 @@ use crate::regression::coordinate::minimizer::{Minimizer, Preference, Request};
 use crate::regression::iterate::Iterate;
 use crate::regression::loss::Loss;
 use crate::regression::penalty::{Penalty, Subset};
-use crate::regression::screening::Screen;
+use crate::regression::screening::{Screen, Selection};
 
 const WORKING_SET: Screen = Screen { share: 0.99, for_each_active: 1, besides: 30 };
 /// The most sweeps between two checks, and so between two chances to stop.
@@ -25,6 +26,10 @@ const SLOW_SWEEPS: usize = 100;
 const COLUMNS_PER_SLOW_SWEEP: usize = 20;
 /// The share of the gap that a step with a fresh Hessian is expected to leave.
 const FRESH_CONTRACTION: f64 = 1e-3;
+/// The same where the Gram matrices are only a part of the Hessian.
+const COUPLED_CONTRACTION: f64 = 1e-1;
+/// Up to this many coefficients, a block's Newton steps on the support are worth more than layers.
+const MOST_UNLAYERED: usize = 300;
 
 /// How a working set is divided, and what its Gram matrices cost.
 #[derive(Clone, Copy)]
@@ -40,6 +45,8 @@ pub struct Sizes {
 #[derive(Default)]
 pub struct WorkingSet {
     pub(super) blocks: Vec<Block>,
+    /// In place of blocks, for many coefficients of several responses; and the steps that they have served.
+    layers: Option<(Layers, usize)>,
     /// That of the Gram matrices.
     pub(super) curvature: Vec<f64>,
     pub(super) anderson: Anderson,
@@ -53,11 +60,14 @@ pub struct WorkingSet {
 
 impl WorkingSet {
     pub fn groups(&self) -> impl Iterator<Item = usize> {
-        self.blocks.iter().flat_map(|block| block.subset.groups.iter().copied())
+        let subsets =
+            self.blocks.iter().map(|block| &block.subset).chain(self.layers.iter().map(|own| &own.0.subset));
+        subsets.flat_map(|subset| subset.groups.iter().copied())
     }
 
     pub fn clear(&mut self) {
         self.blocks.clear();
+        self.layers = None;
         self.is_member.fill(false);
     }
 
@@ -80,6 +90,15 @@ impl WorkingSet {
         self.review_curvature(request, sizes);
         let Iterate { problem, lambda, beta, gradient, .. } = &*request.iterate;
         let wanted = WORKING_SET.select(&problem.penalty, &candidates.groups, *lambda, beta, gradient);
+        let (responses, is_quadratic) = (problem.scaling.responses(), problem.loss.is_quadratic());
+        let size: usize = wanted.groups.iter().map(|&group| problem.penalty.groups()[group].span.len()).sum();
+        let side = size / if is_quadratic { responses } else { responses.isqrt() };
+        if responses > 1 && (size > MOST_UNLAYERED || self.layers.is_some()) && side <= sizes.limit {
+            return self.step_by_layers(request, &wanted, sizes, network);
+        } else if self.layers.is_some() {
+            self.clear();
+            self.review_curvature(request, sizes);
+        }
         let has_violators = self.admit(request, &wanted.groups, sizes);
         self.blocks
             .iter_mut()
@@ -89,6 +108,7 @@ impl WorkingSet {
         // exactly than it fits, or a working set that is about to grow.
         let floor = match (wanted.is_cut_short, problem.loss.is_quadratic(), self.blocks.len()) {
             (true, ..) => 1e-1,
+            _ if problem.loss.is_coupled() => COUPLED_CONTRACTION,
             (_, false, 1) => FRESH_CONTRACTION,
             (_, false, _) => 1e-2,
             (_, true, _) => 1e-6,
@@ -110,11 +130,57 @@ impl WorkingSet {
                 );
                 take_from_root(&mut own, sweeps as f64, network)? as usize
             }
-            _ => sweep_blocks(self, request.iterate, &mut own, effort, network)?,
+            _ => {
+                // These sweeps start from the residual, which has not followed the move within the subspace.
+                let Iterate { problem, position, beta, .. } = &mut *request.iterate;
+                if problem.loss.is_coupled() {
+                    let value = |_, place: usize| beta[candidates.coefficients[place]];
+                    L::move_together_to(&mut [position], &candidates.coefficients, value, network)?;
+                }
+                sweep_blocks(self, request.iterate, &mut own, effort, network)?
+            }
         };
         let coefficients = self.blocks.iter().flat_map(|block| &block.subset.coefficients);
         coefficients.zip(own).for_each(|(&coefficient, value)| request.iterate.beta[coefficient] = value);
         request.iterate.iterations += sweeps;
+        Ok(())
+    }
+
+    /// Collective: [`Self::step`] with layers. They are formed anew once their steps have cost as much.
+    fn step_by_layers<L: Loss>(
+        &mut self,
+        request: &mut Request<'_, '_, L>,
+        wanted: &Selection,
+        sizes: Sizes,
+        network: &mut Network,
+    ) -> Result<()> {
+        const LEAST_STEPS: f64 = 3.0;
+        let Iterate { problem, lambda, beta, gradient, position, .. } = &*request.iterate;
+        let is_old = |(layers, steps): &(Layers, usize)| {
+            !problem.loss.is_quadratic()
+                && *steps as f64 >= LEAST_STEPS + sizes.cost_per_column * layers.columns() as f64
+        };
+        if self.layers.as_ref().is_none_or(is_old) {
+            self.clear();
+        }
+        let new_layers = || (Layers::new(&problem.loss, &position.curvature, problem.scaling.responses()), 0);
+        let (layers, steps) = self.layers.get_or_insert_with(new_layers);
+        self.is_member.resize(problem.penalty.groups().len(), false);
+        let joining = wanted
+            .groups
+            .iter()
+            .copied()
+            .filter(|&group| !std::mem::replace(&mut self.is_member[group], true));
+        layers.extend(&problem.loss, &problem.penalty, &Vec::from_iter(joining), network)?;
+        (*steps, self.intended_contraction) = (*steps + 1, None);
+
+        let floor = if wanted.is_cut_short || problem.loss.is_coupled() { COUPLED_CONTRACTION } else { 1e-6 };
+        let reduction = (2.0 * request.reduction()).clamp(floor, 0.3);
+        let effort = Effort { reduction, sweeps: SWEEPS_PER_CHECK.min(request.sweeps_left) };
+        let mut own = layers.subset.gather(beta);
+        let sweeps = layers.minimize(*lambda, &mut own, gradient, effort, &mut self.anderson);
+        request.iterate.iterations += take_from_root(&mut own, sweeps as f64, network)? as usize;
+        layers.subset.scatter(&own, &mut request.iterate.beta);
         Ok(())
     }
 
@@ -127,7 +193,9 @@ impl WorkingSet {
             let contraction = certificate.gap / before;
             self.wasted_steps += (1.0 - contraction.ln() / intended.ln()).clamp(0.0, 1.0);
             let block = self.blocks.iter().map(Block::size).max().unwrap_or(0);
-            if self.wasted_steps >= sizes.cost_per_column * block as f64 || contraction > 1.0 {
+            if self.wasted_steps >= sizes.cost_per_column * block as f64
+                || (contraction > 1.0 && !problem.loss.is_coupled())
+            {
                 self.clear();
             }
         }

@@ -1,0 +1,154 @@
+//! Newton steps for a loss whose Hessian has more than its curvature: several classes, or risk sets.
+//!
+//! A step from the curvature alone then goes too far in some directions and not far enough in others.
+//! But the last few steps, with the changes of the gradient that they made, tell the whole Hessian within
+//! their span. Each step starts from the minimiser in that span, as in the method of conjugate gradients.
+
+use std::collections::VecDeque;
+use std::iter::zip;
+
+use faer::Mat;
+
+use crate::error::Result;
+use crate::linalg::{PseudoInverse, dot};
+use crate::network::Network;
+use crate::regression::iterate::Iterate;
+use crate::regression::loss::Loss;
+use crate::regression::penalty::{Group, Subset};
+
+/// The steps that are kept, and the most values in them. A large problem keeps fewer, but at least two.
+const MEMORY: usize = 8;
+const MOST_VALUES: usize = 1 << 21;
+
+/// Vectors have the coefficients of the candidates only.
+#[derive(Default)]
+pub struct Subspace {
+    /// Each step, and the change of the gradient along it. The newest comes last.
+    secants: VecDeque<[Vec<f64>; 2]>,
+    /// The coefficients and the gradient at the last point.
+    last: Option<[Vec<f64>; 2]>,
+}
+
+impl Subspace {
+    /// Collective: moves an iterate that has been evaluated on `candidates` to the minimiser of a
+    /// quadratic model, and gives it the gradient that the model has there. Its position stays behind.
+    pub fn minimize<L: Loss>(
+        &mut self,
+        iterate: &mut Iterate<'_, L>,
+        candidates: &Subset,
+        network: &mut Network,
+    ) -> Result<()> {
+        self.remember([candidates.gather(&iterate.beta), candidates.gather(&iterate.gradient)]);
+        if !self.secants.is_empty() {
+            let mut shares = self.best_shares(iterate, candidates);
+            network.broadcast(&mut shares)?;
+            for ([step, change], share) in zip(&self.secants, shares) {
+                for (&j, (step, change)) in zip(&candidates.coefficients, zip(step, change)) {
+                    iterate.beta[j] += share * step;
+                    iterate.gradient[j] += share * change;
+                }
+            }
+        }
+        iterate.problem.penalty.confine(candidates, &mut iterate.beta);
+        if let Some(classes) = iterate.problem.loss.classes() {
+            center_classes(iterate, classes, candidates);
+        }
+        Ok(())
+    }
+
+    /// For when the model has led astray. The next step is a plain one.
+    pub fn forget(&mut self) {
+        *self = Self::default();
+    }
+
+    fn remember(&mut self, now: [Vec<f64>; 2]) {
+        let memory = (MOST_VALUES / now[0].len().max(1)).clamp(2, MEMORY);
+        if let Some(mut secant) = self.last.take() {
+            for (before, now) in zip(&mut secant, &now) {
+                zip(before, now).for_each(|(before, now)| *before = now - *before);
+            }
+            self.secants.drain(..(self.secants.len() + 1).saturating_sub(memory));
+            self.secants.push_back(secant);
+        }
+        self.last = Some(now);
+    }
+
+    /// How much of each step to add.
+    fn best_shares<L>(&self, iterate: &Iterate<'_, L>, candidates: &Subset) -> Vec<f64> {
+        let (Iterate { problem, lambda, .. }, count) = (iterate, self.secants.len());
+        let [beta, gradient] = self.last.as_ref().expect("a point has been remembered");
+        let penalty = problem.penalty.restricted(candidates);
+        let active = || penalty.groups().iter().filter(|group| !group.is_zero(beta));
+        let mut forces = vec![0.0; beta.len()];
+        for Group { span, penalty } in active() {
+            penalty.times(*lambda).free_forces(
+                &beta[span.clone()],
+                &gradient[span.clone()],
+                &mut forces[span.clone()],
+            );
+        }
+        let pulls = Vec::from_iter(self.secants.iter().map(|[step, _]| dot(step, &forces)));
+        let (mut hessian, mut curved) = (Mat::zeros(count, count), forces);
+        for (b, [step, change]) in self.secants.iter().enumerate() {
+            curved.copy_from_slice(change);
+            for Group { span, penalty } in active() {
+                penalty.times(*lambda).add_curvature(
+                    &beta[span.clone()],
+                    &step[span.clone()],
+                    &mut curved[span.clone()],
+                );
+            }
+            self.secants.iter().enumerate().for_each(|(a, [other, _])| hessian[(a, b)] = dot(other, &curved));
+        }
+        // A quadratic loss would make it symmetric. What it lacks of that is its error, and damps it.
+        let asymmetry = |a: usize, b: usize| {
+            (hessian[(a, b)] - hessian[(b, a)]).abs() / (hessian[(a, a)] * hessian[(b, b)]).sqrt()
+        };
+        let damped = Mat::from_fn(count, count, |a, b| match a == b {
+            true => {
+                hessian[(a, a)] * (1.0 + (0..count).map(|other| asymmetry(a, other)).fold(1e-8, f64::max))
+            }
+            false => 0.5 * (hessian[(a, b)] + hessian[(b, a)]),
+        });
+        let mut shares = vec![0.0; count];
+        if damped.is_all_finite() {
+            PseudoInverse::new(damped.as_ref()).solve(&pulls, &mut shares);
+        }
+        shares
+    }
+}
+
+/// Adding one number to a column's coefficients for all classes changes only the penalty. This takes off
+/// their mean, which is best for the ℓ₂ terms, or their median, which is for the ℓ₁ term, where that lowers it.
+fn center_classes<L>(
+    Iterate { problem, beta, .. }: &mut Iterate<'_, L>,
+    classes: usize,
+    candidates: &Subset,
+) {
+    let mean = |column: &mut [f64]| column.iter().sum::<f64>() / classes as f64;
+    let median = |column: &mut [f64]| {
+        column.sort_unstable_by(f64::total_cmp);
+        column[(classes - 1) / 2].max(0.0).min(column[classes / 2])
+    };
+    let (mut centered, mut scratch) = (Vec::new(), vec![0.0; classes]);
+    for Group { span, penalty } in candidates.groups.iter().map(|&group| &problem.penalty.groups()[group]) {
+        let beta = &mut beta[span.clone()];
+        let mut least = penalty.value(beta);
+        if least == 0.0 {
+            continue;
+        }
+        for center in [&mean as &dyn Fn(&mut [f64]) -> f64, &median] {
+            centered.clear();
+            for column in beta.chunks(classes) {
+                scratch.copy_from_slice(column);
+                let center = center(&mut scratch);
+                centered.extend(column.iter().map(|value| value - center));
+            }
+            let value = penalty.value(&centered);
+            if value < least {
+                beta.copy_from_slice(&centered);
+                least = value;
+            }
+        }
+    }
+}
