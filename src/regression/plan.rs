@@ -87,6 +87,8 @@ struct Shape {
     /// Pairs of a problem and a λ.
     fits: f64,
     is_sparse: bool,
+    /// Whether its path ends so soon that it selects few columns.
+    is_shallow: bool,
 }
 
 impl Plan {
@@ -126,10 +128,12 @@ impl Plan {
             rows_fit: bytes <= budget,
             sparse_products: 0,
         };
-        let may_turn =
-            algorithm.storage.is_none() && algorithm.method == Method::Coordinate && model.allows_moments();
+        let turning_bytes = (common + shape.sparse_moment_bytes(size)) as u64;
+        let is_free = algorithm.storage.is_none() && algorithm.method == Method::Coordinate;
+        let may_turn = is_free && model.allows_moments() && turning_bytes <= budget;
         let sparse_products = if may_turn { shape.sparse_products(size, allowed - row_bytes(1)) } else { 0 };
-        let rows = Self { sparse_products, ..rows };
+        let will_turn = sparse_products > 0 && rows.rows_fit && shape.looks_like_categories(size);
+        let rows = Self { sparse_products, bytes: if will_turn { turning_bytes } else { bytes }, ..rows };
         let bytes = (common + shape.moment_bytes(algorithm.method, size)) as u64;
         let moments = Self { storage: Storage::Moments, bytes, cohort: 1, ..rows };
 
@@ -188,6 +192,7 @@ impl Shape {
             largest_group: (layout.largest_group() * size.responses) as f64,
             folds: folds as f64,
             fits: lambdas as f64 * model.problems(folds) as f64,
+            is_shallow: matches!(model.lambdas, Lambdas::Path { ratio: Some(ratio), .. } if ratio > 0.02),
             is_sparse: 8.0 * size.shard.entries as f64 <= rows * columns,
         }
     }
@@ -220,6 +225,19 @@ impl Shape {
         let bytes_each = 8.0 * (self.folds + (self.folds / sharing).min(MOST_POINTS as f64)) + 32.0;
         let most = (PRODUCTS_PER_ENTRY * sharing * size.shard.entries as f64).min(spare / bytes_each);
         if self.is_sparse && most >= LEAST_PARTNERS * self.columns { most as usize } else { 0 }
+    }
+
+    /// With short rows, and many for each column, pairs of columns are likely to repeat.
+    fn looks_like_categories(&self, size: Size) -> bool {
+        size.shard.entries as f64 <= 16.0 * self.rows && size.total_rows as f64 >= 16.0 * self.columns
+    }
+
+    /// The peak comes while the shard is held by columns and by rows, to form them.
+    fn sparse_moment_bytes(&self, size: Size) -> f64 {
+        let entries = size.shard.entries as f64 + (self.responses + 1.0) * self.rows;
+        (size.shard.bytes as u64 + size.reader_bytes) as f64
+            + 40.0 * self.rows
+            + (32.0 + self.folds) * entries
     }
 
     fn most_merged(&self) -> usize {
@@ -272,11 +290,15 @@ impl Shape {
             (24.0 * batch + 24.0 * cohort + 64.0) * values + (24.0 * batch + 128.0 * cohort) * coefficients;
         let solver = match method {
             Method::Coordinate if self.is_sparse => {
-                let swept = (size.total_rows as f64 / (4.0 * coefficients)).min(1.0);
+                let swept = (size.total_rows as f64 / (4.0 * coefficients)).min(if self.is_shallow {
+                    0.05
+                } else {
+                    1.0
+                });
                 let entries = size.shard.entries as f64 * self.responses;
                 96.0 * values
                     + swept * (24.0 * entries + 450.0 * coefficients)
-                    + 3.0 * cohort * square(self.usual_merged())
+                    + (2.0 + cohort) * square(self.usual_merged())
             }
             Method::Coordinate => {
                 cohort * (3.0 * square(self.usual_merged()) + 5.0 * square(self.largest_group))
