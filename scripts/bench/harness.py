@@ -45,6 +45,8 @@ class Bench:
     work: Path
     repeats: int
     reuse_peers: bool
+    # The only peers to time on real data, unless it is empty.
+    peers: Sequence[str] = ()
 
     def data(self, name: str, make: Callable[[Path], object]) -> Path:
         """The file `name` in the work folder, which `make` writes the first time."""

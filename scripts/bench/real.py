@@ -81,7 +81,7 @@ def compare(
     )
     best: dict[str, Any] = {"seconds": max(LEAST_LIMIT, round(PATIENCE * target * ours.seconds)), "gap": None}
     words = []
-    for other in peers:
+    for other in [name for name in peers if name in bench.peers] or peers:
         answer, described = peer(bench, other, case, ours, best["seconds"])
         words.append(described)
         best = min(best, answer, key=lambda answer: answer["seconds"])
@@ -123,6 +123,9 @@ def flights(bench: Bench) -> Iterator[Row]:
 def pictures(bench: Bench) -> Iterator[Row]:
     yield compare(bench, "pictures", PICTURES, 15)[0]
     yield compare(bench, "10,000 pictures", FEW_PICTURES, 30)[0]
+
+
+def many_pictures(bench: Bench) -> Iterator[Row]:
     row, run = compare(bench, "pictures", replace(PICTURES, logistic=True), 30)
     yield from (row, predicted_memory(bench, "pictures, logistic", run))
 
@@ -139,5 +142,6 @@ WORKLOADS: dict[str, Workload] = {
     "wide-definitions": wide_definitions,
     "flights": flights,
     "pictures": pictures,
+    "many-pictures": many_pictures,
     "real-two-ranks": two_ranks,
 }
