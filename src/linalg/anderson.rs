@@ -74,11 +74,6 @@ impl Anderson {
         self.record(step, output, |_| Ok(())).expect("nothing is sent")
     }
 
-    /// The parts of the output that was last recorded, one after the other.
-    pub fn last_output(&mut self) -> &mut [f64] {
-        &mut self.outputs[self.slot_before(0)]
-    }
-
     /// Writes the extrapolated output into `parts`, if there is one.
     pub fn propose(&self, parts: &mut [&mut [f64]]) -> bool {
         let weights = shortest_combination(self.products, self.count());

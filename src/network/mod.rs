@@ -7,6 +7,7 @@ mod collective;
 mod graph;
 #[cfg(feature = "mpi")]
 pub mod launch;
+mod mixing;
 #[cfg(feature = "mpi")]
 mod mpi_transport;
 #[cfg(feature = "program")]
@@ -41,6 +42,7 @@ use serde::{Deserialize, Serialize};
 
 use collective::Piggyback;
 pub use graph::{Graph, Topology};
+pub use mixing::Mixer;
 #[cfg(feature = "mpi")]
 pub use mpi_transport::MpiTransport;
 #[cfg(feature = "program")]

@@ -20,7 +20,7 @@ use crate::regression::plan::Plan;
 use crate::regression::problem::Problem;
 use crate::regression::progress::{Progress, ProgressKeeper};
 use crate::regression::scaling::{Scaling, pool_summaries};
-use crate::regression::settings::{Algorithm, Features, GroupWeights, Lambdas, Method, Model};
+use crate::regression::settings::{Algorithm, Features, GroupWeights, Lambdas, Method, Model, Storage};
 
 /// All that sets the problems, but for the data.
 pub struct Paths<'a> {
@@ -280,8 +280,11 @@ impl Paths<'_> {
         let Method::Consensus { penalty, relaxation, .. } = self.algorithm.method else {
             return D::descend(paths, stopping, &self.plan, network, recorder);
         };
-        let settings =
-            consensus::Settings { penalty, relaxation, stopping, shard_rows: self.plan.size.shard_rows };
+        let column_entries = match self.plan.storage {
+            Storage::Moments => self.layout.columns(),
+            Storage::Rows => self.plan.size.shard.entries / self.layout.columns(),
+        };
+        let settings = consensus::Settings { penalty, relaxation, stopping, column_entries };
         paths.into_iter().try_for_each(|path| {
             consensus::solve_path(path, settings, history.as_deref_mut(), network, recorder)
         })

@@ -108,6 +108,9 @@ pub trait Loss: Sized {
         block: MatMut<'_, f64>,
     );
 
+    /// Writes the Hessian's diagonal at `coefficients`.
+    fn hessian_diagonal(&self, curvature: &[f64], coefficients: &[usize], diagonal: &mut [f64]);
+
     /// D'·H·D, for `directions` D with a row for each of `coefficients`, as exactly as the loss allows.
     fn hessian_along(
         &self,
@@ -127,9 +130,9 @@ pub trait Loss: Sized {
         Ok(hessian_of_curvature(position, coefficients, directions))
     }
 
-    /// Decomposes diag(scales)·H·diag(scales) on `coefficients`.
-    fn ridge(&self, curvature: &[f64], coefficients: &[usize], scales: &[f64]) -> Ridge {
-        ridge_of_hessian(self, curvature, coefficients, scales)
+    /// Decomposes the Hessian on `coefficients`.
+    fn ridge(&self, curvature: &[f64], coefficients: &[usize]) -> Ridge {
+        Ridge::of_gram(self.square_hessian(curvature, coefficients).as_ref())
     }
 
     /// At a point of this total `loss`, whose columns times their coefficients have lengths that add
@@ -157,23 +160,6 @@ pub(super) fn hessian_of_curvature<L: Loss>(
     }
 }
 
-pub(super) fn ridge_of_hessian(
-    loss: &impl Loss,
-    curvature: &[f64],
-    coefficients: &[usize],
-    scales: &[f64],
-) -> Ridge {
-    let mut hessian = loss.square_hessian(curvature, coefficients);
-    for (j, column_scale) in scales.iter().enumerate() {
-        hessian
-            .col_as_slice_mut(j)
-            .iter_mut()
-            .zip(scales)
-            .for_each(|(entry, scale)| *entry *= scale * column_scale);
-    }
-    Ridge::of_gram(hessian.as_ref())
-}
-
 impl<'a, L: Loss> Position<'a, L> {
     /// It is nowhere until it is moved to a point.
     pub fn new(loss: &'a L) -> Self {
@@ -181,14 +167,7 @@ impl<'a, L: Loss> Position<'a, L> {
         Self { loss, value, predictor, residual, curvature }
     }
 
-    /// At the null model, where all coefficients are zero.
-    pub fn null(loss: &'a L) -> Self {
-        let mut position = Self::new(loss);
-        position.move_to(&[], &[]);
-        position
-    }
-
-    /// Collective: the same for all agents.
+    /// Collective: at the null model, where all coefficients are zero.
     pub fn null_together(loss: &'a L, network: &mut Network) -> Result<Self> {
         let mut position = Self::new(loss);
         L::move_together_to(&mut [&mut position], &[], |_, _| 0.0, network).map(|()| position)

@@ -137,6 +137,13 @@ impl Loss for MomentLoss<'_> {
         }
     }
 
+    fn hessian_diagonal(&self, _: &[f64], coefficients: &[usize], diagonal: &mut [f64]) {
+        for (entry, &coefficient) in diagonal.iter_mut().zip(coefficients) {
+            let column = self.scaling.split(coefficient).0;
+            *entry = self.gram.entry(column, column);
+        }
+    }
+
     fn hessian_along(&self, _: &[f64], coefficients: &[usize], directions: MatRef<'_, f64>) -> Mat<f64> {
         let (rows, count) = directions.shape();
         let (mut half, mut whole) = (Mat::zeros(rows, count), Mat::zeros(count, count));

@@ -10,7 +10,7 @@ use arrayvec::ArrayVec;
 use faer::{Mat, MatMut, MatRef};
 
 use super::held_out::HeldOut;
-use super::interface::{Loss, MOST_POINTS, Position, Rounding, hessian_of_curvature, ridge_of_hessian};
+use super::interface::{Loss, MOST_POINTS, Position, Rounding, hessian_of_curvature};
 use super::shard::Shard;
 use crate::error::Result;
 use crate::linalg::{Ridge, add_gram, mirror_lower, total};
@@ -446,6 +446,20 @@ impl Loss for RowLoss<'_> {
         }
     }
 
+    fn hessian_diagonal(&self, curvature: &[f64], coefficients: &[usize], diagonal: &mut [f64]) {
+        let (Scaling { centers, scales, .. }, rows) = (&self.scaling, self.shard.rows());
+        let weights = |response: usize| &curvature[response * rows..][..rows];
+        let totals: Vec<f64> = (0..self.base.len()).map(|response| total(weights(response))).collect();
+        for (entry, &coefficient) in zip(diagonal, coefficients) {
+            let (column, response) = self.scaling.split(coefficient);
+            let (mean, scatter) = match column < self.shard.columns && totals[response] > 0.0 {
+                true => self.shard.design.mean_and_scatter(column, weights(response), totals[response]),
+                false => (0.0, 0.0),
+            };
+            *entry = (scatter + totals[response] * (mean - centers[column]).powi(2)) * scales[column].powi(2);
+        }
+    }
+
     /// The combinations are formed before they are multiplied, which keeps the digits of a short one.
     fn hessian_along(
         &self,
@@ -489,16 +503,14 @@ impl Loss for RowLoss<'_> {
         }
     }
 
-    fn ridge(&self, curvature: &[f64], coefficients: &[usize], scales: &[f64]) -> Ridge {
+    fn ridge(&self, curvature: &[f64], coefficients: &[usize]) -> Ridge {
         if curvature.len() >= coefficients.len() {
-            return ridge_of_hessian(self, curvature, coefficients, scales);
+            return Ridge::of_gram(self.square_hessian(curvature, coefficients).as_ref());
         }
         let responses = self.base.len();
         let root = self.hessian_root(curvature, coefficients.len(), |k, total| {
             let column = &coefficients[k - k % responses..][..responses];
-            add_predictions(&mut [(self, total)], column, |_, place| {
-                f64::from(place == k % responses) * scales[k]
-            })
+            add_predictions(&mut [(self, total)], column, |_, place| f64::from(place == k % responses))
         });
         Ridge::of_rows(root.as_ref())
     }

@@ -4,10 +4,12 @@
 mod bounds;
 mod fusion;
 mod group;
+mod smooth;
 mod step;
 mod whole;
 
 pub use bounds::{Bounds, confined};
 pub use group::{Group, GroupPenalty, Kink};
+pub use smooth::Piece;
 pub use step::GroupStep;
 pub use whole::{GapTerms, Penalty, Subset};

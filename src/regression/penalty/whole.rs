@@ -3,14 +3,14 @@
 use super::bounds::{Bounds, confined};
 use super::fusion::Fusion;
 use super::group::{Group, GroupPenalty};
-use crate::linalg::dot;
+use crate::linalg::{dot, soft_threshold};
 
 /// Groups of consecutive coefficients.
 #[derive(Clone, Debug, Default)]
 pub struct Penalty {
     groups: Vec<Group>,
     /// It covers the first groups, each of which is a column.
-    fusion: Option<Fusion>,
+    pub(super) fusion: Option<Fusion>,
     has_bounds: bool,
 }
 
@@ -116,14 +116,18 @@ impl Penalty {
         groups + self.fusion.map_or(0.0, |fusion| fusion.value(&self.groups, beta))
     }
 
-    /// values ← argmin Σⱼ (½·curvatures[j]·βⱼ² − values[j]·βⱼ) + λ·P(β). The curvature is the same
-    /// throughout a group.
+    /// values ← argmin Σⱼ (½·curvatures[j]·βⱼ² − values[j]·βⱼ) + λ·P(β).
     pub fn shrink(&self, lambda: f64, curvatures: &[f64], values: &mut [f64]) {
         if let Some(fusion) = self.fusion {
             fusion.shrink(lambda, &self.groups, curvatures, values);
         }
         for Group { span, penalty } in &self.groups[self.chain_length()..] {
-            penalty.times(lambda).shrink(curvatures[span.start], &mut values[span.clone()]);
+            match (penalty.times(lambda), &mut values[span.clone()]) {
+                (own, [value]) if !self.has_bounds => {
+                    *value = soft_threshold(*value, own.l1) / (curvatures[span.start] + own.ridge)
+                }
+                (own, values) => own.minimize_diagonal(&curvatures[span.clone()], values, 0.0),
+            }
         }
     }
 

@@ -1,10 +1,12 @@
-//! `consensus` is the papers' recursion, and keeps to the graph.
+//! `consensus` is the papers' recursion or tunes itself, and keeps to the graph.
 
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use super::{Data, METHODS, fit};
-use crate::support::{Folder, assert_close, project_file};
+use crate::support::{Folder, H5, assert_close, project_file};
 
 /// Recursions (9)-(12) of DGLasso as printed, for agents on a line: β_j(k) for k = 1, 2, ….
 fn dglasso(data: &Data, agents: usize, mu: f64, c: f64, rounds: usize) -> Vec<Vec<Col<f64>>> {
@@ -125,4 +127,50 @@ fn sparse_estimates_travel_as_pairs() {
         (result.numbers("traffic/exchanges")[0], result.numbers("traffic/exchange_bytes")[0]);
     assert_eq!(rounds, result.numbers("iterations")[0]);
     assert!(bytes > 0.0 && bytes < 0.1 * rounds * 2.0 * 8.0 * 2308.0, "{bytes} bytes in {rounds} rounds");
+}
+
+/// Of the busiest agent, global sums included.
+fn rounds(result: &H5) -> f64 {
+    let busiest = |name: &str| result.numbers(name).into_iter().fold(0.0, f64::max);
+    busiest("traffic/exchanges") + busiest("traffic/collectives")
+}
+
+#[test]
+fn the_srbct_path_takes_few_rounds_and_most_are_with_neighbors() {
+    let result = fit(&Folder::new(), 10, &project_file("configs/srbct.toml"));
+    assert!(rounds(&result) <= 6000.0, "{}", rounds(&result));
+    assert!(result.numbers("traffic/exchanges")[0] > 0.5 * rounds(&result));
+}
+
+/// Two classes from five nearly equal columns and the indicators of a category with 20 levels, the last
+/// of which are rare. Each row comes with its level.
+fn collinear_columns_and_a_category() -> Vec<(Vec<f64>, f64, usize)> {
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let row = |_| {
+        let (common, level) =
+            (random.random::<f64>() - 0.5, (20.0 * random.random::<f64>().powi(3)) as usize);
+        let mut x: Vec<f64> = (0..5).map(|_| common + 0.02 * random.random::<f64>()).collect();
+        x.extend((1..20).map(|own| f64::from(own == level)));
+        let signal = 3.0 * common + 40.0 * (x[0] - x[1]) + (level % 3) as f64 - 1.0;
+        (x, f64::from(signal > 4.0 * (random.random::<f64>() - 0.5)), level)
+    };
+    (0..1000).map(row).collect()
+}
+
+#[test]
+fn the_rounds_do_not_depend_on_how_the_rows_are_shared_out() {
+    let solve = |rows: &[(Vec<f64>, f64, usize)], arguments: &str| {
+        let (folder, (x, y)) = (Folder::new(), rows.iter().map(|(x, y, _)| (x.clone(), *y)).unzip());
+        Data { x, y, groups: vec![0.0; 24] }.save(&folder);
+        fit(&folder, 5, &format!("--data data.h5 --loss logistic --set model.n_lambda=20 {arguments}"))
+    };
+    let mut rows = collinear_columns_and_a_category();
+    let (exact, even) = (solve(&rows, "--tol 1e-9"), solve(&rows, "--topology ring"));
+    assert!(rounds(&even) < 2000.0, "{}", rounds(&even));
+    rows.sort_by_key(|&(_, class, level)| (class as usize, level));
+    for sizes in ["", "--set data.rows_per_rank=[8,800,8,176,8]"] {
+        let sorted = solve(&rows, &format!("--topology ring {sizes}"));
+        assert!(rounds(&sorted) < 1.5 * rounds(&even), "{} against {}", rounds(&sorted), rounds(&even));
+        assert_close(&sorted.numbers("objective"), &exact.numbers("objective"), 1e-6);
+    }
 }

@@ -1,5 +1,4 @@
-//! An agent's own step: γ = argmin f(γ) − pull'γ + ½c·γ'Dγ, for its share f of the loss and a
-//! diagonal metric D. The Hessian is decomposed by eigenvalues, so c can change at no cost.
+//! An agent's own step: γ = argmin f(γ) − pull'γ + ½c·‖γ‖², for its share f of the loss.
 
 use crate::linalg::{Ridge, axpy, dot};
 use crate::regression::line_search::backtrack;
@@ -14,8 +13,8 @@ const STALE_CONTRACTION: f64 = 0.3;
 
 pub struct LocalStep {
     coefficients: Vec<usize>,
-    /// D^(−½).
-    scales: Vec<f64>,
+    /// c.
+    penalty: f64,
     ridge: Ridge,
     /// −X'y, for the squared loss.
     gradient_at_zero: Option<Vec<f64>>,
@@ -24,11 +23,10 @@ pub struct LocalStep {
 }
 
 impl LocalStep {
-    /// The step within `coefficients`. It takes the Hessian where `position` stands, and moves it.
-    pub fn new<L: Loss>(position: &mut Position<'_, L>, coefficients: &[usize], metric: &[f64]) -> Self {
+    /// It takes the Hessian where `position` stands, and moves it.
+    pub fn new<L: Loss>(position: &mut Position<'_, L>, coefficients: &[usize], penalty: f64) -> Self {
         let zeros = vec![0.0; coefficients.len()];
-        let scales: Vec<f64> = metric.iter().map(|entry| entry.sqrt().recip()).collect();
-        let ridge = position.loss.ridge(&position.curvature, coefficients, &scales);
+        let ridge = position.loss.ridge(&position.curvature, coefficients);
         let gradient_at_zero = position.loss.is_quadratic().then(|| {
             let mut gradient = zeros.clone();
             position.move_to(&[], &[]);
@@ -37,7 +35,7 @@ impl LocalStep {
         });
         Self {
             coefficients: coefficients.to_vec(),
-            scales,
+            penalty,
             ridge,
             gradient_at_zero,
             residual: zeros.clone(),
@@ -46,38 +44,22 @@ impl LocalStep {
     }
 
     /// `gamma` comes in as the starting point.
-    pub fn solve<L: Loss>(
-        &mut self,
-        position: &mut Position<'_, L>,
-        c: f64,
-        pull: &[f64],
-        gamma: &mut [f64],
-    ) {
+    pub fn solve<L: Loss>(&mut self, position: &mut Position<'_, L>, pull: &[f64], gamma: &mut [f64]) {
         match &self.gradient_at_zero {
             Some(gradient) => {
                 self.residual.copy_from_slice(pull);
                 axpy(-1.0, gradient, &mut self.residual);
-                self.divide_residual(c);
-                gamma.copy_from_slice(&self.step);
+                self.ridge.solve(self.penalty, &self.residual, gamma);
             }
-            None => self.newton(position, c, pull, gamma),
+            None => self.newton(position, pull, gamma),
         }
     }
 
-    /// step ← (H + cD)⁻¹·residual. Returns residual'·step, and spoils the residual.
-    fn divide_residual(&mut self, c: f64) -> f64 {
-        self.residual.iter_mut().zip(&self.scales).for_each(|(value, scale)| *value *= scale);
-        self.ridge.solve(c, &self.residual, &mut self.step);
-        let decrement = dot(&self.residual, &self.step);
-        self.step.iter_mut().zip(&self.scales).for_each(|(value, scale)| *value *= scale);
-        decrement
-    }
-
-    fn newton<L: Loss>(&mut self, position: &mut Position<'_, L>, c: f64, pull: &[f64], gamma: &mut [f64]) {
+    fn newton<L: Loss>(&mut self, position: &mut Position<'_, L>, pull: &[f64], gamma: &mut [f64]) {
         position.move_to(&self.coefficients, gamma);
         let (mut first, mut last) = (None, f64::INFINITY);
         for _ in 0..MOST_NEWTON_STEPS {
-            let decrement = self.newton_direction(position, c, pull, gamma);
+            let decrement = self.newton_direction(position, pull, gamma);
             let value = position.value.loss;
             let scale = value + dot(pull, gamma).abs();
             if decrement <= NEWTON_REDUCTION.powi(2) * *first.get_or_insert(decrement)
@@ -86,8 +68,8 @@ impl LocalStep {
                 return axpy(1.0, &self.step, gamma);
             }
             if decrement > STALE_CONTRACTION.powi(2) * last {
-                self.ridge = position.loss.ridge(&position.curvature, &self.coefficients, &self.scales);
-                self.newton_direction(position, c, pull, gamma);
+                self.ridge = position.loss.ridge(&position.curvature, &self.coefficients);
+                self.newton_direction(position, pull, gamma);
             }
             last = decrement;
             let mut taken = 0.0;
@@ -100,7 +82,7 @@ impl LocalStep {
                 taken = share;
                 let term = |j: usize| {
                     let step = share * self.step[j];
-                    step * (c * (gamma[j] + 0.5 * step) / self.scales[j].powi(2) - pull[j])
+                    step * (self.penalty * (gamma[j] + 0.5 * step) - pull[j])
                 };
                 Ok(position.value.loss - value + (0..gamma.len()).map(term).sum::<f64>() <= 1e-12 * scale)
             });
@@ -108,17 +90,12 @@ impl LocalStep {
         }
     }
 
-    fn newton_direction<L: Loss>(
-        &mut self,
-        position: &Position<'_, L>,
-        c: f64,
-        pull: &[f64],
-        gamma: &[f64],
-    ) -> f64 {
+    /// step ← (H + cI)⁻¹·residual, for the residual at `gamma`. Returns residual'·step.
+    fn newton_direction<L: Loss>(&mut self, position: &Position<'_, L>, pull: &[f64], gamma: &[f64]) -> f64 {
         position.gradient(&self.coefficients, &mut self.residual);
-        (0..gamma.len()).for_each(|j| {
-            self.residual[j] = pull[j] - self.residual[j] - c * gamma[j] / self.scales[j].powi(2)
-        });
-        self.divide_residual(c)
+        (0..gamma.len())
+            .for_each(|j| self.residual[j] = pull[j] - self.residual[j] - self.penalty * gamma[j]);
+        self.ridge.solve(self.penalty, &self.residual, &mut self.step);
+        dot(&self.residual, &self.step)
     }
 }
