@@ -16,6 +16,9 @@ from dlasso._run import Progress, run
 from dlasso._team import Team, team_of
 from dlasso._warn import warn_unconverged
 
+# A path costs about as much as this many single fits.
+_PATH_WORK = 10
+
 
 def fit(
     X: Data,
@@ -187,7 +190,9 @@ def fit_features(X: Data, encoding: Encoding, y: Data, keywords: dict[str, Any],
         "unpenalized": _named_features(keywords.get("unpenalized"), encoding, group_names, groups),
     }
     settings = {name: value for name, value in keywords.items() if by_row.get(name) is None} | own
-    found = run(_native.fit, [lend(X) | by_row | {"y": response}], math.prod(X.shape), settings, team)
+    is_one_fit = np.isscalar(keywords.get("lambda"))
+    size = math.prod(X.shape) * (1 if is_one_fit else _PATH_WORK)
+    found = run(_native.fit, [lend(X) | by_row | {"y": response}], size, settings, team)
 
     if warning := found.pop("warning"):
         warn_unconverged(warning)

@@ -12,6 +12,9 @@ from dlasso._run import Progress, run
 from dlasso._team import team_of
 from dlasso._warn import warn_of_gap
 
+# The iterations make this many times the passes of one regression.
+_ITERATIONS_WORK = 10
+
 
 @dataclass(eq=False)
 class Recovery:
@@ -95,7 +98,7 @@ def robust(
         readings = readings[None] if readings.ndim == 1 else readings
         if readings.shape[1] != matrices.shape[1] or len(matrices) not in (1, len(readings)):
             raise ValueError(f"M has the shape {readings.shape}, which does not suit A's {matrices.shape}")
-        size = readings.size * matrices.shape[2]
+        size = _ITERATIONS_WORK * readings.size * matrices.shape[2]
         found = run(_native.robust, [matrices, readings], size, keywords, team)
     shapes = {"Y": (len(readings), matrices.shape[2]), "S": readings.shape, "bad_readings": (-1, 2)}
     recovery = Recovery(**found | {name: found[name].reshape(shape) for name, shape in shapes.items()})

@@ -14,8 +14,9 @@ from dlasso._team import Team
 #: True for a bar on stderr, or a function of the share that is done and a description.
 Progress: TypeAlias = bool | Callable[[float, str], object]
 
-# On fewer values than this a solver never keeps a signal waiting, and threads cost more than they give.
-_SMALL = 100_000
+# With less work than one fit to so many values, a solver never keeps a signal waiting, and threads cost
+# more than they give.
+_SMALL = 1_000_000
 # How often a waiting caller looks for a signal, and how long it then gives the solver to stop.
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.3
@@ -60,7 +61,7 @@ class _Bar:
 def run(
     solver: Callable[..., dict[str, Any]], data: list[Any], size: int, keywords: dict[str, Any], team: Team
 ) -> dict[str, Any]:
-    """What a function of the native module makes of `data`, which has `size` values."""
+    """What a function of the native module makes of `data`, whose work is that of one fit to `size` values."""
     progress = keywords.get("progress")
     bar = _Bar() if progress and not callable(progress) and team.rank == 0 else None
     host = _Host(progress if callable(progress) else bar, team.transport())

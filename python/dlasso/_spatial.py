@@ -15,7 +15,7 @@ from dlasso._team import Team, team_of
 from dlasso._warn import warn_of_gap
 
 # A pixel costs about as much as this many values of a regression.
-_PIXEL_WORK = 100
+_PIXEL_WORK = 1000
 _OF_CODING = (
     "lambda_",
     "patch",

@@ -26,6 +26,12 @@ def with_duplicates(X):
     return sparse.csr_array((whole.data.repeat(2), whole.indices.repeat(2), 2 * whole.indptr), shape=X.shape)
 
 
+def stored_whole(X, count):
+    """The first columns have their zeros stored too."""
+    rows, columns = np.nonzero((X != 0) | (np.arange(X.shape[1]) < count))
+    return sparse.csc_array((X[rows, columns], (rows, columns)), shape=X.shape)
+
+
 def with_long_indices(X):
     X = sparse.csc_array(X)
     X.indices, X.indptr = X.indices.astype(np.int64), X.indptr.astype(np.int64)
@@ -52,6 +58,7 @@ FORMS = {
     "lists": np.ndarray.tolist,
     "masked": np.ma.masked_invalid,
     "sparse integers": lambda X: sparse.csr_array(X.astype(np.int16)),
+    "sparse, some columns full": lambda X: stored_whole(X, 4),
     "duplicates": with_duplicates,
     "long indices": with_long_indices,
     "frame": pd.DataFrame,

@@ -127,7 +127,7 @@ impl<'a> Matrix<'a> {
     /// The design whose column k is `order[k]`, if there is a better way to it than through the rows.
     pub(super) fn design(&self, order: &[usize]) -> Option<Box<dyn Design + 'a>> {
         if let Storage::SparseColumns(columns) = self.0 {
-            return columns.design_of_lines(order);
+            return Some(columns.design_of_lines(order));
         }
         by_kind!(self, array => (!array.is_mostly_zero()).then(|| array.design(order)), _ => None)
     }

@@ -1,6 +1,10 @@
 //! A sparse matrix that the caller owns, compressed by rows or by columns.
 
+use std::iter::zip;
+
+use super::dense::DenseColumns;
 use super::interface::Design;
+use super::mixed::joined;
 use super::sparse::SparseColumns;
 
 /// Line k, a row or a column, has the entries `starts[k]..starts[k + 1]`.
@@ -42,20 +46,26 @@ impl<'a> Compressed<'a> {
         (starts, indices, values)
     }
 
-    /// The design whose column k is line `order[k]`, unless some of them are better held dense.
-    pub fn design_of_lines(&self, order: &[usize]) -> Option<Box<dyn Design>> {
-        let counts: Vec<usize> = order.iter().map(|&line| self.line(line).0.len()).collect();
-        if counts.iter().any(|&count| 2 * count > self.length) {
-            return None;
-        }
-        let all_are_one = self.values.iter().all(|&value| value == 1.0);
-        let mut columns = SparseColumns::with_room(self.length, &counts, all_are_one);
+    /// The design whose column k is line `order[k]`. Lines that are mostly filled are held dense.
+    pub fn design_of_lines(&self, order: &[usize]) -> Box<dyn Design> {
+        let counts = || order.iter().map(|&line| self.line(line).0.len());
+        let is_dense: Vec<bool> = counts().map(|count| 2 * count > self.length).collect();
+        let room = Vec::from_iter(
+            zip(counts(), &is_dense).map(|(count, &is_dense)| if is_dense { 0 } else { count }),
+        );
+        let is_ones =
+            |(&line, &is_dense): (_, &bool)| is_dense || self.line(line).1.iter().all(|&value| value == 1.0);
+        let mut sparse = SparseColumns::with_room(self.length, &room, zip(order, &is_dense).all(is_ones));
+        let mut dense = DenseColumns::<f64>::zeros(self.length, &is_dense);
         for (column, &line) in order.iter().enumerate() {
             let (rows, values) = self.line(line);
-            for (&row, &value) in rows.iter().zip(values) {
-                columns.push(row as usize, column, value);
+            for (&row, &value) in zip(rows, values) {
+                match is_dense[column] {
+                    true => dense.set(row as usize, column, value),
+                    false => sparse.push(row as usize, column, value),
+                };
             }
         }
-        Some(Box::new(columns))
+        joined(sparse, dense, &is_dense)
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::dense::DenseColumns;
 use super::interface::Design;
-use super::mixed::MixedColumns;
+use super::mixed::joined;
 use super::sparse::SparseColumns;
 use crate::error::{Result, require};
 use crate::linalg::products::Stored;
@@ -155,7 +155,7 @@ fn fill<'a, 'b, T: Stored>(
     let mut places = vec![0; order.len()];
     order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
     let is_in_order = order.is_sorted();
-    let (has_dense, has_sparse) = (is_dense.contains(&true), is_dense.contains(&false));
+    let has_sparse = is_dense.contains(&false);
     let (mut first_row, mut fits, responses) = (0, true, source.response_width());
     source.scan_while(&mut |block| {
         match block.x {
@@ -180,16 +180,7 @@ fn fill<'a, 'b, T: Stored>(
         first_row += block.response.len() / responses;
         if fits { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     })?;
-    Ok(fits.then(|| -> Box<dyn Design> {
-        match (has_sparse, has_dense) {
-            (false, _) => Box::new(dense),
-            (_, false) => Box::new(sparse),
-            _ => Box::new(MixedColumns {
-                parts: [Box::new(sparse), Box::new(dense)],
-                is_dense: is_dense.clone(),
-            }),
-        }
-    }))
+    Ok(fits.then(|| joined(sparse, dense, is_dense)))
 }
 
 /// Shows `visit` the row, column and value of all that is not zero.

@@ -18,6 +18,21 @@ pub struct MixedColumns {
     pub is_dense: Vec<bool>,
 }
 
+/// One design of both parts, or the only one that has columns.
+pub fn joined(
+    sparse: impl Design + 'static,
+    dense: impl Design + 'static,
+    is_dense: &[bool],
+) -> Box<dyn Design> {
+    match (is_dense.contains(&false), is_dense.contains(&true)) {
+        (false, _) => Box::new(dense),
+        (_, false) => Box::new(sparse),
+        _ => {
+            Box::new(MixedColumns { parts: [Box::new(sparse), Box::new(dense)], is_dense: is_dense.to_vec() })
+        }
+    }
+}
+
 impl MixedColumns {
     fn part(&self, column: usize) -> &dyn Design {
         self.parts[usize::from(self.is_dense[column])].as_ref()
