@@ -4,10 +4,12 @@ import argparse
 from pathlib import Path
 
 from bench import (
+    consensus,
     denoising,
     inputs,
     kernels,
     links,
+    models,
     python_package,
     real,
     regression,
@@ -21,6 +23,8 @@ from bench.harness import Bench, Workload
 MODULES = (
     real,
     survey,
+    models,
+    consensus,
     regression,
     kernels,
     traffic,
@@ -28,6 +32,7 @@ MODULES = (
     inputs,
     robust,
     spatial,
+    consensus,
     denoising,
     python_package,
 )

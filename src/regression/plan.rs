@@ -210,7 +210,8 @@ impl Shape {
         let pairs = self.columns * self.columns;
         let of_moments = self.rows * pairs * PAIR + self.fits * pairs * PER_FIT[2];
         let of_rows = self.fits * (self.rows * PER_FIT[0] + size.shard.entries as f64 * PER_FIT[1]);
-        let is_cheaper = !self.is_sparse || method != Method::Coordinate || of_moments <= of_rows;
+        let is_admm = matches!(method, Method::Consensus { penalty: Some(_), .. });
+        let is_cheaper = !self.is_sparse || is_admm || of_moments <= of_rows;
         is_cheaper && self.columns as usize <= rows.min(MOST_GRAM_COLUMNS)
     }
 
@@ -268,13 +269,19 @@ impl Shape {
         POINT_BYTES * self.fits + 16.0 * lambdas * support
     }
 
+    /// The vectors of self-tuned `consensus`, and the steps that it remembers.
+    fn learnt_bytes(&self) -> f64 {
+        const USUAL_BYTES_OF_STEPS: f64 = 8e6;
+        300.0 * self.coefficients() + USUAL_BYTES_OF_STEPS.min(4.0 * square(self.coefficients()))
+    }
+
     fn moment_bytes(&self, method: Method, size: Size) -> f64 {
         let width = self.columns + self.responses;
         let accumulators = self.folds * Accumulator::bytes(width as usize) as f64 + 0.5 * square(width);
-        let solver = if method == Method::Coordinate {
-            2.0 * square(self.columns)
-        } else {
-            5.0 * square(self.coefficients())
+        let solver = match method {
+            Method::Coordinate => 2.0 * square(self.columns),
+            Method::Consensus { penalty: Some(_), .. } => 5.0 * square(self.coefficients()),
+            Method::Consensus { penalty: None, .. } => square(self.columns) + self.learnt_bytes(),
         };
         let data =
             (size.reader_bytes as f64 + accumulators).max((0.5 * self.folds + 1.0) * square(width) + solver);
@@ -303,15 +310,10 @@ impl Shape {
             Method::Coordinate => {
                 cohort * (3.0 * square(self.usual_merged()) + 5.0 * square(self.largest_group))
             }
-            Method::Consensus { penalty, .. } => {
-                let iterated = if penalty.is_some() {
-                    coefficients
-                } else {
-                    coefficients.min(size.total_rows as f64).min(2000.0)
-                };
-                let iterated = iterated.max(self.largest_group);
-                5.0 * square(iterated.min(values)) + 16.0 * iterated * iterated.min(values)
+            Method::Consensus { penalty: Some(_), .. } => {
+                5.0 * square(coefficients.min(values)) + 16.0 * coefficients * coefficients.min(values)
             }
+            Method::Consensus { penalty: None, .. } => self.learnt_bytes(),
         };
         data + iterates + solver
     }
