@@ -154,7 +154,7 @@ fn fill<'a, 'b, T: Stored>(
     let mut sparse = SparseColumns::with_room(source.rows(), &census.sparse_counts(), *sparse_values_are_one);
     let mut places = vec![0; order.len()];
     order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
-    let is_in_order = order.is_sorted();
+    let (is_in_order, has_dense) = (order.is_sorted(), is_dense.contains(&true));
     let has_sparse = is_dense.contains(&false);
     let (mut first_row, mut fits, responses) = (0, true, source.response_width());
     source.scan_while(&mut |block| {
