@@ -51,8 +51,10 @@ fn the_answers_are_those_of_glmnet_coxph_and_a_conic_solver() {
     let cases: Vec<serde_json::Value> = serde_json::from_str(&text).unwrap();
     for (index, case) in cases.iter().enumerate() {
         let arguments = case["arguments"].as_str().unwrap();
-        let (method, ranks) =
-            (METHODS[usize::from(index % 3 == 1 || arguments.contains("fusion"))], [1, 1, 1, 3][index % 4]);
+        // The folds of the glass, whose oxides add up to a constant, take consensus many rounds.
+        let is_slow = arguments.contains("glass") && arguments.contains("cv.folds");
+        let by_consensus = (index % 3 == 1 && !is_slow) || arguments.contains("fusion");
+        let (method, ranks) = (METHODS[usize::from(by_consensus)], [1, 1, 1, 3][index % 4]);
         println!("{}, {ranks} ranks: {arguments} {method}", case["source"]);
         let result = fit(&folder, ranks, &format!("{arguments} {method} --tol 1e-10"));
         for (name, expected) in case["expected"].as_object().unwrap() {
