@@ -160,7 +160,8 @@ fn one_agents_bad_input_is_every_agents_error() {
         (lasso().loss(Loss::Cox), "needs data.event"),
         (lasso().unpenalized(&[2]), "model.unpenalized"),
     ] {
-        let error = lasso.fit(good, &mut Agents::alone().memory(1000)).unwrap_err();
+        let memory = if cause == "solver.memory" { 1000 } else { 1 << 30 };
+        let error = lasso.fit(good, &mut Agents::alone().memory(memory)).unwrap_err();
         assert!(error.to_string().contains(cause), "{error}");
     }
 }

@@ -99,7 +99,8 @@ impl Codes {
     ) {
         let (frame, rank) = (&self.frame, self.rank());
         let all = self.values.par_chunks_exact_mut(rank + frame.atoms).zip(parts).enumerate();
-        all.take(tiles.end).skip(tiles.start).for_each(|(index, (values, part))| {
+        // Rayon's `skip` would allocate.
+        all.take(tiles.end).filter(|(index, _)| *index >= tiles.start).for_each(|(index, (values, part))| {
             let own = &self.workspaces[rayon::current_thread_index().unwrap_or(0)];
             let (data, points) = values.split_at_mut(rank);
             visit(

@@ -10,7 +10,7 @@ use std::iter::zip;
 use super::columns::{Column, Unit};
 use super::hessian::{Diagonal, SparseHessian, extrapolate};
 use crate::error::Result;
-use crate::linalg::{LANES, Lanes, Singles, norm, vectorized};
+use crate::linalg::{LANES, Lanes, Singles, axpy, norm, vectorized};
 use crate::network::Network;
 use crate::regression::iterate::Iterate;
 use crate::regression::loss::Loss;
@@ -272,7 +272,8 @@ impl Models {
 }
 
 impl Coordinate {
-    /// A tied group's columns get no penalty here: [`shrink_group`] applies it to their free minimisers.
+    /// A tied group's columns get neither gradient nor penalty here. The two nearly cancel, so
+    /// [`shrink_group`] adds them in double precision.
     fn new<L: Loss>(
         column: &Column,
         group: usize,
@@ -303,7 +304,7 @@ impl Coordinate {
             let (threshold, ridge) =
                 penalty.threshold().map_or((0.0, 0.0), |threshold| (threshold, penalty.ridge()));
             let (beta, factor) = (beta[column.coefficient], ratio / problem.null_objective);
-            let slope = gradient[column.coefficient] + ridge * beta;
+            let slope = penalty.threshold().map_or(0.0, |_| gradient[column.coefficient] + ridge * beta);
             let limited = |value: f64| (value as f32).clamp(-FROZEN, FROZEN);
             own.forces[0].0[lane] = limited(-(slope + threshold) * factor);
             own.forces[1].0[lane] = limited(-(slope - threshold) * factor);
@@ -337,7 +338,7 @@ fn limits<L: Loss>(column: &Column, group: usize, fits: &[Option<Fit<'_, L>>; LA
     })
 }
 
-/// Turns the `steps` that minimise the loss over a unit into those that its penalty allows.
+/// Turns the `steps` that minimise a unit's quadratic term into those that minimise the whole model.
 fn shrink_group<L: Loss>(
     unit: &Unit,
     columns: &[Column],
@@ -347,7 +348,7 @@ fn shrink_group<L: Loss>(
     [curvatures, pulls]: &mut [Vec<f64>; 2],
 ) {
     for (lane, fit) in fits.iter().enumerate().filter_map(|(lane, fit)| Some((lane, fit.as_ref()?))) {
-        let Iterate { problem, lambda, beta, .. } = fit.iterate;
+        let Iterate { problem, lambda, beta, gradient, .. } = fit.iterate;
         let (beta, ratios) =
             (&beta[unit.coefficients.clone()], || columns.iter().map(|column| fit.ratio(column)));
         curvatures.clear();
@@ -361,6 +362,7 @@ fn shrink_group<L: Loss>(
             curvatures.push(curvature);
             pulls.push(curvature * (beta + ratio * f64::from(step.0[lane])));
         }
+        axpy(-1.0, &gradient[unit.coefficients.clone()], pulls);
         problem.penalty.groups()[unit.group].penalty.times(*lambda).minimize_diagonal(
             curvatures,
             pulls,
