@@ -149,7 +149,7 @@ class LassoClassifier(Classifier, _AtOneAlpha):
         fit_intercept: bool = True,
         standardize: bool = False,
         positive: bool = False,
-        tol: float = 1e-8,
+        tol: float = 1e-10,
         max_iter: int = 100_000,
         n_jobs: int | None = None,
         verbose: Progress = False,

@@ -1,5 +1,6 @@
 """The estimators that choose the strength of the penalty by cross-validation."""
 
+from functools import partialmethod
 from typing import Any, Self
 
 import numpy as np
@@ -109,3 +110,4 @@ class LassoClassifierCV(Classifier, _CrossValidated):
     """
 
     _ERRORS = "deviance_path_"
+    __init__ = partialmethod(_CrossValidated.__init__, tol=1e-10)  # type: ignore[assignment]

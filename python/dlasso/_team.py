@@ -89,7 +89,7 @@ class MpiTeam(Team):
         """Raises if another rank has an error, or has come to another step."""
         code = zlib.crc32(step.encode())
         largest = np.array([error is not None, code, -code], dtype=np.float64)
-        self._wait([self._comm.Iallreduce(self._mpi.IN_PLACE, largest, self._mpi.MAX)])
+        self._wait([self._comm.Iallreduce(self._mpi.IN_PLACE, largest, self._mpi.MAX)], [largest])
         if not largest[0] and largest[1] == -largest[2]:
             return
         self._all_have_failed = True
@@ -103,7 +103,10 @@ class MpiTeam(Team):
             raise first from None
 
     def _wait(self, requests: list[Any], others: list[Any] | None = None) -> None:
-        """Waits for `requests`, while the `others` are also under way, unless a rank raises the alarm."""
+        """Waits for `requests`, unless a rank raises the alarm.
+
+        MPI is using the `others` too: further requests, and buffers, which a collective's request does not hold.
+        """
         try:
             if all(self._mpi.Request.Waitany([self._alarm, request]) for request in requests):
                 return
@@ -145,10 +148,11 @@ class MpiTeam(Team):
         self._reduce(values, self._mpi.MAX)
 
     def broadcast(self, values: bytearray) -> None:
-        self._wait([self._solving().Ibcast([values, self._mpi.UINT64_T], 0)])
+        self._wait([self._solving().Ibcast([values, self._mpi.UINT64_T], 0)], [values])
 
     def _reduce(self, values: bytearray, operation: Any) -> None:
-        self._wait([self._solving().Iallreduce(self._mpi.IN_PLACE, [values, self._mpi.DOUBLE], operation)])
+        request = self._solving().Iallreduce(self._mpi.IN_PLACE, [values, self._mpi.DOUBLE], operation)
+        self._wait([request], [values])
 
     def _solving(self) -> Any:
         """The communicator. A rank may refuse its keywords up to the solver's first message."""

@@ -40,6 +40,8 @@ pub(super) fn fit(settings: &Settings, shard: Shard<'_>, mut run: Run<'_>) -> Re
     let classes = settings.classes(shard.y, run.network)?;
     let mut source = Source::new(shard, classes, run.watch, run.network)?;
     model.folds = source.own_folds.take().or(model.folds);
+    model.validate()?;
+    algorithm.validate(&model)?;
     let footprint = run.network.agree(source.footprint())?;
     let own = ((shard.rows(), footprint), run.memory);
     let (shards, budgets): (Vec<_>, Vec<_>) = run.network.all_gather(own)?.into_iter().unzip();
