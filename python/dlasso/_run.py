@@ -61,7 +61,7 @@ class _Bar:
 def run(
     solver: Callable[..., dict[str, Any]], data: list[Any], size: int, keywords: dict[str, Any], team: Team
 ) -> dict[str, Any]:
-    """What a function of the native module makes of `data`, whose work is that of one fit to `size` values."""
+    """What a native function makes of `data`, whose work is that of one fit to `size` values."""
     progress = keywords.get("progress")
     bar = _Bar() if progress and not callable(progress) and team.rank == 0 else None
     host = _Host(progress if callable(progress) else bar, team.transport())

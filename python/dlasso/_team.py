@@ -105,7 +105,7 @@ class MpiTeam(Team):
     def _wait(self, requests: list[Any], others: list[Any] | None = None) -> None:
         """Waits for `requests`, unless a rank raises the alarm.
 
-        MPI is using the `others` too: further requests, and buffers, which a collective's request does not hold.
+        MPI is using the `others` too: further requests, and buffers, which a collective does not hold.
         """
         try:
             if all(self._mpi.Request.Waitany([self._alarm, request]) for request in requests):

@@ -45,7 +45,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, required=True, help="the folder for data and results")
     parser.add_argument("--repeats", type=int, default=3, help="runs behind each median (3)")
     parser.add_argument("--reuse-peers", action="store_true", help="take peers' times from their last run")
-    parser.add_argument("--peer", action="append", default=[], help="on real data, time only this one; repeatable")
+    parser.add_argument("--peer", action="append", default=[], help="on real data, time only these peers")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.workloads if name not in WORKLOADS]:
         parser.error(f"unknown workload {unknown[0]}; choose from {', '.join(WORKLOADS)}")
