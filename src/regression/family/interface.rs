@@ -146,32 +146,33 @@ pub fn sum_terms(
     (residual, curvature): (&mut [f64], &mut [f64]),
     terms: impl Fn(f64, f64, f64) -> Terms,
 ) -> LossValue {
-    const CHUNK: usize = 512;
-    let (mut value, mut losses, mut sensitivities) = (LossValue::default(), [0.0; CHUNK], [0.0; CHUNK]);
-    let mut first = 0;
-    while first < response.len() {
-        let weights = &weights[first % weights.len()..];
-        let count = weights.len().min(CHUNK);
-        let (response, predictor) = (&response[first..][..count], &predictor[first..][..count]);
-        let (residual, curvature) = (&mut residual[first..][..count], &mut curvature[first..][..count]);
-        let (losses, sensitivities, weights) =
-            (&mut losses[..count], &mut sensitivities[..count], &weights[..count]);
-        vectorized(
-            #[inline(always)]
-            || {
+    const CHUNK: usize = 256;
+    vectorized(
+        #[inline(always)]
+        || {
+            // The loop writes only to these, as the compiler gives up on slices that might overlap.
+            let (mut losses, mut sensitivities) = ([0.0; CHUNK], [0.0; CHUNK]);
+            let (mut residuals, mut curvatures) = ([0.0; CHUNK], [0.0; CHUNK]);
+            let (mut value, mut first) = (LossValue::default(), 0);
+            while first < response.len() {
+                let weights = &weights[first % weights.len()..];
+                let count = weights.len().min(CHUNK);
+                let (response, predictor) = (&response[first..][..count], &predictor[first..][..count]);
+                let (given, weights) = (&curvature[first..][..count], &weights[..count]);
                 for row in 0..count {
-                    let (terms, weight) =
-                        (terms(response[row], predictor[row], curvature[row]), weights[row]);
+                    let (terms, weight) = (terms(response[row], predictor[row], given[row]), weights[row]);
                     let weighted = |term: f64| if weight > 0.0 { weight * term } else { 0.0 };
                     (losses[row], sensitivities[row]) = (weighted(terms.loss), weighted(terms.sensitivity));
-                    residual[row] = weighted(terms.residual);
-                    curvature[row] = weighted(terms.curvature.max(LEAST_CURVATURE));
+                    residuals[row] = weighted(terms.residual);
+                    curvatures[row] = weighted(terms.curvature.max(LEAST_CURVATURE));
                 }
-            },
-        );
-        value.loss += total(losses);
-        value.sensitivity += total(sensitivities);
-        first += count;
-    }
-    value
+                residual[first..][..count].copy_from_slice(&residuals[..count]);
+                curvature[first..][..count].copy_from_slice(&curvatures[..count]);
+                value.loss += total(&losses[..count]);
+                value.sensitivity += total(&sensitivities[..count]);
+                first += count;
+            }
+            value
+        },
+    )
 }
