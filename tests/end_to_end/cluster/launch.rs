@@ -102,7 +102,7 @@ fn open_mpis_parameter_files_are_heeded() {
         command.env_remove("OMPI_MCA_btl").env_remove("OMPI_MCA_mtl").env("HOME", folder.path("."));
         folder.start(command).wait().status == Some(0)
     };
-    assert!(succeeds_with("pml = ob1\nbtl = self,tcp\n"));
+    assert!(succeeds_with("pml = ob1\nbtl = self,tcp\nbtl_tcp_if_include = lo\n"));
     assert!(!succeeds_with("pml = ob1\nbtl = self\n"));
     assert!(!succeeds_with("pml = ^ob1,cm,ucx\n"));
 }
