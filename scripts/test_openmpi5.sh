@@ -17,8 +17,8 @@ fi
 
 # Cargo does not notice another MPICC, so each MPI needs a build folder of its own.
 export MPICC="$prefix/bin/mpicc" MPIRUN="$prefix/bin/mpirun" CARGO_TARGET_DIR="$target/openmpi5" OMPI_CC=cc
-# Cargo does not pass on the wrapper's run-time path.
-export LD_RUN_PATH="$prefix/lib"
+# Cargo does not pass on the wrapper's run-time path, and Rust's own linker ignores LD_RUN_PATH.
+export RUSTFLAGS="${RUSTFLAGS:-} -C link-arg=-Wl,-rpath,$prefix/lib"
 cargo test --release --locked --test end_to_end --no-run
 "$CARGO_TARGET_DIR/release/dlasso" --version | grep 'Open MPI v5'
 cargo test --release --locked --test end_to_end "$@"
