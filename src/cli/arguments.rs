@@ -87,6 +87,12 @@ pub fn texts<const N: usize>(flags: [(&str, &Option<String>); N]) -> Vec<Assignm
     flags.into_iter().filter_map(|(key, text)| Some(Assignment::text(key, text.as_ref()?))).collect()
 }
 
+/// The files of `--genotypes`, if there are any.
+pub fn genotypes(paths: &[String]) -> Option<Assignment> {
+    let value = if let [path] = paths { path.clone().into() } else { paths.to_vec().into() };
+    (!paths.is_empty()).then(|| Assignment { key: "data.genotypes".into(), value })
+}
+
 /// The flags that were given, as TOML values. Numbers with commas between them are a list.
 pub fn values<const N: usize>(flags: [(&str, &Option<String>); N]) -> Vec<Assignment> {
     let assign = |key, text: &str| {

@@ -72,7 +72,7 @@ fn convert(arguments: &Arguments, network: &mut Network) -> Result<()> {
     let settings = settings_for(
         Purpose::Conversion,
         &mut keys,
-        DataPath(arguments.data.clone()),
+        Some(DataPath(arguments.data.clone())),
         arguments.folds.clone(),
     )?;
     if !matches!(OutputFormat::of(&arguments.output), Ok(OutputFormat::Hdf5)) {

@@ -1,8 +1,10 @@
 //! `dlasso fit`.
 
+use std::path::PathBuf;
+
 use clap::Args;
 
-use super::arguments::{RunArguments, texts, values};
+use super::arguments::{RunArguments, genotypes, texts, values};
 use super::forecast::Forecast;
 use super::ranks::on_root;
 use super::session::Session;
@@ -10,8 +12,8 @@ use crate::config::fit::{FitSettings, KEYS};
 use crate::config::{Assignment, Keys, RunSettings};
 use crate::control::{Observer, Status};
 use crate::error::{Result, require};
-use crate::io::fit::{read_checkpoint, write_checkpoint, write_coefficients, write_result};
-use crate::io::input::{Input, Schema};
+use crate::io::fit::{read_checkpoint, write_checkpoint, write_coefficients, write_result, write_scores};
+use crate::io::input::{Input, InputSettings, Schema};
 use crate::io::{Checkpoint, Fingerprint, is_same_file};
 use crate::linalg::{Footprint, RowSource};
 use crate::network::{Graph, Network};
@@ -33,6 +35,10 @@ pub struct Arguments {
     /// The column or dataset to predict, several as a,b,c; for cox, the time [data.y]
     #[arg(long, value_name = "NAME")]
     response: Option<String>,
+
+    /// PLINK .bed files, or a pattern with * or {rank}; --data then has the phenotypes [data.genotypes]
+    #[arg(long, value_name = "FILE.bed", num_args = 1..)]
+    genotypes: Vec<String>,
 
     /// The dataset with each column's group label; without it, a Lasso [data.groups]
     #[arg(long, value_name = "NAME")]
@@ -61,6 +67,10 @@ pub struct Arguments {
     /// Also write the selected coefficients as a table [output.coefficients]
     #[arg(long, value_name = "FILE.csv")]
     coefficients: Option<String>,
+
+    /// Also write the selected variants for `plink2 --score` [output.scores]
+    #[arg(long, value_name = "FILE")]
+    scores: Option<String>,
 }
 
 impl Arguments {
@@ -69,6 +79,7 @@ impl Arguments {
             ("data.y", &self.response),
             ("data.weights", &self.weights),
             ("output.coefficients", &self.coefficients),
+            ("output.scores", &self.scores),
         ];
         let others = [
             ("data.groups", &self.groups),
@@ -77,21 +88,20 @@ impl Arguments {
             ("model.alpha", &self.alpha),
             ("solver.method", &self.method),
         ];
-        [texts(names), values(others)].concat()
+        [texts(names), values(others), Vec::from_iter(genotypes(&self.genotypes))].concat()
     }
 }
 
 pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     let mut session = Session::start("fit", KEYS, &arguments.run, arguments.flags(), network)?;
-    let FitSettings { input, mut model, unpenalized, algorithm, coefficients } =
+    let FitSettings { input, mut model, unpenalized, algorithm, coefficients, scores } =
         FitSettings::read(&mut session.keys, &session.run)?;
-    if let Some(table) = &coefficients {
-        require!(
-            !is_same_file(table, &session.run.output),
-            "output.coefficients and output.path are the same file"
-        );
-        session.prepare_output(table, &[])?;
-    }
+    let outputs = [
+        ("output.path", Some(session.run.output.clone())),
+        ("output.coefficients", coefficients.clone()),
+        ("output.scores", scores.clone()),
+    ];
+    prepare_outputs(&mut session, outputs, &input)?;
     if algorithm.method == Method::Coordinate
         && session.keys.optional("output.history", "true or false")? == Some(true)
     {
@@ -109,12 +119,17 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
         ((input.rows(), footprint), (input.buffer_bytes(), session.memory_budget.map(|budget| budget.bytes)));
     let (shards, limits): (Vec<_>, Vec<_>) = session.network.all_gather(own)?.into_iter().unzip();
     let reader_bytes = limits.iter().map(|limits| limits.0).max().unwrap_or(0);
-    let size = Size { responses: model.predictors(&input), ..Size::of(&shards, reader_bytes) };
+    let size = Size {
+        responses: model.predictors(&input),
+        can_stream: input.can_stream(),
+        ..Size::of(&shards, reader_bytes)
+    };
     model.check_source(&input, size.total_rows)?;
     let budget = limits.iter().filter_map(|limits| limits.1).min();
     let plan_on = |ranks| Plan::new(&model, &algorithm, &schema.groups, size.on(ranks), budget);
     let plan = plan_on(size.ranks)?;
     session.require_memory(|ranks| plan_on(ranks).map_or(u64::MAX, |plan| plan.bytes))?;
+    note_on_streaming(&plan).iter().for_each(|note| session.console.note(note));
 
     let features = Features { names: &schema.feature_names, groups: &schema.groups };
     let task =
@@ -159,7 +174,42 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
     if let Some(table) = coefficients {
         on_root(network, || write_coefficients(&table, &fit, &schema, &table_columns(&fit)))?;
     }
+    if let Some(scores) = scores {
+        let index =
+            fit.cross_validation.as_ref().map_or(fit.points.len() - 1, |validation| validation.within_one_se);
+        on_root(network, || write_scores(&scores, &fit.points[index], &schema))?;
+    }
     Ok(status)
+}
+
+/// Collective: refuses `outputs`, each with its key, that would replace each other or the data.
+fn prepare_outputs(
+    session: &mut Session<'_>,
+    outputs: [(&str, Option<PathBuf>); 3],
+    input: &InputSettings,
+) -> Result<()> {
+    let outputs = Vec::from_iter(outputs.iter().filter_map(|(key, path)| Some((key, path.as_ref()?))));
+    let ranks = if session.network.is_root() { session.network.size() } else { 0 };
+    let filesets = input.genotypes.as_ref().map_or(Vec::new(), |paths| paths.files(ranks));
+    for (place, (key, path)) in outputs.iter().enumerate() {
+        for (other_key, other) in &outputs[..place] {
+            require!(!is_same_file(path, other), "{key} and {other_key} are the same file");
+        }
+        if place > 0 || input.genotypes.is_some() {
+            session.prepare_output(path, &filesets)?;
+        }
+    }
+    Ok(())
+}
+
+fn note_on_streaming(plan: &Plan) -> Option<String> {
+    let (shard, room) = (plan.size.shard.bytes, plan.room.filter(|&room| room < plan.size.shard.bytes)?);
+    Some(format!(
+        "a shard takes {}, so a rank holds {} of it and reads the rest from the file in each pass; more ranks or \
+         more memory would be faster",
+        bytes(shard as u64),
+        bytes(room as u64)
+    ))
 }
 
 /// What `run` would do on so many ranks, from one process and without solving.
@@ -169,8 +219,8 @@ pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Foreca
     let found = Input::inspect(&input, ranks)?;
     let schema = found.input.schema();
     complete(&mut model, &unpenalized, schema)?;
-    let size =
-        Size { responses: model.predictors(&found.input), ..Size::of(&found.shards, found.buffer_bytes) };
+    let (responses, can_stream) = (model.predictors(&found.input), found.input.can_stream());
+    let size = Size { responses, can_stream, ..Size::of(&found.shards, found.buffer_bytes) };
     model.check_source(&found.input, size.total_rows)?;
     let budget = run.memory_budget(ranks).map(|budget| budget.bytes);
     let plan = Plan::new(&model, &algorithm, &schema.groups, size, budget)?;
@@ -180,15 +230,19 @@ pub fn check(keys: &mut Keys, run: &RunSettings, graph: &Graph) -> Result<Foreca
         format!("shards   {} rows", listing(found.shards.iter().map(|shard| shard.0), 16)),
         format!("memory   about {} a rank", bytes(plan.bytes)),
     ];
-    lines.extend(found.input.notes().iter().map(|note| format!("note     {note}")));
+    lines.extend(
+        found.input.notes().iter().chain(&note_on_streaming(&plan)).map(|note| format!("note     {note}")),
+    );
     Ok(Forecast { text: lines.join("\n"), peak_bytes: plan.bytes })
 }
 
-/// Gives `model` what only the data can tell: the labels of its folds, and where the `unpenalized` are.
+/// Gives `model` what only the data can tell: the labels of its folds, and where the `unpenalized`
+/// and the covariates of variants are.
 fn complete(model: &mut Model, unpenalized: &[String], schema: &Schema) -> Result<()> {
     if let Some(Folds::Labelled(labels)) = &mut model.folds {
         labels.clone_from(&schema.fold_names);
     }
+    model.unpenalized.extend(schema.panel.iter().flat_map(|_| 0..schema.covariates()));
     for name in unpenalized {
         model.unpenalized.extend(schema.features_named(name, "model.unpenalized")?);
     }

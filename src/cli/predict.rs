@@ -4,15 +4,14 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::arguments::{data_keys, own_output};
+use super::arguments::{data_keys, genotypes, own_output};
 use super::console::{print, print_diagnostic};
 use crate::config::data::{DATA_KEYS, PREDICTION_KEYS, settings_for};
 use crate::control::Status;
 use crate::error::{Result, bad_input, require};
 use crate::io::input::{Input, Purpose};
 use crate::io::stored::{FittedPath, read_path};
-use crate::io::{DataPath, Header, OutputFormat, Scale, write_predictions};
-use crate::linalg::RowSource;
+use crate::io::{DataPath, Header, OutputFormat, Scale, prepare_output, write_predictions};
 use crate::network::Network;
 use crate::text::{counted, number};
 
@@ -22,8 +21,13 @@ pub struct Arguments {
     #[arg(value_name = "RESULT.h5")]
     result: PathBuf,
 
-    /// The rows to predict, in any format that `fit` reads
-    data: PathBuf,
+    /// The rows to predict, in any format that `fit` reads; with --genotypes, a table of people and their covariates
+    #[arg(required_unless_present = "genotypes")]
+    data: Option<PathBuf>,
+
+    /// PLINK .bed files, or a pattern with * or {rank}, for a model of variants
+    #[arg(long, value_name = "FILE.bed", num_args = 1..)]
+    genotypes: Vec<String>,
 
     /// The file to write, ending in .csv or .h5
     #[arg(short, long, value_name = "FILE")]
@@ -45,7 +49,13 @@ pub struct Arguments {
 impl Arguments {
     /// Whether each rank has rows of its own.
     pub fn is_per_agent(&self) -> bool {
-        DataPath(self.data.clone()).is_per_agent()
+        self.leading_file().is_per_agent()
+    }
+
+    /// One of the files of data: one of each agent's own, if there are such.
+    fn leading_file(&self) -> DataPath {
+        let all = self.data.iter().cloned().chain(self.genotypes.iter().map(PathBuf::from)).map(DataPath);
+        all.min_by_key(|path| !path.is_per_agent()).expect("the arguments name one")
     }
 }
 
@@ -58,7 +68,7 @@ struct Report {
 }
 
 pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
-    let data = DataPath(arguments.data.clone());
+    let data = arguments.leading_file();
     let outcome =
         (arguments.is_per_agent() || network.is_root()).then(|| predict(&arguments, network.rank()));
     let report = network.agree(outcome.transpose())?;
@@ -86,13 +96,18 @@ pub fn run(arguments: Arguments, network: &mut Network) -> Result<Status> {
 }
 
 fn predict(arguments: &Arguments, rank: usize) -> Result<Report> {
-    let mut keys = data_keys(Vec::new(), &arguments.set, DATA_KEYS)?;
+    let mut keys = data_keys(
+        Vec::from_iter(genotypes(&arguments.genotypes)),
+        &arguments.set,
+        &[DATA_KEYS, &["data.genotypes"]].concat(),
+    )?;
     if let Some(key) = DATA_KEYS.iter().find(|key| keys.is_given(key) && !PREDICTION_KEYS.contains(key)) {
         return Err(keys.refuse(key, "was settled by the fit, and cannot be set for a prediction"));
     }
-    let data = DataPath(arguments.data.clone());
+    let data = arguments.data.clone().map(DataPath);
     OutputFormat::of(&arguments.output)?;
-    let output = own_output(&arguments.output, &data, rank, Some(&arguments.result))?;
+    let output = own_output(&arguments.output, &arguments.leading_file(), rank, Some(&arguments.result))?;
+    data.iter().try_for_each(|table| prepare_output(&output, &[table.of_rank(rank)]))?;
     let (fit, path) = read_path(&arguments.result)?;
     let mut notes = Vec::new();
     let (lambda, why) = choose_lambda(arguments.lambda.as_deref(), &path, &mut notes)?;
@@ -100,6 +115,9 @@ fn predict(arguments: &Arguments, rank: usize) -> Result<Report> {
         (fit.status != "converged").then(|| "the fit did not reach its tolerance at every λ".to_string()),
     );
     let model = path.at(lambda)?;
+    // Rows are told by their features, so a model of none reads one all the same.
+    let used =
+        if model.support.is_empty() && path.schema.covariates() == 0 { &[0][..] } else { &model.support };
 
     let settings = settings_for(
         Purpose::Prediction { features: path.schema.feature_names.len() },
@@ -108,9 +126,9 @@ fn predict(arguments: &Arguments, rank: usize) -> Result<Report> {
         None,
     )?;
     let missing = keys.is_given("data.missing").then_some(settings.missing);
-    let (mut input, features) = Input::for_prediction(settings, rank, path.schema, &model.support, missing)?;
+    let (mut input, features) = Input::for_prediction(settings, rank, path.schema, used, missing)?;
     let header = Header::new("predict", "complete", keys.to_toml(), 1);
-    let blank = write_predictions(
+    let [rows, blank] = write_predictions(
         &output,
         &mut input,
         (&model.restricted_to(&features), lambda),
@@ -125,7 +143,7 @@ fn predict(arguments: &Arguments, rank: usize) -> Result<Report> {
     {
         described += &format!("; probabilities are of the class '{second}'");
     }
-    Ok(Report { model: described, notes, rows: input.rows(), blank })
+    Ok(Report { model: described, notes, rows, blank })
 }
 
 /// A λ within the path, and the reason for it in brackets.

@@ -183,7 +183,9 @@ impl<'a> Session<'a> {
 /// All that the ranks must have in common, by name.
 fn job_description(command: &str, given: &Given, resume: bool) -> BTreeMap<String, String> {
     let mut own = given.texts();
-    own.entry("data.path".into()).and_modify(|path| *path = without_pattern(path).into());
+    for key in ["data.path", "data.genotypes"] {
+        own.entry(key.into()).and_modify(|path| *path = without_pattern(path).into());
+    }
     own.insert("the command".into(), format!("{command}{}", if resume { " --resume" } else { "" }));
     own
 }

@@ -34,6 +34,7 @@ const DEFAULT_CHECKPOINT_SECONDS: f64 = 600.0;
 
 #[derive(Clone, Debug)]
 pub struct RunSettings {
+    /// Empty if genotypes are all the data.
     pub data: DataPath,
     pub output: PathBuf,
     pub network: NetworkSettings,
@@ -53,6 +54,7 @@ impl RunSettings {
     pub fn read(keys: &mut Keys, command: &str) -> Result<Self> {
         let data = keys
             .path("data.path")?
+            .or(keys.is_given("data.genotypes").then(PathBuf::new))
             .ok_or_else(|| bad_input!("no data: give --data FILE, or a config with data.path"))?;
         let output = keys.path("output.path")?.unwrap_or_else(|| format!("{command}.h5").into());
         keys.resolve("output.path", output.to_string_lossy().as_ref());

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use toml::Value;
 
 use super::{Keys, RunSettings};
-use crate::error::Result;
+use crate::error::{Result, bad_input};
 use crate::io::DataPath;
 use crate::io::input::{
-    Groups, HIGHEST_DEGREE, InputSettings, Layout, Missing, Purpose, TextSettings, names_vector_file,
-    number_label, split_names,
+    GenotypePaths, Groups, HIGHEST_DEGREE, InputSettings, Layout, Missing, Purpose, TextSettings,
+    names_vector_file, number_label, split_names,
 };
 use crate::regression::Response;
 
@@ -65,7 +65,8 @@ pub fn input_settings(
         Response::TwoClasses => Purpose::Classification,
         Response::Classes => Purpose::Multiclass,
     };
-    let mut settings = settings_for(purpose, keys, run.data.clone(), fold_labels)?;
+    let table = keys.is_given("data.path").then(|| run.data.clone());
+    let mut settings = settings_for(purpose, keys, table, fold_labels)?;
     if response == Response::Survival {
         keys.resolve("data.event", settings.event.get_or_insert_with(|| "event".into()).as_str());
     }
@@ -83,16 +84,36 @@ pub fn input_settings(
     Ok(InputSettings { positive, holdout, ..settings })
 }
 
+/// The list of `data.genotypes`, for the commands that have that key.
+pub fn genotype_paths(keys: &mut Keys) -> Result<Option<GenotypePaths>> {
+    const KEY: &str = "data.genotypes";
+    if !keys.is_given(KEY) {
+        return Ok(None);
+    }
+    let paths = Vec::from_iter(names(keys, KEY)?.iter().flatten().map(|name| keys.locate(KEY, name)));
+    if paths.iter().all(|path| path.as_os_str().is_empty()) {
+        return Err(keys.invalid(KEY, "a .bed file, a list of them, or a pattern with *"));
+    }
+    keys.resolve(KEY, Vec::from_iter(paths.iter().map(|path| path.to_string_lossy().into_owned())));
+    Ok(Some(GenotypePaths(paths.into_iter().map(DataPath).collect())))
+}
+
+/// Beside genotypes, a table need not be given, has no covariates unless they are named, and may be incomplete.
 pub fn settings_for(
     purpose: Purpose,
     keys: &mut Keys,
-    path: DataPath,
+    path: Option<DataPath>,
     fold_labels: Option<String>,
 ) -> Result<InputSettings> {
+    let (genotypes, has_table) = (genotype_paths(keys)?, path.is_some());
+    let path = path.or_else(|| Some(genotypes.as_ref()?.0[0].clone()));
+    let path = path.ok_or_else(|| bad_input!("no data: name a file of rows, or --genotypes"))?;
+    let has_covariates = genotypes.is_some() && !matches!(purpose, Purpose::Prediction { .. });
     let layouts = [("auto", None), ("rows", Some(Layout::Rows)), ("columns", Some(Layout::Columns))];
     let policies = [("error", Missing::Error), ("drop", Missing::Drop), ("mean", Missing::Mean)];
     let settings = InputSettings {
         path,
+        has_table,
         purpose,
         fold_labels,
         matrix: keys.name("data.x")?,
@@ -102,7 +123,7 @@ pub fn settings_for(
         event: vector_name(keys, "data.event")?,
         strata: vector_name(keys, "data.strata")?.filter(|name| name != "agents"),
         offsets: vector_names(keys, "data.offset")?,
-        predictors: names(keys, "data.predictors")?,
+        predictors: names(keys, "data.predictors")?.or(has_covariates.then(Vec::new)),
         weights: vector_name(keys, "data.weights")?,
         groups: groups(keys)?,
         rows_per_rank: keys.optional("data.rows_per_rank", "a list of row counts, one for each rank")?,
@@ -112,9 +133,14 @@ pub fn settings_for(
         numeric: names(keys, "data.numeric")?.unwrap_or_default(),
         polynomial: polynomial(keys)?,
         drop: names(keys, "data.drop")?.unwrap_or_default(),
-        missing: keys.choice("data.missing", &policies, "error")?,
+        missing: keys.choice(
+            "data.missing",
+            &policies,
+            if genotypes.is_some() { "drop" } else { "error" },
+        )?,
         text: text(keys)?,
         precedent: Default::default(),
+        genotypes,
     };
     let polynomial = settings.polynomial.keys().map(|name| ("data.polynomial", name));
     let mut quantities = polynomial.chain(settings.numeric.iter().map(|name| ("data.numeric", name)));

@@ -1,5 +1,7 @@
 //! The keys of `fit`.
 
+use std::path::PathBuf;
+
 use toml::Value;
 
 use super::data::{DATA_KEYS, input_settings, names, vector_name};
@@ -12,6 +14,7 @@ use crate::regression::{
 
 const OWN_KEYS: &[&str] = &[
     "data.positive",
+    "data.genotypes",
     "model.loss",
     "model.lambda",
     "model.n_lambda",
@@ -39,6 +42,7 @@ const OWN_KEYS: &[&str] = &[
     "cv.patience",
     "output.history",
     "output.coefficients",
+    "output.scores",
 ];
 
 pub const KEYS: &[&[&str]] = &[COMMON_KEYS, DATA_KEYS, OWN_KEYS];
@@ -51,7 +55,9 @@ pub struct FitSettings {
     pub unpenalized: Vec<String>,
     pub algorithm: Algorithm,
     /// Where to write the selected coefficients as CSV.
-    pub coefficients: Option<std::path::PathBuf>,
+    pub coefficients: Option<PathBuf>,
+    /// Where to write the weights of the selected variants.
+    pub scores: Option<PathBuf>,
 }
 
 impl FitSettings {
@@ -60,12 +66,19 @@ impl FitSettings {
         if folds.is_some() && holdout.is_some() {
             return Err(keys.refuse("cv.holdout", "takes the place of cv.folds; give only one of them"));
         }
+        if keys.is_given("output.scores") && !keys.is_given("data.genotypes") {
+            return Err(keys.refuse(
+                "output.scores",
+                "is for variants, and needs data.genotypes; see output.coefficients",
+            ));
+        }
         let model = model(keys, folds.or(holdout))?;
         Ok(Self {
             input: input_settings(keys, run, model.family.response(), [fold_labels, marks])?,
             unpenalized: names(keys, "model.unpenalized")?.unwrap_or_default(),
             algorithm: algorithm(keys, run, &model)?,
             coefficients: keys.path("output.coefficients")?,
+            scores: keys.path("output.scores")?,
             model,
         })
     }

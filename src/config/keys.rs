@@ -14,10 +14,11 @@ use crate::error::{Error, Result, bad_input};
 use crate::text::listing;
 
 /// Keys, or whole sections, that may change between a checkpoint and its resumption.
-const FREE_ON_RESUME: [&str; 8] = [
+const FREE_ON_RESUME: [&str; 9] = [
     "network.",
     "output.",
     "data.path",
+    "data.genotypes",
     "data.rows_per_rank",
     "solver.time_limit",
     "solver.threads",

@@ -1,11 +1,11 @@
-//! The files of `fit`: its result, its checkpoint, and its table of coefficients.
+//! The files of `fit`: its result, its checkpoint, its table of coefficients, and its scores.
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::csv_output::{Cell, write_csv};
 use super::input::Schema;
-use super::{H5File, Writer};
+use super::{Draft, H5File, Writer};
 use crate::error::{Result, require};
 use crate::network::Network;
 use crate::regression::{CrossValidation, Family, Fit, History, Point, Progress};
@@ -133,6 +133,22 @@ pub fn write_coefficients(path: &Path, fit: &Fit, schema: &Schema, chosen: &[(St
     header.extend((responses > 1).then_some(if schema.classes.is_empty() { "response" } else { "class" }));
     header.extend(chosen.iter().map(|(heading, _)| heading.as_str()));
     write_csv(path, &header, intercepts.chain(features))
+}
+
+/// For `plink2 --score`: a line for each variant of `point`, with its name, its allele, and its weights.
+pub fn write_scores(path: &Path, point: &Point, schema: &Schema) -> Result<()> {
+    let (responses, first, mut text) = (point.intercepts.len(), schema.covariates(), String::new());
+    let weights = point.dense(schema.feature_names.len());
+    let variants = schema.panel.iter().flat_map(|panel| panel.variants.iter());
+    for ((variant, name), own) in
+        variants.zip(&schema.feature_names[first..]).zip(weights.chunks(responses).skip(first))
+    {
+        if own.iter().any(|&weight| weight != 0.0) {
+            let own: String = own.iter().map(|weight| format!("\t{weight:e}")).collect();
+            text += &format!("{name}\t{}{own}\n", variant.alleles[0]);
+        }
+    }
+    Draft::write(path, text.as_bytes())
 }
 
 /// The values in a row of a checkpoint's `/points`.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::csv_output::{Cell, CsvWriter};
 use super::h5_text::{Text, text};
-use super::input::Input;
+use super::input::{Input, Roster};
 use super::stored::Model;
 use super::{Header, Writer};
 use crate::error::{Result, bad_input, require};
@@ -38,14 +38,15 @@ pub enum Scale {
     Link,
 }
 
-/// Writes a prediction for each row, and returns how many are blank for want of a value.
+/// Writes a prediction for each row, and returns how many there are, and how many are blank for want of a value.
+/// People with genotypes are named too.
 pub fn write_predictions(
     path: &Path,
     input: &mut Input,
     (model, lambda): (&Model, f64),
     scale: Scale,
     header: &Header,
-) -> Result<usize> {
+) -> Result<[usize; 2]> {
     let (schema, width) = (input.schema().clone(), model.intercepts.len());
     let name = match (scale, model.family.response()) {
         (Scale::Link, _) => "link",
@@ -53,6 +54,13 @@ pub fn write_predictions(
         (_, Response::TwoClasses | Response::Classes) => "probability",
         (_, Response::Survival) => "risk",
     };
+    let roster = input.roster();
+    let rows = roster.as_ref().map_or(input.rows(), |roster| roster.identifiers.len());
+    let identifiers = roster.iter().flat_map(|roster| {
+        let fields = ["FID", "IID"].into_iter().enumerate().skip(usize::from(!roster.has_families));
+        fields.map(|(k, name)| (name, Vec::from_iter(roster.identifiers.iter().map(|both| both[k].clone()))))
+    });
+    let identifiers = Vec::from_iter(identifiers);
     let has_class = scale == Scale::Response && !schema.classes.is_empty();
     let class = |probabilities: &[f64]| match probabilities {
         _ if probabilities.iter().any(|value| value.is_nan()) => "",
@@ -61,22 +69,25 @@ pub fn write_predictions(
     };
     match OutputFormat::of(path)? {
         OutputFormat::Csv => {
-            let mut names =
-                Vec::from_iter(schema.predictor_names(width).iter().map(|own| format!("{name}_{own}")));
+            let mut names = Vec::from_iter(identifiers.iter().map(|(name, _)| name.to_string()));
+            names.extend(schema.predictor_names(width).iter().map(|own| format!("{name}_{own}")));
             names.extend(
                 (width == 1).then(|| name.into()).into_iter().chain(has_class.then(|| "class".into())),
             );
             let mut table = CsvWriter::create(path, &Vec::from_iter(names.iter().map(String::as_str)))?;
-            let mut cells = Vec::new();
-            let blank = predict(input, model, scale, |values| {
-                for row in values.chunks(width) {
+            let (mut cells, mut places) = (Vec::new(), 0..);
+            let blank = predict_in_order(input, roster.as_ref(), model, scale, |values| {
+                for (row, place) in values.chunks(width).zip(&mut places) {
                     cells.clear();
+                    cells.extend(
+                        identifiers.iter().map(|(_, texts)| Cell::Text(texts[place].as_str().into())),
+                    );
                     cells.extend(row.iter().map(|&value| Cell::Number(value)));
                     cells.extend(has_class.then(|| Cell::Text(class(row).into())));
                     table.row(&cells);
                 }
             })?;
-            table.publish().map(|()| blank)
+            table.publish().map(|()| [rows, blank])
         }
         OutputFormat::Hdf5 => {
             let mut network = Network::alone();
@@ -84,19 +95,40 @@ pub fn write_predictions(
             header.write(&mut writer);
             writer.scalar("lambda", lambda);
             schema.write_responses(&mut writer);
-            let mut numbers =
-                writer.begin::<f64>(name, &[input.rows(), width][..1 + usize::from(width > 1)], false);
-            let mut labels = has_class.then(|| writer.begin::<Text>("class", &[input.rows()], false));
-            let blank = predict(input, model, scale, |values| {
+            identifiers.iter().for_each(|(name, texts)| writer.strings(name, texts));
+            let mut numbers = writer.begin::<f64>(name, &[rows, width][..1 + usize::from(width > 1)], false);
+            let mut labels = has_class.then(|| writer.begin::<Text>("class", &[rows], false));
+            let blank = predict_in_order(input, roster.as_ref(), model, scale, |values| {
                 writer.append(&mut numbers, values);
                 if let Some(labels) = &mut labels {
                     writer.append(labels, &Vec::from_iter(values.chunks(width).map(|row| text(class(row)))));
                 }
             })?;
             drop((numbers, labels));
-            writer.publish(&mut network).map(|()| blank)
+            writer.publish(&mut network).map(|()| [rows, blank])
         }
     }
+}
+
+/// [`predict`] in the order of the file. The people of a `roster` are read in another, and may be fewer.
+fn predict_in_order(
+    input: &mut Input,
+    roster: Option<&Roster>,
+    model: &Model,
+    scale: Scale,
+    mut visit: impl FnMut(&[f64]),
+) -> Result<usize> {
+    let Some(Roster { people, identifiers, .. }) = roster else { return predict(input, model, scale, visit) };
+    let (width, mut rows) = (model.intercepts.len(), people.iter());
+    let mut all = vec![f64::NAN; identifiers.len() * width];
+    let blank = predict(input, model, scale, |values| {
+        values
+            .chunks(width)
+            .zip(&mut rows)
+            .for_each(|(own, (row, _))| all[row * width..][..width].copy_from_slice(own))
+    })?;
+    visit(&all);
+    Ok(blank + identifiers.len() - people.len())
 }
 
 /// Shows `visit` the predictions of each block, row after row: for two classes, those of the second.

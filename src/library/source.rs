@@ -109,6 +109,7 @@ impl RowSource for Source<'_> {
     fn own_design<'b>(
         &mut self,
         order: &[usize],
+        _: Option<usize>,
         note_rows: &mut dyn FnMut(usize, &RowBlock<'_>),
     ) -> Result<Option<Box<dyn Design + 'b>>>
     where

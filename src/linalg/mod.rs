@@ -8,6 +8,7 @@ mod dense;
 mod design;
 mod elementary;
 mod entries;
+pub mod genotypes;
 mod gram;
 mod kernels;
 mod kronecker;
@@ -23,7 +24,9 @@ mod threads;
 
 pub use anderson::Anderson;
 pub use dense::{Cholesky, Eigen, mirror_lower, multiply};
-pub use design::{Array, Compressed, Design, Footprint, load_design};
+pub use design::{
+    Array, Compressed, DenseColumns, Design, Footprint, GenotypeColumns, Streamed, joined, load_design,
+};
 pub use elementary::{exp, ln_1p};
 pub use entries::Entries;
 pub use gram::add_gram;

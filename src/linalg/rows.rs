@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::design::Design;
+use super::design::{Design, Footprint};
 use crate::error::Result;
 
 /// The predictors of consecutive rows. All values are finite.
@@ -12,6 +12,24 @@ pub enum Rows<'a> {
     Dense(&'a [f64]),
     /// Row k has the entries `starts[k]..starts[k + 1]`, with strictly increasing columns.
     Sparse { starts: &'a [usize], columns: &'a [u32], values: &'a [f64] },
+}
+
+impl<'a> Rows<'a> {
+    /// All values of one row. `room` has a place for each column.
+    pub fn row<'r>(self, row: usize, room: &'r mut [f64]) -> &'r [f64]
+    where
+        'a: 'r,
+    {
+        match self {
+            Self::Dense(values) => &values[row * room.len()..][..room.len()],
+            Self::Sparse { starts, columns, values } => {
+                room.fill(0.0);
+                (starts[row]..starts[row + 1])
+                    .for_each(|entry| room[columns[entry] as usize] = values[entry]);
+                room
+            }
+        }
+    }
 }
 
 /// Consecutive rows of a shard, with all that belongs to each.
@@ -81,16 +99,27 @@ pub trait RowSource {
 
     /// Local: the design whose column k is this source's column `order[k]`, if the source has a better
     /// way to it than a scan. It then shows `note_rows` all rows, as blocks that need no predictors,
-    /// each with its first row.
+    /// each with its first row. It holds columns of no more bytes than there is `room` for.
     fn own_design<'a>(
         &mut self,
         _order: &[usize],
+        _room: Option<usize>,
         _note_rows: &mut dyn FnMut(usize, &RowBlock<'_>),
     ) -> Result<Option<Box<dyn Design + 'a>>>
     where
         Self: 'a,
     {
         Ok(None)
+    }
+
+    /// What its own design takes, where the kind of its blocks does not tell.
+    fn own_footprint(&self) -> Option<Footprint> {
+        None
+    }
+
+    /// Whether its own design can leave columns in their file.
+    fn can_stream(&self) -> bool {
+        false
     }
 
     /// Local: shows `visit` every row once.

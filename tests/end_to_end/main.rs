@@ -5,6 +5,7 @@ mod support;
 mod cluster;
 mod command_line;
 mod fit;
+mod genotypes;
 mod inputs;
 mod manual;
 mod report;

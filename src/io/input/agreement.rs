@@ -163,8 +163,8 @@ fn unite_outlines(
     sources: &[Box<dyn Source>],
     network: &mut Network,
 ) -> Result<Outline> {
-    let per_agent = settings.path.is_per_agent();
-    let unite = |first: Outline, second: &Outline| {
+    let per_agent = settings.is_per_agent();
+    let unite = |mut first: Outline, second: &Outline| {
         require!(
             per_agent || first.rows == second.rows,
             "{} has {} rows on one rank and {} on another; for one file per agent, put {{rank}} in data.path",
@@ -172,7 +172,10 @@ fn unite_outlines(
             first.rows,
             second.rows
         );
-        if per_agent { first.unite(second) } else { first.clone().unite(second).map(|_| first) }
+        let both = first.clone().unite(second)?;
+        // The ranks have seen different rows of a shared file's phenotypes.
+        first.phenotype_has = both.phenotype_has;
+        Ok(if per_agent { both } else { first })
     };
     let own = sources[1..]
         .iter()
@@ -182,7 +185,8 @@ fn unite_outlines(
         (first.0, first.1.and_then(|outline| unite(outline, &second.1?)))
     })?;
     let mut common = common?;
-    common.file = if per_agent { settings.path.0.display().to_string() } else { common.file };
+    common.file =
+        if per_agent && settings.has_table { settings.path.0.display().to_string() } else { common.file };
     if let (Some(_), Some(Groups::Labels(labels))) = (common.first_index(), &settings.groups) {
         // LIBSVM text does not show that its last columns are empty.
         common.columns = common.columns.max(labels.len());
@@ -263,6 +267,11 @@ fn limit_labels(settings: &InputSettings, common: &Outline, labels: &Dictionarie
 fn account_for_missing(common: &Outline, census: &Census, rows_read: usize) -> Result<Vec<String>> {
     let file = &common.file;
     require!(rows_read > 0, "{file} has no rows");
+    require!(
+        census.rows > 0 || common.columns > 0,
+        "no row of {file} has a value in {}; --data names a table of phenotypes, and --response its column",
+        listing(common.roles.iter().flatten(), 4)
+    );
     require!(
         census.rows > 0,
         "every row of {file} has a missing value; name the incomplete columns in data.drop"

@@ -129,6 +129,18 @@ impl Batch {
         self.retain(&[]);
     }
 
+    /// Sorts dense rows by the `key` of their places.
+    pub fn sort_by_key(&mut self, key: impl Fn(Place) -> usize) {
+        fn reorder<T: Copy>(items: &mut Vec<T>, order: &[usize]) {
+            let width = items.len() / order.len().max(1);
+            *items = order.iter().flat_map(|&row| &items[row * width..][..width]).copied().collect();
+        }
+        let mut order = Vec::from_iter(0..self.rows());
+        order.sort_by_cached_key(|&row| key(self.places[row]));
+        reorder(&mut self.places, &order);
+        self.roles.iter_mut().chain([&mut self.x.values]).for_each(|values| reorder(values, &order));
+    }
+
     /// Keeps the rows `kept`, which ascend.
     pub fn retain(&mut self, kept: &[usize]) {
         fn retain<T: Copy>(items: &mut Vec<T>, rows: usize, kept: &[usize]) {

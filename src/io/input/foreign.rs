@@ -9,7 +9,7 @@ struct Foreign {
     signatures: &'static [&'static [u8]],
     /// How they are named, for those whose start is shared with other formats or does not tell.
     extensions: &'static [&'static str],
-    /// What it is, and what to do. `FILE` stands for the path.
+    /// What it is, and what to do. `FILE` stands for the path, and `STEM` for that without its extension.
     advice: &'static str,
 }
 
@@ -24,7 +24,38 @@ macro_rules! by_pandas {
     };
 }
 
-const FORMATS: [Foreign; 15] = [
+macro_rules! by_plink {
+    ($what:literal, $input:literal) => {
+        concat!(
+            $what,
+            "; convert it for --genotypes with: plink2 ",
+            $input,
+            " --max-alleles 2 --make-bed --out genotypes"
+        )
+    };
+}
+
+const FORMATS: [Foreign; 19] = [
+    Foreign {
+        signatures: &[b"\x6c\x1b\x02", b"\x6c\x1b\x03", b"\x6c\x1b\x04", b"\x6c\x1b\x10", b"\x6c\x1b\x11"],
+        extensions: &["pgen"],
+        advice: by_plink!("a .pgen file of PLINK 2", "--pfile STEM"),
+    },
+    Foreign {
+        signatures: &[b"##fileformat=VCF"],
+        extensions: &[],
+        advice: by_plink!("a VCF file", "--vcf FILE"),
+    },
+    Foreign {
+        signatures: &[b"BCF\x02"],
+        extensions: &["bcf"],
+        advice: by_plink!("a BCF file", "--bcf FILE"),
+    },
+    Foreign {
+        signatures: &[],
+        extensions: &["bgen"],
+        advice: by_plink!("a BGEN file", "--bgen FILE ref-first --sample STEM.sample"),
+    },
     Foreign {
         signatures: &[b"\xd0\xcf\x11\xe0"],
         extensions: &["xlsx", "xlsm", "xlsb"],
@@ -114,5 +145,7 @@ pub fn advice(path: &Path, head: &[u8]) -> Option<String> {
         format.signatures.iter().any(|signature| head.starts_with(signature))
             || (is_binary && format.extensions.iter().any(|extension| has_extension(path, extension)))
     };
-    Some(FORMATS.iter().find(is_it)?.advice.replace("FILE", &path.to_string_lossy()))
+    let parts = FORMATS.iter().find(is_it)?.advice.split("FILE");
+    let with_stem = |part: &str| part.replace("STEM", &path.with_extension("").to_string_lossy());
+    Some(Vec::from_iter(parts.map(with_stem)).join(&path.to_string_lossy()))
 }

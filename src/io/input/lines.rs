@@ -1,21 +1,18 @@
 //! The lines of a text file, whatever its compression, encoding and line ends.
 
-use std::fs::File;
 use std::io::{BufRead, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 
 use encoding_rs::Encoding;
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::bufread::MultiGzDecoder;
 
-use super::files::unreadable;
+use super::files::{BUFFER, unreadable, unzipped};
 use crate::error::{Result, require};
 use crate::io::decoding::utf16_without_mark;
 use crate::io::interruption;
 
 /// The most bytes in a line, or in a row with line breaks inside quotes.
 pub const LONGEST_LINE: usize = 64 << 20;
-const BUFFER: usize = 1 << 16;
 
 /// Lines are UTF-8 where the encoding is known, and else as stored.
 pub struct Lines {
@@ -73,13 +70,6 @@ impl Lines {
         while self.number < number && self.advance()? {}
         Ok(())
     }
-}
-
-/// The bytes of a file, with any gzip undone.
-pub fn unzipped(path: &Path) -> std::io::Result<Box<dyn Read>> {
-    let mut file = BufReader::with_capacity(BUFFER, File::open(path)?);
-    let is_gzip = file.fill_buf()?.starts_with(b"\x1f\x8b");
-    Ok(if is_gzip { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) })
 }
 
 /// Whether a text file is in none of Unicode's encodings.

@@ -2,6 +2,7 @@
 //!
 //! A [`source::Source`] reads one format into raw batches. The agents then reach an [`agreement`]
 //! on columns, labels and means. Each scan screens the batches and encodes them by that agreement.
+//! Beside a table there may be [`genotypes`], whose variants follow its features.
 
 mod agreement;
 mod batch;
@@ -12,10 +13,13 @@ mod faults;
 mod files;
 mod foreign;
 mod format;
+mod genotypes;
+mod inspection;
 mod labels;
 mod libsvm;
 mod lines;
 mod matrix;
+mod plink;
 mod polynomial;
 mod prediction;
 mod schema;
@@ -26,31 +30,41 @@ mod table;
 mod terms;
 
 pub use labels::number_label;
+pub use plink::GenotypePaths;
 pub use polynomial::HIGHEST_DEGREE;
 pub use schema::Schema;
 pub use settings::{
     Groups, InputSettings, Layout, Missing, Purpose, Role, TextSettings, names_vector_file, split_names,
 };
+pub use source::Roster;
 
-use std::ops::ControlFlow;
+use std::cell::{Cell, RefCell};
+use std::ops::{ControlFlow, Range};
+use std::rc::Rc;
 
 use agreement::Agreement;
 use batch::{Batch, Predictors, batch_rows};
+use genotypes::{Calls, Panel, Stripe};
 use labels::Dictionaries;
 use screen::Screen;
 use settings::Share;
-use source::{BYTES_PER_NAME, Outline, Source, Wanted};
+use source::{BYTES_PER_NAME, Family, Outline, Source, Wanted};
 
 use super::Fingerprint;
 use crate::error::{Result, failure, require};
-use crate::linalg::{Extras, Footprint, RowBlock, RowSource, Rows};
+use crate::linalg::{DenseColumns, Design, Extras, Footprint, RowBlock, RowSource, Rows, Streamed, joined};
 use crate::network::Network;
 
-/// This rank's rows.
+/// What is known of a variant beside its name: its alleles and mean, and where it is in its file and in memory.
+const BYTES_PER_VARIANT: usize = 160;
+
+/// This rank's rows. A clone reads the same open files.
+#[derive(Clone)]
 pub struct Input {
-    source: Box<dyn Source>,
-    common: Outline,
-    schema: Schema,
+    source: Rc<RefCell<Box<dyn Source>>>,
+    calls: Option<Calls>,
+    common: Rc<Outline>,
+    schema: Rc<Schema>,
     labels: Dictionaries,
     notes: Vec<String>,
     rows: usize,
@@ -60,26 +74,68 @@ pub struct Input {
     keeps_rows: bool,
     /// Whether a table's features are so many indicators that they are handed on as sparse rows.
     expands_sparsely: bool,
-    fingerprint: Option<Fingerprint>,
+    fingerprint: Rc<Cell<Option<Fingerprint>>>,
+    /// That of the genotypes of all ranks, on the root.
+    calls_digest: Option<[f64; 2]>,
 }
 
-/// What a job's ranks would hold.
-pub struct Inspection {
-    /// That of one rank, for all that the ranks have in common.
-    pub input: Input,
-    /// Each rank's rows, and the memory that they would take.
-    pub shards: Vec<(usize, Footprint)>,
-    pub buffer_bytes: u64,
-}
+/// The source of another agent for which a process stands, and the rows that it keeps.
+type OtherShare = (Box<dyn Source>, usize);
 
 impl Input {
     /// Collective.
     pub fn open(settings: &InputSettings, network: &mut Network) -> Result<Self> {
         let share = Share::new(settings, network.rank(), network.size());
-        let mut input = Self::from(agreement::reach(settings, share.map(|share| vec![share]), network)?);
+        let own = network.rank()..network.rank() + 1;
+        let (mut input, _) = Self::agree(settings, share.map(|share| vec![share]), own, network)?;
         input.first_row = network.all_gather(input.rows)?[..network.rank()].iter().sum();
-        input.notes.extend(network.share(settings.path.note_on_unread(network.size()))?);
+        let patterns = settings.genotypes.iter().flat_map(|paths| &paths.0).chain([&settings.path]);
+        input.notes.extend(
+            network.share(patterns.into_iter().find_map(|path| path.note_on_unread(network.size())))?,
+        );
+        if let Some(mut calls) = input.calls.take() {
+            calls.people =
+                network.agree(input.kept_people())?.into_iter().map(|(_, person)| person).collect();
+            let [means, missing] = calls.find_means(network)?;
+            input.calls_digest =
+                network.is_root().then(|| Fingerprint::digest(&[&means[..], &missing].concat()));
+            Rc::make_mut(&mut input.schema).panel.iter_mut().for_each(|panel| panel.means.clone_from(&means));
+            input.calls = Some(calls);
+        }
         Ok(input)
+    }
+
+    /// Collective: the first of the `shares` of these `ranks`, and the others. Its genotypes have no people yet.
+    fn agree(
+        settings: &InputSettings,
+        shares: Result<Vec<Share>>,
+        ranks: Range<usize>,
+        network: &mut Network,
+    ) -> Result<(Self, Vec<OtherShare>)> {
+        let variants =
+            settings.genotypes.as_ref().map(|paths| genotypes::agree_on_variants(paths, ranks, network));
+        let variants = variants.transpose()?;
+        let groups = settings.groups.clone().filter(|_| variants.is_none());
+        let mut agreement = agreement::reach(&InputSettings { groups, ..settings.clone() }, shares, network)?;
+        let others = agreement.sources.drain(1..).zip(agreement.rows[1..].to_vec()).collect();
+        let Some((calls, variants, notes)) = variants else { return Ok((agreement.into(), others)) };
+        let panel = Panel { means: vec![0.0; variants.len()], variants };
+        network.agree(agreement.schema.add_variants(panel, settings.groups.as_ref()))?;
+        agreement.notes.extend(notes);
+        Ok((Self { calls: Some(calls), ..agreement.into() }, others))
+    }
+
+    /// For each row that is kept, its place in the roster and in the `.fam`.
+    fn kept_people(&mut self) -> Result<Vec<(usize, usize)>> {
+        let people = self.source.borrow().roster().map(|roster| roster.people.clone()).unwrap_or_default();
+        let (mut people, mut kept) = (people.into_iter().enumerate(), Vec::new());
+        let _ = self.screened(&mut |batch| {
+            let found =
+                batch.places.iter().filter_map(|place| people.find(|(_, (row, _))| row + 1 == place.row));
+            kept.extend(found.map(|(place, (_, person))| (place, person)));
+            ControlFlow::Continue(())
+        })?;
+        Ok(kept)
     }
 
     /// Local: all rows of `rank`'s file as features of `schema`, and which features those are. The
@@ -92,52 +148,9 @@ impl Input {
         used: &[usize],
         missing: Option<Missing>,
     ) -> Result<(Self, Vec<usize>)> {
-        let (agreement, features) = prediction::agree_with_model(settings, rank, schema, used, missing)?;
-        Ok((Self { keeps_rows: true, ..Self::from(agreement) }, features))
-    }
-
-    /// Local: what [`Self::open`] would find on `ranks` ranks.
-    pub fn inspect(settings: &InputSettings, ranks: usize) -> Result<Inspection> {
-        let shares: Vec<Share> =
-            (0..ranks).map(|rank| Share::new(settings, rank, ranks)).collect::<Result<_>>()?;
-        if settings.path.is_per_agent() {
-            let mut agreement = agreement::reach(settings, Ok(shares), &mut Network::alone())?;
-            let others: Vec<_> = agreement.sources.drain(1..).zip(agreement.rows[1..].to_vec()).collect();
-            let mut input = Self::from(agreement);
-            let (mut shards, mut buffer_bytes) =
-                (vec![(input.rows, Footprint::of(&mut input)?)], input.buffer_bytes());
-            for other in others {
-                (input.source, input.rows) = other;
-                shards.push((input.rows, Footprint::of(&mut input)?));
-                buffer_bytes = buffer_bytes.max(input.buffer_bytes());
-            }
-            return Ok(Inspection { input, shards, buffer_bytes });
-        }
-        // One pass over a shared file serves for all ranks.
-        let whole = Share::whole(settings.path.0.clone());
-        let mut input = Self::from(agreement::reach(settings, Ok(vec![whole]), &mut Network::alone())?);
-        let shares: Vec<_> =
-            shares.iter().map(|share| share.rows(input.common.rows)).collect::<Result<_>>()?;
-        let mut rows: Vec<usize> = shares.iter().map(|share| share.len()).collect();
-        let mut entries = vec![0; ranks];
-        let is_sparse = input.source.stored_entries().is_some();
-        if is_sparse || input.rows < input.common.rows {
-            rows.fill(0);
-            let _ = input.screened(&mut |batch| {
-                for (row, place) in batch.places.iter().enumerate() {
-                    let rank = shares.partition_point(|share| share.end < place.row);
-                    rows[rank] += 1;
-                    entries[rank] += batch.x.span(row).len();
-                }
-                ControlFlow::Continue(())
-            })?;
-        }
-        let (whole, buffer_bytes) = (Footprint::of(&mut input)?, input.buffer_bytes());
-        let footprint = |rank: usize| {
-            if is_sparse { Footprint::sparse(entries[rank]) } else { whole.share(rows[rank], input.rows) }
-        };
-        let shards = (0..ranks).map(|rank| (rows[rank], footprint(rank))).collect();
-        Ok(Inspection { input, shards, buffer_bytes })
+        let (agreement, calls, features) =
+            prediction::agree_with_model(settings, rank, schema, used, missing)?;
+        Ok((Self { keeps_rows: true, calls, ..Self::from(agreement) }, features))
     }
 
     /// Hands on a table's features as dense rows, however many are indicators.
@@ -145,8 +158,13 @@ impl Input {
         self.expands_sparsely = false;
     }
 
-    pub fn schema(&self) -> &Schema {
+    pub fn schema(&self) -> &Rc<Schema> {
         &self.schema
+    }
+
+    /// Who the rows are, if they have genotypes.
+    pub fn roster(&self) -> Option<Roster> {
+        self.source.borrow().roster().cloned()
     }
 
     /// What the user should know of how the data was read. The same on all ranks.
@@ -166,17 +184,21 @@ impl Input {
 
     /// This rank's part, once it has been scanned.
     pub fn fingerprint(&self) -> Fingerprint {
-        self.fingerprint.unwrap_or_default()
+        const GENOTYPES: u32 = 102;
+        let mut own = self.fingerprint.get().unwrap_or_default();
+        self.calls_digest.iter().for_each(|digest| own.add(GENOTYPES, 0, digest));
+        own
     }
 
     /// About the most memory that reading holds.
     pub fn buffer_bytes(&self) -> u64 {
-        buffer_bytes(&*self.source, &self.schema)
+        buffer_bytes(&**self.source.borrow(), &self.schema)
     }
 
     /// Shows `visit` the batches that are not empty once screened, until it breaks off.
     fn screened(&mut self, visit: &mut dyn FnMut(&mut Batch) -> ControlFlow<()>) -> Result<ControlFlow<()>> {
-        let (file, encoding) = (self.source.outline().file.clone(), &self.schema.encoding);
+        let mut source = self.source.borrow_mut();
+        let (file, encoding) = (source.outline().file.clone(), &self.schema.encoding);
         let screen = Screen {
             file: &file,
             common: &self.common,
@@ -184,7 +206,7 @@ impl Input {
             keeps_rows: self.keeps_rows,
         };
         let (mut seen, mut flow) = (0, ControlFlow::Continue(()));
-        let outcome = self.source.scan(Wanted::All, &mut self.labels, &mut |batch, labels| {
+        let outcome = source.scan(Wanted::All, &mut self.labels, &mut |batch, labels| {
             screen.apply(batch)?;
             screen.check_categories(batch, &encoding.terms, labels)?;
             seen += batch.rows();
@@ -208,16 +230,18 @@ impl From<Agreement> for Input {
         let source = sources.swap_remove(0);
         let is_sparse = |entries: usize| 2 * entries < schema.feature_names.len();
         Self {
-            expands_sparsely: schema.encoding.row_entries().is_some_and(is_sparse),
-            source,
-            common,
-            schema,
+            expands_sparsely: schema.panel.is_none() && schema.encoding.row_entries().is_some_and(is_sparse),
+            source: Rc::new(source.into()),
+            calls: None,
+            common: common.into(),
+            schema: schema.into(),
             labels,
             notes,
             rows: rows[0],
             first_row: 0,
             keeps_rows: false,
-            fingerprint: None,
+            fingerprint: Rc::default(),
+            calls_digest: None,
         }
     }
 }
@@ -247,18 +271,77 @@ impl RowSource for Input {
 
     fn stored_entries(&self) -> Option<usize> {
         let of_table = self.schema.encoding.row_entries().filter(|_| self.expands_sparsely);
-        self.source.stored_entries().or(of_table.map(|entries| entries * self.rows))
+        self.source.borrow().stored_entries().or(of_table.map(|entries| entries * self.rows))
     }
 
     fn scan_while(&mut self, visit: &mut dyn FnMut(RowBlock<'_>) -> ControlFlow<()>) -> Result<()> {
-        let (encoding, block_rows) = (self.schema.encoding.clone(), batch_rows(self.columns()));
-        let mut fingerprint = self.fingerprint.is_none().then(Fingerprint::default);
+        let block_rows = batch_rows(self.columns());
+        let Some(calls) = self.calls.clone() else {
+            return self.scan_source(block_rows, &mut |_, block| visit(block));
+        };
+        let (mut stripe, mut values, mut outcome) = (Stripe::default(), Vec::new(), Ok(()));
+        self.scan_source(block_rows, &mut |rows, block| {
+            outcome = calls.decode(rows, dense_values(block.x), &mut stripe, &mut values);
+            if outcome.is_ok() {
+                visit(RowBlock { x: Rows::Dense(&values), ..block })
+            } else {
+                ControlFlow::Break(())
+            }
+        })?;
+        outcome
+    }
+
+    fn own_design<'a>(
+        &mut self,
+        order: &[usize],
+        room: Option<usize>,
+        note_rows: &mut dyn FnMut(usize, &RowBlock<'_>),
+    ) -> Result<Option<Box<dyn Design + 'a>>> {
+        let Some(calls) = self.calls.clone() else {
+            let open =
+                |room| Ok(Box::new(Streamed::open(Box::new(self.clone()), order, room, note_rows)?) as _);
+            return room.map(open).transpose();
+        };
+        let count = self.schema.covariates();
+        let is_covariate = Vec::from_iter(order.iter().map(|&column| column < count));
+        let sources = Vec::from_iter(order.iter().copied().filter(|&column| column < count));
+        let mut covariates = DenseColumns::<f64>::zeros(self.rows, &is_covariate);
+        self.scan_source(batch_rows(count), &mut |rows, block| {
+            covariates.set_rows(rows.start, dense_values(block.x), count.max(1), &sources);
+            note_rows(rows.start, &block);
+            ControlFlow::Continue(())
+        })?;
+        let room = room.map_or(usize::MAX, |room| room.saturating_sub(self.rows * count * size_of::<f64>()));
+        let variants = calls.columns(order.iter().map(|column| column.checked_sub(count)).collect(), room)?;
+        Ok(Some(joined(variants, covariates, &is_covariate)))
+    }
+
+    fn own_footprint(&self) -> Option<Footprint> {
+        self.calls.as_ref().map(|calls| calls.footprint(self.rows, self.schema.covariates()))
+    }
+
+    fn can_stream(&self) -> bool {
+        self.calls.is_some() || matches!(self.common.family, Family::Dense | Family::Sparse)
+    }
+}
+
+impl Input {
+    /// [`RowSource::scan_while`] without the variants, in blocks of so many dense rows, each with its rows.
+    fn scan_source(
+        &mut self,
+        block_rows: usize,
+        visit: &mut dyn FnMut(Range<usize>, RowBlock<'_>) -> ControlFlow<()>,
+    ) -> Result<()> {
+        let (schema, first_row) = (self.schema.clone(), self.first_row);
+        let encoding = &schema.encoding;
+        let mut fingerprint = self.fingerprint.get().is_none().then(Fingerprint::default);
         let (mut next_row, expands) = (self.first_row, encoding.expands());
         let (mut features, mut folds, sparsely) = (Predictors::default(), Vec::new(), self.expands_sparsely);
         let (mut targets, has_extras) = (Vec::new(), self.extras() != Extras::default());
         let flow = self.screened(&mut |batch| {
             // Before means and polynomials, whose last digits depend on the number of ranks.
             fingerprint.iter_mut().for_each(|fingerprint| add_batch(fingerprint, batch, next_row as u64));
+            let before = next_row - first_row;
             next_row += batch.rows();
             encoding.fill(&mut batch.x);
             folds.clear();
@@ -282,19 +365,28 @@ impl RowSource for Input {
                 }
                 let response = if has_extras { &targets } else { batch.values(Role::Response, rows.clone()) };
                 let weights = batch.roles[Role::Weight as usize].get(rows.clone());
-                visit(RowBlock { x, response, weights, folds: folds.get(rows) })?;
+                visit(
+                    before + rows.start..before + rows.end,
+                    RowBlock { x, response, weights, folds: folds.get(rows) },
+                )?;
             }
             ControlFlow::Continue(())
         })?;
-        self.fingerprint = self.fingerprint.or(fingerprint.filter(|_| flow.is_continue()));
+        self.fingerprint.set(self.fingerprint.get().or(fingerprint.filter(|_| flow.is_continue())));
         Ok(())
     }
+}
+
+/// A table beside genotypes is handed on as dense rows.
+fn dense_values(x: Rows<'_>) -> &[f64] {
+    if let Rows::Dense(values) = x { values } else { &[] }
 }
 
 fn buffer_bytes(source: &dyn Source, schema: &Schema) -> u64 {
     let features = schema.feature_names.len();
     let expanded = if schema.encoding.expands() { 8 * features * batch_rows(features) } else { 0 };
-    source.buffer_bytes() + (expanded + BYTES_PER_NAME * features) as u64
+    let variants = BYTES_PER_VARIANT * (features - schema.covariates());
+    source.buffer_bytes() + (expanded + variants + BYTES_PER_NAME * features) as u64
 }
 
 fn add_batch(fingerprint: &mut Fingerprint, batch: &Batch, first_row: u64) {

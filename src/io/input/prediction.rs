@@ -4,16 +4,55 @@ use std::collections::HashSet;
 
 use super::agreement::Agreement;
 use super::encoding::{Encoding, require_same_bases};
+use super::genotypes::{Calls, find_variants};
 use super::labels::{Dictionaries, Dictionary};
 use super::schema::Schema;
 use super::settings::{InputSettings, Layout, MatrixFormat, Missing, Precedent, Share, names_vector_file};
 use super::source::{Family, Outline};
 use super::{format, lines};
-use crate::error::{Result, require};
-use crate::text::counted;
+use crate::error::{Result, bad_input, require};
+use crate::text::{counted, listing};
 
-/// A new file opened for a model, and the features of `schema` that it gives.
+/// New files opened for a model, and the features of `schema` that they give. Of its variants, those are the `used`.
 pub fn agree_with_model(
+    settings: InputSettings,
+    rank: usize,
+    mut schema: Schema,
+    used: &[usize],
+    missing: Option<Missing>,
+) -> Result<(Agreement, Option<Calls>, Vec<usize>)> {
+    let (panel, paths) = match (schema.take_variants(), settings.genotypes.clone()) {
+        (Some(panel), Some(paths)) => (panel, paths),
+        (None, None) => {
+            return agree_on_columns(settings, rank, schema, used, missing).map(|own| (own.0, None, own.1));
+        }
+        (Some(_), None) => {
+            return Err(bad_input!("the model was fitted on genotypes; name the new ones with --genotypes"));
+        }
+        (None, Some(_)) => {
+            return Err(bad_input!("the model was not fitted on genotypes, so --genotypes has no use"));
+        }
+    };
+    let covariates = schema.feature_names.len();
+    let (used, variants) = used.split_at(used.partition_point(|&feature| feature < covariates));
+    require!(
+        settings.has_table || covariates == 0,
+        "the model has the covariates {}; name a table of them, with a column IID, after the result",
+        listing(column_names(&schema), 8)
+    );
+    let panel = panel.part(&Vec::from_iter(variants.iter().map(|feature| feature - covariates)));
+    let (mut calls, notes) = find_variants(&paths, rank, &panel.variants)?;
+    let (mut agreement, mut features) = agree_on_columns(settings, rank, schema, used, missing)?;
+    calls.people =
+        agreement.sources[0].roster().into_iter().flat_map(|own| &own.people).map(|own| own.1).collect();
+    calls.fills = panel.means.iter().copied().map(Some).collect();
+    agreement.schema.add_variants(panel, None)?;
+    agreement.notes.extend(notes);
+    features.extend_from_slice(variants);
+    Ok((agreement, Some(calls), features))
+}
+
+fn agree_on_columns(
     mut settings: InputSettings,
     rank: usize,
     mut schema: Schema,

@@ -1,6 +1,7 @@
 //! The features, groups, classes and folds of the data, on which all agents agree.
 
 use super::encoding::{Encoding, Term};
+use super::genotypes::{Panel, group_labels};
 use super::labels::{Dictionary, sorted};
 use super::settings::{Groups, InputSettings};
 use super::source::Outline;
@@ -22,6 +23,8 @@ pub struct Schema {
     pub response_names: Vec<String>,
     /// The sorted fold labels of all agents.
     pub fold_names: Vec<String>,
+    /// The last features, if they are variants. The others are then their covariates.
+    pub panel: Option<Panel>,
     pub(super) encoding: Encoding,
 }
 
@@ -34,7 +37,10 @@ impl Schema {
             true => (0..outline.columns).map(|column| outline.name(column)).collect(),
             false => expanded.concat(),
         };
-        require!(!feature_names.is_empty(), "{file} has no columns to predict from");
+        require!(
+            !feature_names.is_empty() || settings.genotypes.is_some(),
+            "{file} has no columns to predict from"
+        );
         let by_feature = |by_column: Vec<String>| -> Vec<String> {
             expanded.iter().zip(by_column).flat_map(|(names, label)| vec![label; names.len()]).collect()
         };
@@ -74,7 +80,47 @@ impl Schema {
             None => (0..feature_names.len()).collect(),
         };
         let (classes, response_names, fold_names) = Default::default();
-        Ok(Self { feature_names, groups, group_names, classes, response_names, fold_names, encoding })
+        Ok(Self {
+            feature_names,
+            groups,
+            group_names,
+            classes,
+            response_names,
+            fold_names,
+            panel: None,
+            encoding,
+        })
+    }
+
+    /// Adds the variants of `panel` as features, each a group of its own unless they have `groups`.
+    pub(super) fn add_variants(&mut self, panel: Panel, groups: Option<&Groups>) -> Result<()> {
+        let (names, first) = (panel.variants.names(), self.group_names.len());
+        match groups.map(|groups| group_labels(groups, &names, self.feature_names.len())).transpose()? {
+            Some(labels) => {
+                let mut dictionary = Dictionary::of(&sorted(&labels));
+                self.groups.extend(labels.iter().map(|label| first + dictionary.text(label) as usize));
+                self.group_names.extend_from_slice(dictionary.labels());
+            }
+            None => {
+                self.groups.extend(first..first + names.len());
+                self.group_names.extend_from_slice(&names);
+            }
+        }
+        self.feature_names.extend(names);
+        self.panel = Some(panel);
+        Ok(())
+    }
+
+    /// The features that are no variants.
+    pub fn covariates(&self) -> usize {
+        self.feature_names.len() - self.panel.as_ref().map_or(0, |panel| panel.means.len())
+    }
+
+    /// Leaves only the covariates.
+    pub(super) fn take_variants(&mut self) -> Option<Panel> {
+        self.feature_names.truncate(self.covariates());
+        self.groups.truncate(self.feature_names.len());
+        self.panel.take()
     }
 
     /// What each of a model's `predictors` stands for, if there are several.
@@ -109,12 +155,13 @@ impl Schema {
         Ok(found)
     }
 
-    /// Writes `/feature_names`, `/groups`, `/group_names`, `/classes`, `/response_names` and `/encoding`.
+    /// Writes `/feature_names`, `/groups`, `/group_names`, `/classes`, `/response_names`, `/encoding` and `/variants`.
     pub fn write(&self, writer: &mut Writer) {
         self.write_features(writer);
         writer.integers("groups", self.groups.iter().copied());
         writer.strings("group_names", &self.group_names);
         self.write_responses(writer);
+        self.panel.iter().for_each(|panel| panel.write(writer));
     }
 
     /// Writes `/classes` or `/response_names`, where there are such.
@@ -144,10 +191,11 @@ impl Schema {
         [classes, response_names]: [Vec<String>; 2],
     ) -> Option<Self> {
         let encoding = Encoding::read(file)?;
-        let fits = |terms: &[Term]| {
-            terms.is_empty() || terms.iter().flat_map(Term::feature_names).count() == feature_names.len()
-        };
-        let columns = if encoding.terms.is_empty() { feature_names.len() } else { encoding.terms.len() };
+        let panel = if file.has("variants") { Some(Panel::read(file)?) } else { None };
+        let own = feature_names.len().checked_sub(panel.as_ref().map_or(0, |panel| panel.means.len()))?;
+        let fits =
+            |terms: &[Term]| terms.is_empty() || terms.iter().flat_map(Term::feature_names).count() == own;
+        let columns = if encoding.terms.is_empty() { own } else { encoding.terms.len() };
         let is_consistent = !feature_names.is_empty()
             && fits(&encoding.terms)
             && fits(&encoding.inherited)
@@ -159,6 +207,7 @@ impl Schema {
             classes,
             response_names,
             fold_names: Vec::new(),
+            panel,
             encoding,
         })
     }

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::plink::GenotypePaths;
 use crate::error::{Result, require};
 use crate::io::DataPath;
 use crate::network::even_share;
@@ -14,6 +15,9 @@ use crate::text::counted;
 #[derive(Clone, Debug)]
 pub struct InputSettings {
     pub path: DataPath,
+    /// Variants that follow the features of a table, and whether that is at `path` or is their `.fam`.
+    pub genotypes: Option<GenotypePaths>,
+    pub has_table: bool,
     /// The name of the matrix; `X` unless given.
     pub matrix: Option<String>,
     /// The names of the responses; `y` unless given.
@@ -181,6 +185,11 @@ impl Role {
 }
 
 impl InputSettings {
+    /// Whether each agent has rows of its own, rather than a share of common ones.
+    pub fn is_per_agent(&self) -> bool {
+        self.path.is_per_agent() || self.genotypes.as_ref().is_some_and(GenotypePaths::is_per_agent)
+    }
+
     pub(super) fn is_for_prediction(&self) -> bool {
         matches!(self.purpose, Purpose::Prediction { .. })
     }
@@ -240,7 +249,7 @@ impl Share {
                 counted(ranks, "rank")
             );
         }
-        Ok(match settings.path.is_per_agent() {
+        Ok(match settings.is_per_agent() {
             true => Self { path, rank, part: 0, parts: 1, sizes: sizes.map(|sizes| vec![sizes[rank]]) },
             false => Self { path, rank, part: rank, parts: ranks, sizes },
         })

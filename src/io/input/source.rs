@@ -48,6 +48,21 @@ pub trait Source {
 
     /// Shows `visit` the share in batches.
     fn scan(&mut self, wanted: Wanted<'_>, labels: &mut Dictionaries, visit: Visit<'_>) -> Result<()>;
+
+    /// Who the share's rows are, if they go with genotypes.
+    fn roster(&self) -> Option<&Roster> {
+        None
+    }
+}
+
+/// The rows of a table that are people of a fileset.
+#[derive(Clone)]
+pub struct Roster {
+    /// In the order of the `.fam`, which is that of the batches: each one's row of the table, and place there.
+    pub people: Vec<(usize, usize)>,
+    /// FID and IID of all rows of the table, which are kept for a prediction.
+    pub identifiers: Vec<[String; 2]>,
+    pub has_families: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -137,6 +152,8 @@ pub struct Outline {
     /// For a table: what its response holds, and the words that stood for a missing value.
     pub response: Contents,
     pub missing_marks: Vec<String>,
+    /// Beside genotypes: whether the response has a 2, and whether it has anything but 0, 1 and 2.
+    pub phenotype_has: [bool; 2],
     pub conventions: Conventions,
     /// How `convert` made the matrix, if it did.
     pub conversion: Option<Encoding>,
@@ -160,6 +177,7 @@ impl Outline {
             response_is_text: false,
             response: Contents::default(),
             missing_marks: Vec::new(),
+            phenotype_has: [false; 2],
             conventions: Conventions::default(),
             conversion: None,
             notes: Vec::new(),
@@ -193,6 +211,7 @@ impl Outline {
         self.conventions.decimal = self.conventions.decimal.or(other.conventions.decimal);
         self.response_is_text |= other.response_is_text;
         self.response.add(&other.response);
+        self.phenotype_has = [0, 1].map(|kind| self.phenotype_has[kind] || other.phenotype_has[kind]);
         self.missing_marks.extend_from_slice(&other.missing_marks);
         self.missing_marks.sort();
         self.missing_marks.dedup();

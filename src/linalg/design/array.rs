@@ -93,8 +93,8 @@ impl<'a, T: Stored> Array<'a, T> {
         let cached = if self.is_by_rows { RowMajor::<T>::cached_columns(self.rows, self.columns) } else { 0 };
         Footprint {
             entries: self.values.len(),
-            sparse_entries: 0,
             bytes: cached * self.rows * size_of::<T>(),
+            ..Footprint::default()
         }
     }
 }

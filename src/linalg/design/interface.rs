@@ -2,8 +2,10 @@
 
 use faer::{Mat, MatMut, MatRef};
 
+use crate::error::Result;
+
 /// Below, zⱼ is column j minus `centers[j]`.
-pub trait Design: Sync {
+pub trait Design {
     /// The values that are stored of a column, which is what a product with it costs.
     fn entries(&self, column: usize) -> usize;
 
@@ -34,9 +36,9 @@ pub trait Design: Sync {
     /// The weighted mean of a column and its sum of squares about it. `total` is Σ weights > 0.
     fn mean_and_scatter(&self, column: usize, weights: &[f64], total: f64) -> (f64, f64);
 
-    /// [`Self::mean_and_scatter`] of each of the first `count` columns.
-    fn means_and_scatters(&self, count: usize, weights: &[f64], total: f64) -> Vec<(f64, f64)> {
-        (0..count).map(|column| self.mean_and_scatter(column, weights, total)).collect()
+    /// [`Self::mean_and_scatter`] of each of `columns`.
+    fn means_and_scatters(&self, columns: &[usize], weights: &[f64], total: f64) -> Vec<(f64, f64)> {
+        columns.iter().map(|&column| self.mean_and_scatter(column, weights, total)).collect()
     }
 
     /// products[k·V + v] ← z'·vectors[v] for the k-th of `columns`, with V vectors, in one pass.
@@ -53,6 +55,16 @@ pub trait Design: Sync {
 
     /// Writes the columns from `first` on of Z'·diag(weights)·Z, for the Z of `columns`.
     fn gram(&self, columns: &[usize], first: usize, centers: &[f64], weights: &[f64], block: MatMut<'_, f64>);
+
+    /// Whether [`Self::products`] is much faster after [`crate::linalg::genotypes::round_to_short`].
+    fn prefers_short_vectors(&self) -> bool {
+        false
+    }
+
+    /// Fails once a design that reads its file as it goes could not. Its results since are finite, but meaningless.
+    fn verify(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// block ← L'·diag(weights)·R for centred columns of two designs, by products with those of R.

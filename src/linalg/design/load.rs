@@ -1,6 +1,7 @@
 //! From a stream of rows to the design that holds them in the least room: mostly-zero columns as
 //! sparse ones, and the others in the narrowest type that keeps every value.
 
+use std::iter::zip;
 use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
@@ -25,20 +26,27 @@ pub struct Footprint {
     pub entries: usize,
     pub sparse_entries: usize,
     pub bytes: usize,
+    /// Whether nearly all are genotypes.
+    pub is_packed: bool,
 }
 
 impl Footprint {
     /// Of a sparse matrix with so many entries.
     pub fn sparse(entries: usize) -> Self {
-        Self { entries, sparse_entries: entries, bytes: entries * (size_of::<u32>() + size_of::<f64>()) }
+        Self {
+            entries,
+            sparse_entries: entries,
+            bytes: entries * (size_of::<u32>() + size_of::<f64>()),
+            is_packed: false,
+        }
     }
 
     /// Local. Of a dense source it reads the first rows, and the rest only if those are mostly zero.
     pub fn of(source: &mut dyn RowSource) -> Result<Self> {
-        if let Some(entries) = source.stored_entries() {
-            return Ok(Self::sparse(entries));
+        if let Some(footprint) = source.own_footprint().or(source.stored_entries().map(Self::sparse)) {
+            return Ok(footprint);
         }
-        let census = Census::take(source)?;
+        let census = Census::of_first_rows(source)?;
         let sparse = Self::sparse(census.sparse_counts().iter().sum());
         let dense_entries = source.rows() * census.is_dense.iter().filter(|&&is_dense| is_dense).count();
         let bytes = sparse.bytes + census.value_bytes * dense_entries;
@@ -52,12 +60,16 @@ impl Footprint {
             entries: share(self.entries),
             sparse_entries: share(self.sparse_entries),
             bytes: share(self.bytes),
+            ..self
         }
     }
 }
 
 /// How each of a source's columns is best held.
-struct Census {
+pub(super) struct Census {
+    rows: usize,
+    /// Whether it is held at all.
+    is_wanted: Vec<bool>,
     counts: Vec<usize>,
     is_dense: Vec<bool>,
     /// The size of the narrowest type that held all values that were seen.
@@ -66,7 +78,24 @@ struct Census {
 }
 
 impl Census {
-    fn take(source: &mut dyn RowSource) -> Result<Self> {
+    /// Reads on only if the first rows are mostly zero.
+    fn of_first_rows(source: &mut dyn RowSource) -> Result<Self> {
+        Self::take(source, ControlFlow::Break(()), &mut |_, _| {})
+    }
+
+    /// `note_rows` sees each block with its first row.
+    pub fn of_all_rows(
+        source: &mut dyn RowSource,
+        note_rows: &mut dyn FnMut(usize, &RowBlock<'_>),
+    ) -> Result<Self> {
+        Self::take(source, ControlFlow::Continue(()), note_rows)
+    }
+
+    fn take(
+        source: &mut dyn RowSource,
+        if_mostly_dense: ControlFlow<()>,
+        note_rows: &mut dyn FnMut(usize, &RowBlock<'_>),
+    ) -> Result<Self> {
         let (columns, is_dense_source) = (source.columns(), source.stored_entries().is_none());
         let (mut counts, mut all_are_one, mut value_bytes) = (vec![0; columns], vec![true; columns], 1);
         let (mut rows, mut is_mostly_dense, responses) = (0, None, source.response_width());
@@ -83,13 +112,14 @@ impl Census {
                     }
                 },
             );
+            note_rows(rows, &block);
             rows += block.response.len() / responses;
             let dense = || counts.iter().filter(|&&count| SPARSE_RATIO * count > rows).count();
             match is_dense_source
                 && rows >= SAMPLE_ROWS
                 && *is_mostly_dense.get_or_insert_with(|| 2 * dense() > columns)
             {
-                true => ControlFlow::Break(()),
+                true => if_mostly_dense,
                 false => ControlFlow::Continue(()),
             }
         })?;
@@ -99,7 +129,35 @@ impl Census {
         };
         let is_dense: Vec<bool> = counts.iter().map(is_dense).collect();
         let sparse_values_are_one = (0..columns).all(|column| is_dense[column] || all_are_one[column]);
-        Ok(Self { counts, is_dense, value_bytes, sparse_values_are_one })
+        let (rows, is_wanted) = (source.rows(), vec![true; columns]);
+        Ok(Self { rows, is_wanted, counts, is_dense, value_bytes, sparse_values_are_one })
+    }
+
+    /// With the source's column `order[k]` in place k.
+    pub fn ordered(self, order: &[usize]) -> Self {
+        let counts = order.iter().map(|&column| self.counts[column]).collect();
+        Self { counts, is_dense: order.iter().map(|&column| self.is_dense[column]).collect(), ..self }
+    }
+
+    /// For a design that has only the columns that `is_wanted` marks.
+    pub fn only(&self, is_wanted: &[bool]) -> Self {
+        let counts = zip(&self.counts, is_wanted).map(|(count, &is_wanted)| count * usize::from(is_wanted));
+        let is_dense = zip(&self.is_dense, is_wanted).map(|(is_dense, is_wanted)| is_dense & is_wanted);
+        Self {
+            is_wanted: is_wanted.to_vec(),
+            counts: counts.collect(),
+            is_dense: is_dense.collect(),
+            ..*self
+        }
+    }
+
+    pub fn entries(&self, column: usize) -> usize {
+        if self.is_dense[column] { self.rows } else { self.counts[column] }
+    }
+
+    pub fn bytes(&self, column: usize) -> usize {
+        let sparse = Footprint::sparse(self.counts[column]).bytes;
+        if self.is_dense[column] { self.rows * self.value_bytes } else { sparse }
     }
 
     fn sparse_counts(&self) -> Vec<usize> {
@@ -120,22 +178,32 @@ fn bytes_to_hold(value: f64) -> usize {
 }
 
 /// Local: the design whose column k is the source's column `order[k]`. `note_rows` sees each block
-/// with its first row. It sees rows again if a later value needs a wider type than the first ones.
+/// with its first row. It sees rows again if a later value needs a wider type than the first ones. A `room`
+/// limits the bytes of the columns that are held, and is for sources that [can stream](RowSource::can_stream).
 pub fn load_design<'a>(
     source: &mut (dyn RowSource + 'a),
     order: &[usize],
+    room: Option<usize>,
     note_rows: &mut dyn FnMut(usize, &RowBlock<'_>),
 ) -> Result<Box<dyn Design + 'a>> {
     require!(source.rows() <= u32::MAX as usize, "a rank has more than 2³² rows; use more ranks");
-    if let Some(design) = source.own_design(order, note_rows)? {
+    if let Some(design) = source.own_design(order, room, note_rows)? {
         return Ok(design);
     }
-    let mut census = Census::take(source)?;
-    census.counts = order.iter().map(|&column| census.counts[column]).collect();
-    census.is_dense = order.iter().map(|&column| census.is_dense[column]).collect();
+    let census = Census::of_first_rows(source)?.ordered(order);
+    fill_design(source, order, &census, note_rows)
+}
+
+/// [`load_design`] by a `census` that is in the design's order.
+pub(super) fn fill_design<'a, 'b>(
+    source: &mut (dyn RowSource + 'a),
+    order: &[usize],
+    census: &Census,
+    note_rows: &mut (dyn FnMut(usize, &RowBlock<'_>) + 'b),
+) -> Result<Box<dyn Design>> {
     let attempts = [(1, fill::<u8> as fn(&mut _, &_, &_, &mut _) -> _), (4, fill::<f32>), (8, fill::<f64>)];
     for (_, fill) in attempts.into_iter().filter(|&(bytes, _)| bytes >= census.value_bytes) {
-        if let Some(design) = fill(&mut *source, order, &census, &mut *note_rows)? {
+        if let Some(design) = fill(&mut *source, order, census, &mut *note_rows)? {
             return Ok(design);
         }
     }
@@ -149,18 +217,19 @@ fn fill<'a, 'b, T: Stored>(
     census: &Census,
     note_rows: &mut (dyn FnMut(usize, &RowBlock<'_>) + 'b),
 ) -> Result<Option<Box<dyn Design>>> {
-    let Census { is_dense, sparse_values_are_one, .. } = census;
+    let Census { is_dense, is_wanted, sparse_values_are_one, .. } = census;
     let mut dense = DenseColumns::<T>::zeros(source.rows(), is_dense);
     let mut sparse = SparseColumns::with_room(source.rows(), &census.sparse_counts(), *sparse_values_are_one);
     let mut places = vec![0; order.len()];
     order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
     let (is_in_order, has_dense) = (order.is_sorted(), is_dense.contains(&true));
-    let has_sparse = is_dense.contains(&false);
+    let has_sparse = zip(is_dense, is_wanted).any(|(&is_dense, &is_wanted)| is_wanted && !is_dense);
+    let dense_sources = Vec::from_iter(zip(order, is_dense).filter(|own| *own.1).map(|own| *own.0));
     let (mut first_row, mut fits, responses) = (0, true, source.response_width());
     source.scan_while(&mut |block| {
         match block.x {
             Rows::Dense(values) if !has_sparse => {
-                fits = dense.set_rows(first_row, values, order.len(), order)
+                fits = dense.set_rows(first_row, values, order.len(), &dense_sources)
             }
             _ => for_each_entry(
                 block.x,
@@ -171,7 +240,7 @@ fn fill<'a, 'b, T: Stored>(
                     fits &= if has_dense && is_dense[place] {
                         dense.set(row, place, value)
                     } else {
-                        sparse.push(row, place, value)
+                        sparse.push(row, place, value) || !is_wanted[place]
                     };
                 },
             ),
@@ -185,7 +254,7 @@ fn fill<'a, 'b, T: Stored>(
 
 /// Shows `visit` the row, column and value of all that is not zero.
 #[inline(always)]
-fn for_each_entry(x: Rows<'_>, width: usize, mut visit: impl FnMut(usize, usize, f64)) {
+pub(super) fn for_each_entry(x: Rows<'_>, width: usize, mut visit: impl FnMut(usize, usize, f64)) {
     match x {
         Rows::Dense(values) => {
             for (row, values) in values.chunks(width).enumerate() {

@@ -1,4 +1,5 @@
-//! A design of which some columns are dense and the others sparse, as a table with categories is.
+//! A design of which some columns are dense and the others compact: the sparse indicators of a table's
+//! categories, or genotypes beside their covariates.
 
 use std::cell::Cell;
 use std::iter::zip;
@@ -6,6 +7,7 @@ use std::iter::zip;
 use faer::{Mat, MatMut};
 
 use super::interface::{Design, cross_products};
+use crate::error::Result;
 
 thread_local! {
     /// The columns of one part and their numbers, kept from one pass to the next.
@@ -13,7 +15,7 @@ thread_local! {
 }
 
 pub struct MixedColumns {
-    /// The sparse columns, and the dense ones.
+    /// The compact columns, and the dense ones.
     pub parts: [Box<dyn Design>; 2],
     pub is_dense: Vec<bool>,
 }
@@ -73,6 +75,15 @@ impl Design for MixedColumns {
 
     fn mean_and_scatter(&self, column: usize, weights: &[f64], total: f64) -> (f64, f64) {
         self.part(column).mean_and_scatter(column, weights, total)
+    }
+
+    fn means_and_scatters(&self, columns: &[usize], weights: &[f64], total: f64) -> Vec<(f64, f64)> {
+        let mut all = vec![(0.0, 0.0); columns.len()];
+        self.for_each_part(columns, |is_dense, own, _| {
+            let found = self.part(own[0]).means_and_scatters(own, weights, total);
+            zip(self.places(columns, is_dense), found).for_each(|(place, found)| all[place] = found);
+        });
+        all
     }
 
     fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {
@@ -136,5 +147,13 @@ impl Design for MixedColumns {
             cross_products(left, right, centers, weights, products.as_mut());
             store(&places[0][rows], &places[1][vectors], &products);
         }
+    }
+
+    fn prefers_short_vectors(&self) -> bool {
+        self.parts[0].prefers_short_vectors()
+    }
+
+    fn verify(&self) -> Result<()> {
+        self.parts.iter().try_for_each(|part| part.verify())
     }
 }

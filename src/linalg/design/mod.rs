@@ -1,5 +1,5 @@
 //! A shard held in memory by columns: dense in its stored type, sparse, some columns of each kind,
-//! or the caller's own array.
+//! the caller's own array, or packed genotypes. Of a shard that exceeds memory only some columns are held.
 //!
 //! The stored values are never changed. Every operation subtracts the columns' centres as it goes,
 //! so that all cross-validation folds share one copy, and sparse data stays sparse.
@@ -8,15 +8,22 @@ mod array;
 mod column_cache;
 mod compressed;
 mod dense;
+mod genotypes;
 mod interface;
 mod load;
 mod mixed;
 mod row_major;
 mod sparse;
+mod streamed;
+mod tenancy;
 #[cfg(test)]
 mod tests;
 
 pub use array::Array;
 pub use compressed::Compressed;
+pub use dense::DenseColumns;
+pub use genotypes::GenotypeColumns;
 pub use interface::Design;
 pub use load::{Footprint, load_design};
+pub use mixed::joined;
+pub use streamed::Streamed;

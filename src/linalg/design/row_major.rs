@@ -174,13 +174,13 @@ impl<T: Stored> Design for RowMajor<'_, T> {
     }
 
     /// The second pass also corrects the means, so that a constant comes out exactly.
-    fn means_and_scatters(&self, count: usize, weights: &[f64], total: f64) -> Vec<(f64, f64)> {
+    fn means_and_scatters(&self, columns: &[usize], weights: &[f64], total: f64) -> Vec<(f64, f64)> {
         let [mut rough, _] = self.sums_about::<false>(&vec![0.0; self.order.len()], weights);
         rough.iter_mut().for_each(|sum| *sum /= total);
         let [firsts, seconds] = self.sums_about::<true>(&rough, weights);
         let of_column =
             |&j: &usize| (rough[j] + firsts[j] / total, seconds[j] - firsts[j] * (firsts[j] / total));
-        self.order[..count].iter().map(of_column).collect()
+        columns.iter().map(|&column| &self.order[column]).map(of_column).collect()
     }
 
     fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {

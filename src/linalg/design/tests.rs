@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 use faer::Mat;
 
 use super::row_major::RowMajor;
-use super::{Array, Design, Footprint, load_design};
-use crate::error::Result;
+use super::{Array, DenseColumns, Design, Footprint, GenotypeColumns, Streamed, joined, load_design};
+use crate::error::{Result, bad_input};
+use crate::linalg::genotypes::round_to_short;
 use crate::linalg::{RowBlock, RowSource, Rows};
 
 const COLUMNS: usize = 24;
@@ -67,7 +68,12 @@ fn every_operation_gives_the_plain_result() {
     let order = Vec::from_iter((0..COLUMNS).rev());
     for (rows, entry) in [3, 77, 300, 17_000].into_iter().flat_map(|rows| ENTRIES.map(|entry| (rows, entry)))
     {
-        check(&*load_design(&mut Source(rows, entry), &order, &mut |_, _| {}).unwrap(), rows, &order, entry);
+        check(
+            &*load_design(&mut Source(rows, entry), &order, None, &mut |_, _| {}).unwrap(),
+            rows,
+            &order,
+            entry,
+        );
     }
 }
 
@@ -88,6 +94,119 @@ fn a_borrowed_array_gives_the_plain_result_whatever_its_cache_holds() {
     }
 }
 
+/// The same rows as sparse ones.
+struct Compressing(Source);
+
+impl RowSource for Compressing {
+    fn rows(&self) -> usize {
+        self.0.rows()
+    }
+
+    fn columns(&self) -> usize {
+        COLUMNS
+    }
+
+    fn stored_entries(&self) -> Option<usize> {
+        Some(self.rows() * COLUMNS)
+    }
+
+    fn scan_while(&mut self, visit: &mut dyn FnMut(RowBlock<'_>) -> ControlFlow<()>) -> Result<()> {
+        self.0.scan_while(&mut |block| {
+            let mut room = [0.0; COLUMNS];
+            let entries = (0..).zip(block.x.row(0, &mut room).iter().copied()).filter(|entry| entry.1 != 0.0);
+            let (columns, values): (Vec<u32>, Vec<f64>) = entries.unzip();
+            visit(RowBlock {
+                x: Rows::Sparse { starts: &[0, values.len()], columns: &columns, values: &values },
+                ..block
+            })
+        })
+    }
+}
+
+#[test]
+fn rows_that_stay_in_their_file_give_the_plain_result_whatever_is_held() {
+    let order = Vec::from_iter((0..COLUMNS).rev());
+    for (rows, entry) in [3, 700].into_iter().flat_map(|rows| ENTRIES.map(|entry| (rows, entry))) {
+        for room in [0, 10 * rows, usize::MAX] {
+            let sources: [Box<dyn RowSource>; 2] =
+                [Box::new(Source(rows, entry)), Box::new(Compressing(Source(rows, entry)))];
+            for source in sources {
+                check(&Streamed::open(source, &order, room, &mut |_, _| {}).unwrap(), rows, &order, entry);
+            }
+        }
+    }
+}
+
+const FILL: f64 = 0.37;
+
+/// Every third variant has missing calls.
+fn call(row: usize, column: usize) -> f64 {
+    let code = (row * row + 3 * row * column + column) % 11;
+    if code == 7 && column.is_multiple_of(3) { FILL } else { (code % 3) as f64 }
+}
+
+fn variants(rows: usize, columns: &[usize], room: usize, readable: usize) -> GenotypeColumns {
+    let read = move |column: usize, codes: &mut [u8]| {
+        codes.fill(u8::MAX);
+        for row in 0..rows {
+            let code = [2.0, FILL, 1.0, 0.0].iter().position(|&value| value == call(row, column)).unwrap();
+            codes[row / 4] ^= (3 - code as u8) << (2 * (row % 4));
+        }
+        if column < readable { Ok(()) } else { Err(bad_input!("cut off")) }
+    };
+    let fills = (0..=columns[columns.len() - 1]).map(|column| column.is_multiple_of(3).then_some(FILL));
+    GenotypeColumns::load(rows, columns, fills.collect(), Box::new(read), room).unwrap()
+}
+
+#[test]
+fn genotypes_give_the_plain_result_whatever_is_held() {
+    let order = Vec::from_iter(0..COLUMNS);
+    for rows in [3, 77, 128, 4501] {
+        for room in [0, 3 * rows, usize::MAX] {
+            check(&variants(rows, &order, room, COLUMNS), rows, &order, call);
+        }
+        let is_covariate = Vec::from_iter((0..COLUMNS).map(|column| column < 2));
+        let mut covariates = DenseColumns::<f64>::zeros(rows, &is_covariate);
+        (0..2 * rows).for_each(|k| assert!(covariates.set(k / 2, k % 2, call(k / 2, k % 2))));
+        check(
+            &*joined(variants(rows, &order[2..], rows, COLUMNS), covariates, &is_covariate),
+            rows,
+            &order,
+            call,
+        );
+    }
+}
+
+#[test]
+fn products_of_genotypes_with_short_vectors_are_exact() {
+    let (columns, centers) = (Vec::from_iter(0..150), vec![0.8; 150]);
+    for (rows, count) in [(5, 1), (130, 2), (1281, 3), (3001, 8)] {
+        let value = |row: usize, v: usize| ((row * (v + 1)) as f64).sin() * 1e3f64.powi(v as i32 - 3);
+        let mut vectors =
+            Vec::from_iter((0..count).map(|v| Vec::from_iter((0..rows).map(|row| value(row, v)))));
+        vectors.iter_mut().for_each(|vector| round_to_short(vector));
+        let mut products = vec![0.0; 150 * count];
+        let borrowed = Vec::from_iter(vectors.iter().map(Vec::as_slice));
+        variants(rows, &columns, usize::MAX, 150).products(&columns, &centers, &borrowed, &mut products);
+        for (place, product) in products.into_iter().enumerate() {
+            let (vector, size) = (&vectors[place % count], 1e3f64.powi((place % count) as i32 - 3));
+            let plain: f64 = (0..rows).map(|row| (call(row, place / count) - 0.8) * vector[row]).sum();
+            assert!((product - plain).abs() <= 1e-11 * size);
+            assert!((vector[rows - 1] - value(rows - 1, place % count)).abs() <= size / 32767.0);
+        }
+    }
+}
+
+#[test]
+fn a_file_that_fails_in_a_pass_is_reported() {
+    let columns = Vec::from_iter(0..COLUMNS);
+    let design = variants(100, &columns, 320, 20);
+    design.products(&columns[..20], &[0.0; COLUMNS], &[&[1.0; 100]], &mut [0.0; 20]);
+    assert_eq!(design.verify(), Ok(()));
+    design.products(&columns, &[0.0; COLUMNS], &[&[1.0; 100]], &mut [0.0; COLUMNS]);
+    assert_eq!(design.verify(), Err(bad_input!("cut off")));
+}
+
 fn check(design: &dyn Design, rows: usize, order: &[usize], entry: fn(usize, usize) -> f64) {
     let centers = Vec::from_iter((0..COLUMNS).map(|j| 0.1 * j as f64));
     let listed = Vec::from_iter((0..COLUMNS).map(|k| 7 * k % COLUMNS));
@@ -96,7 +215,7 @@ fn check(design: &dyn Design, rows: usize, order: &[usize], entry: fn(usize, usi
     let is_close = |a: &Mat<f64>, b: Mat<f64>| (a - &b).norm_max() <= 1e-11 * b.norm_max().max(1.0);
     let total: f64 = weights.iter().sum();
     for (column, (mean, scatter)) in
-        design.means_and_scatters(COLUMNS, weights, total).into_iter().enumerate()
+        design.means_and_scatters(&Vec::from_iter(0..COLUMNS), weights, total).into_iter().enumerate()
     {
         let sum = |power| {
             (0..rows).map(|row| weights[row] * (entry(row, order[column]) - mean).powi(power)).sum::<f64>()

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::network::Network;
 use crate::regression::loss::{Loss, RowLoss};
 use crate::regression::penalty::Subset;
+use crate::regression::plan::Allowance;
 use crate::regression::problem::Problem;
 
 /// Values in a block's columns: about half of a core's own cache.
@@ -24,8 +25,7 @@ pub struct RowMinimizer<'a, 'b> {
     /// The rows of an average rank, and the entries that it has in each column.
     rows: f64,
     entries: Vec<f64>,
-    /// The most columns whose Gram matrix a path may hold whole.
-    gram_limit: usize,
+    allowance: Allowance,
     /// One for each path.
     working_sets: Vec<WorkingSet>,
     sweeper: SparseSweeper<'a, RowLoss<'b>, RowHessian>,
@@ -40,7 +40,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
     /// Collective.
     pub fn new(
         problems: Vec<&'a Problem<RowLoss<'b>>>,
-        gram_limit: usize,
+        allowance: Allowance,
         network: &mut Network,
     ) -> Result<Self> {
         const FIRST_SWEEPS: usize = 20;
@@ -56,7 +56,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
             sweeper: SparseSweeper::new(problems.clone(), RowHessian::new(entries.clone())),
             problems,
             entries,
-            gram_limit,
+            allowance,
             fits: 1,
             is_sparse: false,
             sparse_sweeps: FIRST_SWEEPS,
@@ -73,7 +73,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
 
     fn prefers_sparse(&self, candidates: &Subset) -> bool {
         let (columns, entries) = (candidates.coefficients.len() as f64, self.column_entries(candidates));
-        if SPARSE_RATIO * entries > self.rows {
+        if SPARSE_RATIO * entries > self.rows || entries * columns > self.allowance.swept_entries {
             return false;
         }
         let Problem { penalty, loss, scaling, .. } = self.problems[0];
@@ -85,7 +85,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
         let dense = 3.0 * columns.powi(2)
             + if keeps_factor { 0.0 } else { columns.powi(3) / 100.0 }
             + 3.0 * entries * columns;
-        candidates.coefficients.len() > self.gram_limit || sparse < dense
+        candidates.coefficients.len() > self.allowance.gram_limit || sparse < dense
     }
 
     fn sizes(&self, candidates: &Subset) -> Sizes {
@@ -93,9 +93,8 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
         let is_sparse = SPARSE_RATIO * entries <= self.rows;
         Sizes {
             block: ((BLOCK_VALUES / entries) as usize).clamp(64, 256),
-            // Sweeping a Gram matrix beats sweeping the rows while it is much the smaller of the two.
-            merged: if is_sparse { usize::MAX } else { (self.rows as usize / 2).max(256) },
-            limit: self.gram_limit,
+            merged: if is_sparse { usize::MAX } else { self.allowance.merged },
+            limit: self.allowance.gram_limit,
             cost_per_column: GRAM_COLUMN_COST * if is_sparse { 20.0 * entries / self.rows } else { 1.0 },
         }
     }

@@ -4,6 +4,8 @@
 //! Along a path, the gradients of a batch lie close to the line from its first to its last. So only
 //! those two are summed whole, and an agent sends just how far each group strays from its own line. By
 //! the triangle inequality that clears nearly every group, and the others are summed exactly.
+//!
+//! Where a loss has rough gradients, the check starts from those, and a group must be clear by their error too.
 
 use std::iter::zip;
 
@@ -21,7 +23,7 @@ const CLEAR: f64 = 0.999;
 
 #[derive(Default)]
 pub struct FullCheck {
-    /// For each fit, on the rest: this agent's gradient, and then the total for the first and the last.
+    /// For each fit, on the rest: this agent's gradient, and then the total or a guess of it.
     gradients: Vec<Vec<f64>>,
 }
 
@@ -34,62 +36,62 @@ impl FullCheck {
         [candidates, rest]: [&Subset; 2],
         network: &mut Network,
     ) -> Result<()> {
-        let (problem, last) = (iterates[0].problem, iterates.len() - 1);
-        let is_one_path = iterates.iter().all(|iterate| iterate.problem.index == problem.index);
-        let span = iterates[0].lambda - iterates[last].lambda;
-        // A bound makes the dual norm one-sided, so that it measures no distance.
-        if !is_one_path
-            || problem.penalty.has_bounds()
-            || span <= 0.0
-            || iterates.len() < LEAST_FITS
-            || rest.coefficients.len() < LEAST_COEFFICIENTS
-        {
+        let (problem, shares) = (iterates[0].problem, shares_of_line(iterates));
+        let is_rough = problem.loss.has_rough_gradients();
+        if rest.coefficients.len() < LEAST_COEFFICIENTS || (shares.is_none() && !is_rough) {
             return extend(iterates, rest, &problem.whole, network);
         }
-        let shares: Vec<f64> =
-            iterates.iter().map(|iterate| (iterates[0].lambda - iterate.lambda) / span).collect();
         self.gradients.resize(iterates.len(), Vec::new());
         self.gradients.iter_mut().for_each(|gradient| gradient.resize(rest.coefficients.len(), 0.0));
         let positions: Vec<_> = iterates.iter().map(|iterate| &iterate.position).collect();
-        L::gradients(&positions, &rest.coefficients, |fit, place, value| self.gradients[fit][place] = value);
-
-        let mut strays = dual_norms(&problem.penalty, rest, &self.distances_from_line(&shares));
-        let [first_total, between @ .., last_total] = &mut self.gradients[..] else {
-            unreachable!("there are several")
-        };
-        network.sum_together(&mut [&mut *first_total, &mut *last_total, &mut strays])?;
-        let [at_first, at_last] =
-            [&*first_total, &*last_total].map(|total| dual_norms(&problem.penalty, rest, total));
-        // The bound and λ are both linear along the line, so its ends decide.
-        let [first_limit, last_limit] = [0, last].map(|fit| CLEAR * iterates[fit].lambda);
-        let is_clear =
-            |k: usize| at_first[k] + strays[k] <= first_limit && at_last[k] + strays[k] <= last_limit;
-
-        let (mut checked, mut places, mut first) = (candidates.clone(), Vec::new(), 0);
-        for (k, &group) in rest.groups.iter().enumerate() {
-            let size = problem.penalty.groups()[group].span.len();
-            if !is_clear(k) {
-                checked.push(&problem.penalty, group);
-                places.extend(first..first + size);
-            }
-            first += size;
+        let (store, mut errors) =
+            (|fit: usize, place: usize, value| self.gradients[fit][place] = value, Vec::new());
+        match is_rough {
+            true => errors = L::rough_gradients(&positions, &rest.coefficients, store),
+            false => L::gradients(&positions, &rest.coefficients, store),
         }
-        let mut exact: Vec<f64> =
-            between.iter().flat_map(|own| places.iter().map(|&place| own[place])).collect();
-        if !exact.is_empty() {
-            network.sum(&mut exact)?;
+
+        // The bound and λ are both linear along a line, so its ends decide.
+        let decides = |fit: usize| shares.is_none() || fit == 0 || fit == iterates.len() - 1;
+        let distances = shares.as_ref().map(|shares| self.distances_from_line(shares));
+        let mut strays =
+            distances.map_or(Vec::new(), |distances| dual_norms(&problem.penalty, rest, &distances));
+        let totals =
+            self.gradients.iter_mut().enumerate().filter(|(fit, _)| decides(*fit)).map(|own| &mut own.1[..]);
+        network.sum_together(&mut Vec::from_iter(totals.chain([&mut strays[..], &mut errors])))?;
+        strays.resize(rest.groups.len(), 0.0);
+        let margins = zip(&*iterates, errors)
+            .map(|(iterate, error)| error.sqrt() * iterate.problem.dual_norm_of_lengths);
+        let margin = margins.max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
+        let mut is_clear = vec![true; rest.groups.len()];
+        for (_, (iterate, total)) in
+            zip(&*iterates, &self.gradients).enumerate().filter(|(fit, _)| decides(*fit))
+        {
+            let bounds = zip(dual_norms(&iterate.problem.penalty, rest, total), &strays);
+            zip(&mut is_clear, bounds).for_each(|(is_clear, (norm, stray))| {
+                *is_clear &= norm + stray + margin <= CLEAR * iterate.lambda
+            });
         }
-        let mut exact = exact.into_iter();
-        for (fit, (iterate, share)) in zip(iterates, shares).enumerate() {
-            for (&coefficient, (first, last)) in zip(&rest.coefficients, zip(&*first_total, &*last_total)) {
+
+        let (first, last) = (&self.gradients[0], &self.gradients[iterates.len() - 1]);
+        for (fit, iterate) in iterates.iter_mut().enumerate() {
+            let Some(share) = shares.as_ref().map(|shares| shares[fit]) else {
+                rest.scatter(&self.gradients[fit], &mut iterate.gradient);
+                continue;
+            };
+            for (&coefficient, (first, last)) in zip(&rest.coefficients, zip(first, last)) {
                 iterate.gradient[coefficient] = (1.0 - share) * first + share * last;
             }
-            for (&place, value) in zip(places.iter().filter(|_| fit > 0 && fit < last), &mut exact) {
-                iterate.gradient[rest.coefficients[place]] = value;
-            }
-            iterate.certify(&checked);
         }
-        Ok(())
+        let doubtful =
+            Subset::of(&problem.penalty, zip(&rest.groups, is_clear).filter(|own| !own.1).map(|own| *own.0));
+        let mut checked = candidates.clone();
+        doubtful.groups.iter().for_each(|&group| checked.push(&problem.penalty, group));
+        if doubtful.groups.is_empty() {
+            iterates.iter_mut().for_each(|iterate| iterate.certify(&checked));
+            return Ok(());
+        }
+        extend(iterates, &doubtful, &checked, network)
     }
 
     /// For each coefficient, the farthest that this agent's gradients are from its line, at these `shares` of it.
@@ -104,6 +106,16 @@ impl FullCheck {
         }
         distances
     }
+}
+
+/// How far each fit is along the way from the first to the last, if they are enough fits of one path.
+fn shares_of_line<L>(iterates: &[&mut Iterate<'_, L>]) -> Option<Vec<f64>> {
+    let (first, span) = (&iterates[0], iterates[0].lambda - iterates[iterates.len() - 1].lambda);
+    let is_one_path = iterates.iter().all(|iterate| iterate.problem.index == first.problem.index);
+    // A bound makes the dual norm one-sided, so that it measures no distance.
+    let is_line =
+        is_one_path && !first.problem.penalty.has_bounds() && span > 0.0 && iterates.len() >= LEAST_FITS;
+    is_line.then(|| iterates.iter().map(|iterate| (first.lambda - iterate.lambda) / span).collect())
 }
 
 /// Of each group of `subset`, whose coefficients have these `values`.

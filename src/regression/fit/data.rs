@@ -158,17 +158,18 @@ impl<'s> Data<'s> for FoldMoments {
 }
 
 impl<'s> Shard<'s> {
-    /// Collective.
+    /// Collective. With a `room`, it holds columns of no more bytes.
     pub fn read(
         source: &mut (dyn RowSource + 's),
         model: &Model,
         layout: &Layout,
+        room: Option<usize>,
         network: &mut Network,
         observer: &mut dyn Observer,
     ) -> Result<(Self, Reading)> {
         let (rows, width) = (source.rows(), source.response_width());
         let (mut values, mut weights, mut folds) = (vec![0.0; rows * width], vec![0.0; rows], vec![0; rows]);
-        let design = load_design(source, &layout.order, &mut |first, block| {
+        let design = load_design(source, &layout.order, room, &mut |first, block| {
             values[first * width..][..block.response.len()].copy_from_slice(block.response);
             for row in 0..block.response.len() / width {
                 (weights[first + row], folds[first + row]) = (weight(block, row), label(block, row));
@@ -189,8 +190,18 @@ impl<'s> Shard<'s> {
         }
         let (columns, responses, common_centers) =
             (layout.order.len(), model.predictors(source), OnceCell::new());
-        let shard =
-            Self { design, columns, responses, response, offsets, timeline, weights, folds, common_centers };
+        let shard = Self {
+            design,
+            is_streamed: room.is_some(),
+            columns,
+            responses,
+            response,
+            offsets,
+            timeline,
+            weights,
+            folds,
+            common_centers,
+        };
         Ok((shard, Reading { sizes, events_were_shifted }))
     }
 }
@@ -208,7 +219,7 @@ impl<'s> Data<'s> for Shard<'s> {
             let zeros = vec![0.0; self.columns + self.responses];
             return ColumnSummary { weight, means: zeros.clone(), scatters: zeros };
         }
-        let of_columns = self.design.means_and_scatters(self.columns, &weights, weight);
+        let of_columns = self.design.means_and_scatters(&Vec::from_iter(0..self.columns), &weights, weight);
         let of_responses =
             self.response.chunks(self.rows()).map(|response| mean_and_scatter(response, &weights, weight));
         let (means, scatters) = of_columns.into_iter().chain(of_responses).unzip();
@@ -246,7 +257,7 @@ impl<'s> Data<'s> for Shard<'s> {
         Self: 'a,
     {
         let problems = paths.iter().map(|path| path.problem).collect();
-        let minimizer = RowMinimizer::new(problems, plan.gram_limit(paths.len()), network)?;
+        let minimizer = RowMinimizer::new(problems, plan.allowance(paths.len()), network)?;
         solve_paths(paths, stopping, minimizer, network, recorder)
     }
 }

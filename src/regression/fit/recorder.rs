@@ -31,6 +31,7 @@ fn point_of<L: Loss>(
 
 impl<L: Loss> Recorder<L> for PathRecorder<'_, '_, '_> {
     fn record(&mut self, iterates: &[&Iterate<'_, L>], network: &mut Network) -> Result<()> {
+        iterates[0].problem.loss.verify(network)?;
         let errors: Vec<Option<f64>> = iterates
             .iter()
             .map(|iterate| L::test_error(&iterate.position, network))
@@ -55,6 +56,7 @@ impl<L: Loss> Recorder<L> for PathRecorder<'_, '_, '_> {
     }
 
     fn pause(&mut self, iterates: &[&Iterate<'_, L>], network: &mut Network) -> Result<()> {
+        iterates[0].problem.loss.verify(network)?;
         // A problem's first iterate comes last, and so stands as its guess.
         let guesses =
             iterates.iter().rev().map(|iterate| (iterate.problem.index, point_of(iterate, self.layout)));

@@ -45,7 +45,7 @@ impl<'a> Task<'a> {
         let (mut held, Reading { sizes, events_were_shifted }) = match plan.storage {
             Storage::Moments => FoldMoments::read(source, model, &layout, network, observer)
                 .map(|(data, reading)| (Held::Moments(data), reading)),
-            Storage::Rows => Shard::read(source, model, &layout, network, observer)
+            Storage::Rows => Shard::read(source, model, &layout, plan.room, network, observer)
                 .map(|(data, reading)| (Held::Rows(data), reading)),
         }?;
         let folds = FoldSize::totals(&sizes, network)?;
@@ -89,7 +89,8 @@ impl<'a> Task<'a> {
             return Ok(conclude(&paths, Fit { events_were_shifted, ..fit }, progress));
         };
         paths.plan = plan;
-        let (shard, _) = Shard::read(source, paths.model, &paths.layout, network, control.observer)?;
+        let (shard, _) =
+            Shard::read(source, paths.model, &paths.layout, plan.room, network, control.observer)?;
         let (on_rows, progress) = paths.solve(&shard, Some(progress), network, control)?;
         let ended_early = fit.ended_early || on_rows.ended_early;
         Ok(conclude(

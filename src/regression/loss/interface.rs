@@ -95,6 +95,27 @@ pub trait Loss: Sized {
         store: impl FnMut(usize, usize, f64),
     );
 
+    /// Whether [`Self::rough_gradients`] are quicker than exact ones. All agents say the same.
+    fn has_rough_gradients(&self) -> bool {
+        false
+    }
+
+    /// [`Self::gradients`] of residuals that may be rounded first. Returns each position's Σ error²/weight. Over all
+    /// agents, the root of that bounds the error of an entry, for a column of length 1.
+    fn rough_gradients(
+        positions: &[&Position<'_, Self>],
+        coefficients: &[usize],
+        store: impl FnMut(usize, usize, f64),
+    ) -> Vec<f64> {
+        Self::gradients(positions, coefficients, store);
+        vec![0.0; positions.len()]
+    }
+
+    /// Collective: fails if an agent's data could not be read as it was needed, which voids all since.
+    fn verify(&self, _: &mut Network) -> Result<()> {
+        Ok(())
+    }
+
     /// Writes the block of the Hessian with the rows `coefficients`, and the columns `coefficients[first..]`.
     fn hessian(&self, curvature: &[f64], coefficients: &[usize], first: usize, block: MatMut<'_, f64>);
 

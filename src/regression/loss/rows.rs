@@ -13,6 +13,7 @@ use super::held_out::HeldOut;
 use super::interface::{Loss, MOST_POINTS, Position, Rounding, hessian_of_curvature};
 use super::shard::Shard;
 use crate::error::Result;
+use crate::linalg::genotypes::round_to_short;
 use crate::linalg::{Ridge, add_gram, mirror_lower, total};
 use crate::network::Network;
 use crate::regression::family::{Directions, Family, Observations, Response, RiskSets, Squared};
@@ -400,6 +401,33 @@ impl Loss for RowLoss<'_> {
         let residuals: ArrayVec<_, MOST_POINTS> =
             positions.iter().map(|position| (position.loss, &position.residual[..])).collect();
         products(&residuals, coefficients, |position, place, product| store(position, place, -product));
+    }
+
+    fn has_rough_gradients(&self) -> bool {
+        self.shard.design.prefers_short_vectors()
+    }
+
+    fn rough_gradients(
+        positions: &[&Position<'_, Self>],
+        coefficients: &[usize],
+        mut store: impl FnMut(usize, usize, f64),
+    ) -> Vec<f64> {
+        let round = |Position { loss, residual, .. }: &&Position<'_, Self>| {
+            let mut rounded = residual.clone();
+            rounded.chunks_mut(loss.shard.rows().max(1)).for_each(round_to_short);
+            let errors =
+                zip(zip(residual, &rounded), loss.weights.iter().cycle()).filter(|((a, b), _)| a != b);
+            (errors.map(|((a, b), weight)| (a - b).powi(2) / weight).sum::<f64>(), rounded)
+        };
+        let (errors, rounded): (Vec<_>, Vec<_>) = positions.iter().map(round).unzip();
+        let residuals =
+            Vec::from_iter(zip(positions, &rounded).map(|(position, own)| (position.loss, &own[..])));
+        products(&residuals, coefficients, |position, place, product| store(position, place, -product));
+        errors
+    }
+
+    fn verify(&self, network: &mut Network) -> Result<()> {
+        if self.shard.is_streamed { network.agree(self.shard.design.verify()) } else { Ok(()) }
     }
 
     fn hessian(&self, curvature: &[f64], coefficients: &[usize], first: usize, mut block: MatMut<'_, f64>) {

@@ -11,6 +11,8 @@ use crate::regression::family::{RiskSets, Ties, Timeline};
 /// The columns are in the solvers' order.
 pub struct Shard<'a> {
     pub design: Box<dyn Design + 'a>,
+    /// Whether some agent's design reads its file as it goes.
+    pub is_streamed: bool,
     pub columns: usize,
     pub responses: usize,
     /// All rows of one response after the other.

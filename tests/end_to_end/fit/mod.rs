@@ -7,6 +7,7 @@ mod neighbors;
 mod optima;
 mod pitfalls;
 mod refusals;
+mod streaming;
 
 use crate::support::{Folder, H5, project_file};
 
@@ -22,7 +23,7 @@ const SOLVERS: [&str; 4] = [
 
 /// Runs a fit that must converge, and opens its result.
 #[track_caller]
-fn fit(folder: &Folder, ranks: usize, arguments: &str) -> H5 {
+pub fn fit(folder: &Folder, ranks: usize, arguments: &str) -> H5 {
     folder.dlasso(ranks, &format!("fit {arguments} -o fit.h5")).succeeds();
     // HDF5 shares one handle among all openings of a file, so each result gets a name of its own.
     let name = format!("fit-{}.h5", std::fs::read_dir(folder.path("")).unwrap().count());

@@ -1,5 +1,6 @@
 //! CSV, TSV and the like. One pass counts the rows and finds what each column holds.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -161,6 +162,10 @@ impl Row for (&Records, &Spelling) {
             }
         }
         cell
+    }
+
+    fn text(&self, column: usize) -> Cow<'_, str> {
+        clean(self.0.field(column))
     }
 }
 

@@ -1,11 +1,12 @@
 //! What a format of tables must offer: a survey of its columns, and its rows as cells.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::cell::{Cell, truth};
 use crate::error::Result;
 use crate::io::input::batch::Place;
-use crate::io::input::labels::Dictionary;
+use crate::io::input::labels::{Dictionary, number_label};
 use crate::io::input::settings::Conventions;
 use crate::io::input::source::{Contents, MOST_STRAYS};
 
@@ -17,6 +18,15 @@ pub trait Row {
 
     /// The cell as a label for `dictionary`, in which `007` and `NA` may be no number and no gap.
     fn label(&self, column: usize, dictionary: &Dictionary) -> Cell<'_>;
+
+    /// The cell as it is written.
+    fn text(&self, column: usize) -> Cow<'_, str> {
+        match self.cell(column) {
+            Cell::Missing => "".into(),
+            Cell::Number(value) => number_label(value).into(),
+            Cell::Text(text) => text,
+        }
+    }
 }
 
 pub type RowVisit<'a> = &'a mut dyn FnMut(Place, &dyn Row) -> Result<()>;
