@@ -124,7 +124,7 @@ impl Design for GenotypeColumns {
 
     fn means_and_scatters(&self, columns: &[usize], weights: &[f64], total: f64) -> Vec<(f64, f64)> {
         let (mut all, of) =
-            (Vec::new(), |run: &[Variant<'_>]| genotypes::mean_and_scatter(run, weights, total));
+            (Vec::new(), |run: &[Variant<'_>]| genotypes::means_and_scatters(run, weights, total));
         self.for_each_run(
             columns,
             |_| 0.0,

@@ -40,7 +40,7 @@ impl Variant<'_> {
     }
 
     #[inline(always)]
-    fn values_of_codes(&self) -> [f64; 4] {
+    pub(super) fn values_of_codes(&self) -> [f64; 4] {
         [2.0, self.fill.unwrap_or(0.0), 1.0, 0.0].map(|count| count - self.center)
     }
 }
@@ -51,27 +51,38 @@ pub(super) fn missing_bits(word: u64) -> u64 {
     word & !(word >> 1) & LOW_BITS
 }
 
-/// What a variant has in all.
+/// How many people have two copies, no call, and one copy.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
-    pub copies: u64,
+    pub two: u64,
     pub missing: u64,
+    pub one: u64,
 }
 
 impl Tally {
     pub fn of(codes: &[u8]) -> Self {
+        Self::among(codes, std::iter::repeat(LOW_BITS))
+    }
+
+    /// Of the people whose lower bits are set in the words of `chosen`.
+    pub(super) fn among(codes: &[u8], chosen: impl Iterator<Item = u64>) -> Self {
         vectorized(
             #[inline(always)]
             || {
                 let mut tally = Self::default();
-                for word in codes.as_chunks().0.iter().map(|&bytes| u64::from_le_bytes(bytes)) {
-                    let carriers = !word & LOW_BITS;
-                    tally.copies += u64::from((carriers | (carriers << 1 & !word)).count_ones());
-                    tally.missing += u64::from(missing_bits(word).count_ones());
+                for (&bytes, chosen) in codes.as_chunks().0.iter().zip(chosen) {
+                    let (low, high) = (u64::from_le_bytes(bytes), u64::from_le_bytes(bytes) >> 1);
+                    tally.two += u64::from((chosen & !low & !high).count_ones());
+                    tally.missing += u64::from((chosen & low & !high).count_ones());
+                    tally.one += u64::from((chosen & !low & high).count_ones());
                 }
                 tally
             },
         )
+    }
+
+    pub fn copies(self) -> u64 {
+        2 * self.two + self.one
     }
 }
 

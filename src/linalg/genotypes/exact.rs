@@ -159,15 +159,14 @@ fn tiled_products<const C: usize, const V: usize, const SQUARES: bool>(
 
 pub fn products(variants: &[Variant<'_>], vectors: &[&[f64]], products: &mut [f64]) {
     match vectors.len() {
-        1 => tiled_products::<6, 1, false>(variants, vectors, products),
+        1 => tiled_products::<3, 1, false>(variants, vectors, products),
         2 => tiled_products::<3, 2, false>(variants, vectors, products),
         _ => tiled_products::<2, 4, false>(variants, vectors, products),
     }
 }
 
-/// The weighted mean of each of `variants`, which are not centred, and its sum of squares about that. A second
-/// pass corrects the mean, so that a constant comes out exactly. `total` is Σ weights.
-pub fn mean_and_scatter(variants: &[Variant<'_>], weights: &[f64], total: f64) -> Vec<(f64, f64)> {
+/// [`super::means_and_scatters`] for any weights. A second pass corrects the mean, so that a constant comes out exactly.
+pub fn means_and_scatters(variants: &[Variant<'_>], weights: &[f64], total: f64) -> Vec<(f64, f64)> {
     let of_tile = |variants: &[Variant<'_>]| {
         let [mut firsts, mut seconds] = [(); 2].map(|()| vec![0.0; variants.len()]);
         products(variants, &[weights], &mut firsts);
@@ -175,7 +174,7 @@ pub fn mean_and_scatter(variants: &[Variant<'_>], weights: &[f64], total: f64) -
             variants.iter().zip(&firsts).map(|(&variant, sum)| Variant { center: sum / total, ..variant });
         let centered = Vec::from_iter(centered);
         products(&centered, &[weights], &mut firsts);
-        tiled_products::<6, 1, true>(&centered, &[weights], &mut seconds);
+        tiled_products::<3, 1, true>(&centered, &[weights], &mut seconds);
         let sums = firsts.into_iter().zip(seconds).zip(centered);
         Vec::from_iter(sums.map(|((first, second), Variant { center, .. })| {
             (center + first / total, second - first * (first / total))

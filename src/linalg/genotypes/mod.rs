@@ -7,7 +7,7 @@ mod selection;
 mod short;
 
 pub use codes::{Tally, Variant, packed_bytes, set_missing, swap_alleles};
-pub use exact::{add_variants, mean_and_scatter};
+pub use exact::add_variants;
 pub use selection::Selection;
 
 /// Rounds to multiples of one power of two that fit in 16 bits. With AVX2, [`products`] with such vectors are
@@ -30,4 +30,24 @@ pub fn products(variants: &[Variant<'_>], vectors: &[&[f64]], products: &mut [f6
         return vectors.products(variants, products);
     }
     exact::products(variants, vectors, products);
+}
+
+/// The weighted mean of each of `variants`, which are not centred, and its sum of squares about that. `total` is
+/// Σ weights. Where all people who count have one weight, counting their codes is enough.
+pub fn means_and_scatters(variants: &[Variant<'_>], weights: &[f64], total: f64) -> Vec<(f64, f64)> {
+    let weight = weights.iter().copied().fold(0.0, f64::max);
+    if weights.iter().any(|&own| own != 0.0 && own != weight) {
+        return exact::means_and_scatters(variants, weights, total);
+    }
+    let word = |weights: &[f64]| weights.iter().rfold(0, |word, &own| word << 2 | u64::from(own > 0.0));
+    let chosen = Vec::from_iter(weights.chunks(32).map(word));
+    let people: u64 = chosen.iter().map(|word| u64::from(word.count_ones())).sum();
+    let of_variant = |variant: &Variant<'_>| {
+        let Tally { two, missing, one } = Tally::among(variant.codes, chosen.iter().copied());
+        let counts = [two, missing, one, people - two - missing - one].map(|count| count as f64);
+        let classes = || counts.into_iter().zip(variant.values_of_codes());
+        let mean = classes().map(|(count, value)| count * value).sum::<f64>() / people as f64;
+        (mean, weight * classes().map(|(count, value)| count * (value - mean).powi(2)).sum::<f64>())
+    };
+    variants.iter().map(of_variant).collect()
 }

@@ -134,14 +134,11 @@ mod tests {
             let calls = Vec::from_iter(people.iter().map(|&person| call(&all, person)));
             assert_eq!(Vec::from_iter((0..people.len()).map(|place| call(&codes, place))), calls);
 
-            let missing = calls.iter().filter(|&&call| call == 9.0).count() as u64;
-            let copies = calls.iter().sum::<f64>() as u64 - 9 * missing;
-            assert_eq!(Tally::of(&codes), Tally { copies, missing });
+            let [two, missing, one, none] =
+                [2.0, 9.0, 1.0, 0.0].map(|value| calls.iter().filter(|&&call| call == value).count() as u64);
+            assert_eq!(Tally::of(&codes), Tally { two, missing, one });
             swap_alleles(&mut codes, people.len());
-            assert_eq!(
-                Tally::of(&codes),
-                Tally { copies: 2 * (people.len() as u64 - missing) - copies, missing }
-            );
+            assert_eq!(Tally::of(&codes), Tally { two: none, missing, one });
         }
     }
 }

@@ -32,8 +32,8 @@ pub struct Vectors {
     width: usize,
     /// All vectors of one chunk after the other.
     chunks: Vec<Chunk>,
-    /// The same numbers by person, for the missing calls.
-    by_person: Vec<[i16; LANES]>,
+    /// The same numbers for each set of 64 people, whose two halves take turns, and then zeros.
+    by_bit: Vec<[[i16; LANES]; 65]>,
     /// For each vector, what its numbers are multiples of, and their total.
     steps_and_totals: Vec<(f64, f64)>,
 }
@@ -48,7 +48,7 @@ impl Vectors {
             simd,
             width,
             chunks: vec![Chunk::default(); people.div_ceil(CHUNK_PEOPLE) * width],
-            by_person: vec![[0; LANES]; people],
+            by_bit: vec![[[0; LANES]; 65]; people.div_ceil(64)],
             steps_and_totals: Vec::new(),
         })?;
         for (v, vector) in vectors.iter().enumerate() {
@@ -57,7 +57,7 @@ impl Vectors {
                 let number = Some((value * step.recip()) as i16)
                     .filter(|&number| f64::from(number) * step == value)?;
                 own.chunks[person / CHUNK_PEOPLE * width + v].0[person % STEPS][person / STEPS % 16] = number;
-                own.by_person[person][v] = number;
+                own.by_bit[person / 64][person % 32 * 2 + person / 32 % 2][v] = number;
                 total += i64::from(number);
             }
             own.steps_and_totals.push((step, total as f64));
@@ -113,23 +113,39 @@ impl Vectors {
 
     /// Each vector's total over the people whose call is missing.
     fn missing_sums(&self, variant: &Variant<'_>) -> [i64; LANES] {
-        self.simd.vectorize(
-            #[inline(always)]
-            || {
-                let mut sums = [0; LANES];
-                for (pair, words) in variant.codes.as_chunks::<8>().0.as_chunks::<2>().0.iter().enumerate() {
-                    let [even, odd] = words.map(|word| missing_bits(u64::from_le_bytes(word)));
-                    let mut bits = even | odd << 1;
-                    while bits != 0 {
-                        let bit = bits.trailing_zeros() as usize;
-                        let numbers = self.by_person[64 * pair + 32 * (bit % 2) + bit / 2];
-                        sums = from_fn(|v| sums[v] + i64::from(numbers[v]));
-                        bits &= bits - 1;
+        /// So many sets' numbers add up within 32 bits.
+        const SETS_IN_SUM: usize = 512;
+        /// So many are looked up in each set, missing or not, which is cheaper than a wrong guess of their number.
+        const USUAL_MISSING: usize = 2;
+        let (simd, sets) = (self.simd, variant.codes.as_chunks::<8>().0.as_chunks::<2>().0);
+        let mut totals = [0; LANES];
+        for (sets, numbers) in sets.chunks(SETS_IN_SUM).zip(self.by_bit.chunks(SETS_IN_SUM)) {
+            let sums = simd.vectorize(
+                #[inline(always)]
+                || {
+                    let mut sums = simd.splat_i32x8(0);
+                    for (&[even, odd], numbers) in sets.iter().zip(numbers) {
+                        let mut bits = missing_bits(u64::from_le_bytes(even))
+                            | missing_bits(u64::from_le_bytes(odd)) << 1;
+                        loop {
+                            for _ in 0..USUAL_MISSING {
+                                let own = simd.convert_i16x8_to_i32x8(pulp::cast(
+                                    numbers[bits.trailing_zeros() as usize],
+                                ));
+                                (sums, bits) =
+                                    (simd.wrapping_add_i32x8(sums, own), bits & bits.wrapping_sub(1));
+                            }
+                            if bits == 0 {
+                                break;
+                            }
+                        }
                     }
-                }
-                sums
-            },
-        )
+                    pulp::cast::<_, [i32; LANES]>(sums)
+                },
+            );
+            totals = from_fn(|v| totals[v] + i64::from(sums[v]));
+        }
+        totals
     }
 }
 

@@ -73,7 +73,7 @@ impl Calls {
             (0..self.variants()).map(|variant| read(variant, &mut codes).map(|()| Tally::of(&codes)));
         let tallies: Vec<Tally> = network.agree(tallies.collect())?;
         let (mut means, mut missing): (Vec<_>, Vec<_>) =
-            tallies.iter().map(|tally| (tally.copies as f64, tally.missing as f64)).unzip();
+            tallies.iter().map(|tally| (tally.copies() as f64, tally.missing as f64)).unzip();
         let mut people = [self.people.len() as f64];
         network.sum_together(&mut [&mut means, &mut missing, &mut people])?;
         means.iter_mut().zip(&missing).for_each(|(mean, missing)| *mean /= (people[0] - missing).max(1.0));
