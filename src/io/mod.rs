@@ -20,6 +20,7 @@ mod predictions;
 mod record;
 pub mod robust;
 pub mod spatial;
+mod spool;
 pub mod stored;
 mod writer;
 
@@ -34,4 +35,5 @@ pub use interruption::{INTERRUPTED_READING, interrupt_reading};
 pub use memory::Budget;
 pub use predictions::{OutputFormat, Scale, write_predictions};
 pub use record::{Header, RunRecord};
+pub use spool::Spool;
 pub use writer::Writer;

@@ -12,6 +12,7 @@
 mod adaptive;
 mod bounded_step;
 mod certificate;
+pub mod cohort;
 mod concordance;
 mod consensus;
 mod coordinate;

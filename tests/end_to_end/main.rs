@@ -10,4 +10,5 @@ mod inputs;
 mod manual;
 mod report;
 mod robust;
+mod simulated_genotypes;
 mod spatial;
