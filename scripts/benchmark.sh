@@ -5,7 +5,7 @@ set -euo pipefail
 source "$(dirname "$0")/environment.sh"
 
 need_dlasso
-need_packages time r-cran-glmnet wordnet-base dataset-fashion-mnist iproute2 vde-switch vde-wirefilter
+need_packages time r-cran-glmnet plink1.9 wordnet-base dataset-fashion-mnist iproute2 vde-switch vde-wirefilter
 need_python scripts/requirements/benchmark.txt
 need_python_package
 PYTHONPATH=scripts exec python -m bench --work "$target/benchmark" "$@"

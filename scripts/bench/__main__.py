@@ -6,6 +6,7 @@ from pathlib import Path
 from bench import (
     consensus,
     denoising,
+    genotypes,
     inputs,
     kernels,
     links,
@@ -24,6 +25,7 @@ MODULES = (
     real,
     survey,
     models,
+    genotypes,
     consensus,
     regression,
     kernels,
@@ -45,13 +47,20 @@ def main() -> None:
     parser.add_argument("--work", type=Path, required=True, help="the folder for data and results")
     parser.add_argument("--repeats", type=int, default=3, help="runs behind each median (3)")
     parser.add_argument("--reuse-peers", action="store_true", help="take peers' times from their last run")
-    parser.add_argument("--peer", action="append", default=[], help="on real data, time only these peers")
+    parser.add_argument(
+        "--peer", action="append", default=[], help="on real data and genotypes, time only these"
+    )
+    parser.add_argument("--shrink", type=int, default=1, help="divide people and variants by this (1)")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.workloads if name not in WORKLOADS]:
         parser.error(f"unknown workload {unknown[0]}; choose from {', '.join(WORKLOADS)}")
+    if arguments.shrink < 1:
+        parser.error("--shrink must be at least 1")
 
     arguments.work.mkdir(parents=True, exist_ok=True)
-    bench = Bench(arguments.work.resolve(), arguments.repeats, arguments.reuse_peers, arguments.peer)
+    bench = Bench(
+        arguments.work.resolve(), arguments.repeats, arguments.reuse_peers, arguments.peer, arguments.shrink
+    )
     print("| workload | measured | target | |\n|---|---|---|---|")
     for name in arguments.workloads or WORKLOADS:
         for row in WORKLOADS[name](bench):

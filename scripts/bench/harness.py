@@ -45,8 +45,10 @@ class Bench:
     work: Path
     repeats: int
     reuse_peers: bool
-    # The only peers to time on real data, unless it is empty.
+    # The only peers to time on real data and genotypes, unless it is empty.
     peers: Sequence[str] = ()
+    # What the numbers of people and variants are divided by, for a quick trial.
+    shrink: int = 1
 
     def data(self, name: str, make: Callable[[Path], object]) -> Path:
         """The file `name` in the work folder, which `make` writes the first time."""
