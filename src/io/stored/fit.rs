@@ -3,6 +3,7 @@
 use super::agents::AgentHistory;
 use super::path::{FittedPath, Model};
 use super::reader::{Reader, each_cell, spread};
+use super::variants::{Chromosome, read_chromosomes};
 use crate::error::Result;
 use crate::io::input::Schema;
 use crate::linalg::norm;
@@ -29,6 +30,8 @@ pub struct StoredFit {
     pub family: &'static dyn Family,
     /// Each feature's standard deviation, which not all results have.
     pub deviations: Option<Vec<f64>>,
+    /// Empty unless the fit was on genotypes.
+    pub chromosomes: Vec<Chromosome>,
     /// Descending. `gaps`, `iterations` and `nonzero` have a value for each.
     pub lambdas: Vec<f64>,
     pub gaps: Vec<f64>,
@@ -108,6 +111,9 @@ impl StoredFit {
             response_names: path.schema.predictor_names(path.responses).to_vec(),
             family: path.family,
             deviations: reader.optional("deviations", |name| reader.numbers(name, &[features]))?,
+            chromosomes: reader
+                .optional("variants", |_| read_chromosomes(reader, features))?
+                .unwrap_or_default(),
             lambdas: path.lambdas.clone(),
             gaps: series("gap")?,
             iterations: series("iterations")?,

@@ -7,6 +7,7 @@ mod reader;
 mod robust;
 mod spatial;
 mod thumbnail;
+mod variants;
 
 use std::path::Path;
 
@@ -17,6 +18,7 @@ pub use reader::{Convergence, spread};
 pub use robust::StoredRobust;
 pub use spatial::{Atoms, StoredDenoising, StoredDictionary, StoredSpatial};
 pub use thumbnail::Thumbnail;
+pub use variants::Chromosome;
 
 use super::{H5File, Header, RunRecord};
 use crate::error::{Result, bad_input, require};

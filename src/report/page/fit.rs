@@ -2,7 +2,7 @@
 
 use super::convergence::gap_text;
 use super::html::{self, Body, Cell, Figure, Html, MOST_ROWS};
-use super::{agents, effects, paths};
+use super::{agents, effects, genome, paths};
 use crate::io::stored::{Selection, StoredFit, StoredResult};
 use crate::regression::{Measure, Response};
 use crate::report::fit::{loss_details, penalty_name};
@@ -68,6 +68,7 @@ fn selected(fit: &StoredFit) -> Html {
         parts.push(html::paragraph("No feature is selected: every coefficient is zero."));
     } else {
         let features = by_standardized_size(fit, features);
+        parts.extend(genome::figure(fit));
         parts.extend(effects::figure(fit, &features));
         parts.extend([coefficients(fit, &features), by_column(fit)]);
         parts.extend((fit.lambdas.len() > 1).then(|| paths::model_size(fit)));

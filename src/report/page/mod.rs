@@ -6,6 +6,7 @@ mod convergence;
 mod dictionary;
 mod effects;
 mod fit;
+mod genome;
 mod html;
 mod paths;
 mod robust;
@@ -29,7 +30,8 @@ pub fn render(result: &StoredResult, name: &str) -> Result<String> {
     body.sections.extend([run::section(result), html::folded("Settings", header.config.lines())]);
 
     let converged = header.status == "converged";
-    let data = result.word("data.path").map(|path| shortened(path.rsplit('/').next().unwrap_or(path), 80));
+    let data = result.word("data.genotypes").or(result.word("data.path"));
+    let data = data.map(|path| shortened(path.rsplit('/').next().unwrap_or(path), 80));
     let subtitle = [
         Some(name.to_string()),
         data.map(|data| format!("from {data}")),

@@ -4,10 +4,15 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
+use crate::text::shortened;
+
 /// The share of the data's extent that is left free at an end.
 const MARGIN: f64 = 0.04;
 /// Differences of values up to this size are finite.
 const LARGEST: f64 = 1e300;
+/// The characters that fit between two ticks of a horizontal axis.
+const CHARACTERS_PER_TICK: usize = 12;
+const STRETCH_NAME_LENGTH: usize = 12;
 
 #[derive(Clone)]
 pub enum Scale {
@@ -24,6 +29,8 @@ pub enum Scale {
     Rows(usize),
     /// As `Rows`, with a name for each.
     Named(Vec<String>),
+    /// Stretches that follow each other from zero: the end of each, and the name at its middle.
+    Stretches(Vec<(f64, String)>),
 }
 
 #[derive(Clone)]
@@ -59,6 +66,10 @@ impl Axis {
             &Scale::Rows(count) => plain([count as f64 - 0.5, -0.5], cells(count)),
             Scale::Named(names) => {
                 plain([names.len() as f64 - 0.5, -0.5], (0..).map(f64::from).zip(names.clone()).collect())
+            }
+            Scale::Stretches(stretches) => {
+                let length = stretches.last().map_or(1.0, |last| last.0);
+                plain([0.0, length], stretch_names(stretches, length / (CHARACTERS_PER_TICK * most) as f64))
             }
         }
     }
@@ -128,6 +139,21 @@ impl ValueFormatter<f64> for Axis {
     fn format_ext(&self, value: &f64) -> String {
         self.ticks.iter().find(|(tick, _)| tick == value).map_or_else(String::new, |(_, text)| text.clone())
     }
+}
+
+/// A tick in the middle of each stretch whose name has room, if a character is so wide.
+fn stretch_names(stretches: &[(f64, String)], character: f64) -> Vec<(f64, String)> {
+    let (mut ticks, mut start, mut taken) = (Vec::new(), 0.0, f64::NEG_INFINITY);
+    for (end, name) in stretches {
+        let name = shortened(name, STRETCH_NAME_LENGTH);
+        let (middle, reach) = ((start + end) / 2.0, character * (name.chars().count() as f64 + 0.5) / 2.0);
+        if middle - reach >= taken {
+            taken = middle + reach;
+            ticks.push((middle, name));
+        }
+        start = *end;
+    }
+    ticks
 }
 
 fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {

@@ -43,6 +43,8 @@ pub enum Mark {
     ErrorBar(Point, f64),
     /// A name in the right margin, led to from the end of a line.
     Name(Point, String),
+    /// A name beside a point. It is left out if earlier ones leave it no room.
+    Label(Point, String),
     /// A dashed line at an x, named above the chart on the given side.
     Upright(f64, String, HPos),
     /// A dashed line at a y.
@@ -111,6 +113,7 @@ impl Chart {
                 .y_desc(&self.y.1)
                 .draw()?;
             self.marks.iter().try_for_each(|(mark, color)| mark.draw(*color, &plot, canvas))?;
+            self.draw_labels(&plot, canvas)?;
             self.draw_names(&plot, canvas)
         })
     }
@@ -120,6 +123,32 @@ impl Chart {
             Mark::Name(end, name) if is_finite(end) => Some((*end, shortened(name, NAME_LENGTH), *color)),
             _ => None,
         })
+    }
+
+    /// Each goes to the right of its point, or else to the left, and a little lower or higher if it must.
+    fn draw_labels(&self, plot: &Plot<'_, '_>, canvas: &Canvas<'_>) -> Drawn {
+        let (across, _) = plot.plotting_area().get_pixel_range();
+        let mut taken: Vec<([i32; 2], i32)> = Vec::new();
+        for (mark, color) in &self.marks {
+            let Mark::Label(point, name) = mark else { continue };
+            let ((x, y), name) = (plot.backend_coord(point), shortened(name, NAME_LENGTH));
+            let (gap, width) = (6 * UNIT, CHARACTER * (name.chars().count() as i32 + 1) * UNIT);
+            let sides =
+                [([x, x + gap + width], x + gap, HPos::Left), ([x - gap - width, x], x - gap, HPos::Right)];
+            let is_free = |[left, right]: [i32; 2], y: i32| {
+                let is_clear = |&(other, height): &([i32; 2], i32)| {
+                    (y - height).abs() >= NAME_SPACING * UNIT || right < other[0] || other[1] < left
+                };
+                across.start <= left && right <= across.end && taken.iter().all(is_clear)
+            };
+            let heights = [0, 1, -1].map(|step| y + step * NAME_SPACING * UNIT / 2);
+            let mut places = heights.into_iter().flat_map(|y| sides.map(|side| (side, y)));
+            let place = places.find(|&(side, y)| is_finite(point) && is_free(side.0, y));
+            let Some(((ends, start, anchor), y)) = place else { continue };
+            canvas.draw_text(&name, &label(TEXT, *color, anchor), (start, y))?;
+            taken.push((ends, y));
+        }
+        Ok(())
     }
 
     fn draw_names(&self, plot: &Plot<'_, '_>, canvas: &Canvas<'_>) -> Drawn {
@@ -147,7 +176,7 @@ impl Mark {
             }
             Self::Block(corners, _) => corners.to_vec(),
             &Self::ErrorBar((x, y), reach) => vec![(x, y - reach), (x, y + reach)],
-            Self::Name(end, _) => vec![*end],
+            Self::Name(end, _) | Self::Label(end, _) => vec![*end],
             &Self::Upright(x, ..) => vec![(x, f64::NAN)],
             &Self::Level(y) => vec![(f64::NAN, y)],
         }
@@ -179,7 +208,7 @@ impl Mark {
                 let cap = |(x, y): (i32, i32)| [(x, y), (x - 2 * UNIT, y), (x + 2 * UNIT, y), (x, y)];
                 canvas.draw(&PathElement::new([cap(places[0]), cap(places[1])].concat(), stroke(color, 1.0)))
             }
-            Self::Name(..) => Ok(()),
+            Self::Name(..) | Self::Label(..) => Ok(()),
             Self::Upright(_, name, anchor) => {
                 let x = places[0].0;
                 dashes([(x, down.start), (x, down.end)])?;

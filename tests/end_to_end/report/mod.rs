@@ -2,6 +2,7 @@
 
 mod files;
 mod fits;
+mod genome;
 mod models;
 mod pictures;
 mod robust;
