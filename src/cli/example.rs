@@ -66,6 +66,18 @@ const EXAMPLES: &[Example] = &[
         credit: "Khan et al. (2001); via ISLP",
     },
     Example {
+        name: "genotypes",
+        about: "fit: a polygenic score from the PLINK files of 4,000 people, with covariates",
+        files: from_configs!["genotypes.toml"],
+        commands: &[
+            "dlasso generate genotypes --people 4000 --variants 10000 --covariates -o data/cohort",
+            "mpirun -n 2 dlasso fit genotypes.toml --scores cohort.score -o fit.h5",
+            "dlasso predict fit.h5 data/cohort.tsv --genotypes data/cohort.bed -o predictions.csv",
+            "dlasso report fit.h5",
+        ],
+        credit: SYNTHETIC,
+    },
+    Example {
         name: "robust",
         about: "robust: eight signals from readings of which some are grossly wrong",
         files: from_configs!["robust-small.toml", "robust-ring.toml", "data/robust-small.h5"],

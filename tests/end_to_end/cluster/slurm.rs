@@ -31,7 +31,9 @@ fn every_job_script_runs() {
         }
     }
     assert_eq!(log(&folder, "array").matches("alpha-").count(), 3);
-    for (name, ranks) in [("fit-cv", "2 ranks"), ("robust", "4 ranks"), ("image", "2 ranks")] {
+    for (name, ranks) in
+        [("fit-cv", "2 ranks"), ("genotypes", "2 ranks"), ("robust", "4 ranks"), ("image", "2 ranks")]
+    {
         assert!(log(&folder, name).contains(ranks));
     }
 }
