@@ -15,6 +15,7 @@ import pandas as pd
 
 from bench import genotype_peers
 from bench.harness import Bench, Row, Run, Workload
+from bench.kernels import read_memory
 from bench.plink_files import Fileset, held_out_r2
 
 SPEED_TARGET, MEMORY_TARGET = 10, 300e6
@@ -79,12 +80,26 @@ def our_r2(bench: Bench, run: Run, held_out: Path) -> float:
     return held_out_r2(predictions[people.ids].to_numpy(), people.trait)
 
 
+def one_pass(bench: Bench, cohort: Cohort, bed: Path) -> Row:
+    """Above λ_max, eight close values of λ get one pass over the genotypes and nothing more."""
+    passes, calls = 20, cohort.people * cohort.variants
+    few, many = (
+        bench.dlasso("fit", "--genotypes", bed, "--threads", 1, "--lambda", lambdas, ranks=1).solve_seconds
+        for lambdas in ([1e3 + k for k in range(8 * count)] for count in (1, 1 + passes))
+    )
+    seconds = (many - few) / passes
+    limit = bench.peer(read_memory, [1], values=calls // 32)["seconds"]
+    rates = f"{8 * calls / seconds / 1e9:.1f} G products/s, {calls / 4e9 / seconds:.2f} GB/s"
+    return Row("  a pass for 8 λ, one core", f"{seconds:.2f} s: {rates}; memory {calls / 4e9 / limit:.1f} GB/s")
+
+
 def beside_peers(bench: Bench) -> Iterator[Row]:
     cohort = Cohort(20_000, 50_000, 300).shrunk(bench)
     training, held_out = cohort.write(bench, sites=2)
     ours = bench.dlasso("fit", "--genotypes", training, *PATH)
     measured = f"{cost(ours)}; held-out R² {our_r2(bench, ours, held_out):.4f}"
     yield Row(f"genotypes, {cohort}", measured, "300 MB a rank", ours.peak_bytes <= MEMORY_TARGET)
+    yield one_pass(bench, cohort, training)
 
     for name, peer in genotype_peers.PEERS.items():
         if bench.peers and name not in bench.peers:

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::arguments::RunArguments;
+use super::arguments::{RunArguments, genotypes, texts};
 use super::console::print;
 use super::forecast::Forecast;
 use crate::config::{self, COMMON_KEYS, Keys, RunSettings};
@@ -43,10 +43,21 @@ pub struct Arguments {
     /// The data file [data.path]
     #[arg(long, value_name = "FILE")]
     data: Option<String>,
+
+    /// The response of a fit [data.y]
+    #[arg(long, value_name = "NAME")]
+    response: Option<String>,
+
+    /// The PLINK .bed files of a fit [data.genotypes]
+    #[arg(long, value_name = "FILE.bed", num_args = 1..)]
+    genotypes: Vec<String>,
 }
 
-pub fn run(Arguments { config, ranks, command, set, data }: Arguments) -> Result<()> {
-    let given = RunArguments { config, set, data, ..RunArguments::default() }.given(Vec::new())?;
+pub fn run(arguments: Arguments) -> Result<()> {
+    let Arguments { config, ranks, command, set, data, response, genotypes: filesets } = arguments;
+    let mut flags = texts([("data.y", &response)]);
+    flags.extend(genotypes(&filesets));
+    let given = RunArguments { config, set, data, ..RunArguments::default() }.given(flags)?;
     let unknown_keys =
         |known: &[&[&str]]| given.keys().filter(|key| !known.iter().any(|list| list.contains(key))).count();
     let mut commands: Vec<_> = COMMANDS

@@ -26,7 +26,7 @@ mod tests {
     fn every_key_has_a_row_in_the_manual() {
         let pages: [(&[&str], &[&str]); 5] = [
             (COMMON_KEYS, &["reference", "clusters"]),
-            (&fit::KEYS.concat(), &["reference", "clusters", "data", "fit", "models"]),
+            (&fit::KEYS.concat(), &["reference", "clusters", "data", "fit", "models", "genotypes"]),
             (robust::KEYS, &["robust"]),
             (spatial::KEYS, &["spatial"]),
             (dictionary::KEYS, &["spatial"]),

@@ -10,5 +10,4 @@ mod inputs;
 mod manual;
 mod report;
 mod robust;
-mod simulated_genotypes;
 mod spatial;

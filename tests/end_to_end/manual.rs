@@ -54,6 +54,13 @@ fn the_examples_of_each_model_run() {
 }
 
 #[test]
+fn the_commands_for_genotypes_run() {
+    let folder = run_commands_of("docs/genotypes.md");
+    assert_eq!(fs::read_to_string(folder.path("scores.csv")).unwrap().lines().count(), 2001);
+    assert!(fs::read_to_string(folder.path("trait.html")).unwrap().contains("along the chromosomes"));
+}
+
+#[test]
 fn every_link_leads_to_a_file() {
     let pages = fs::read_dir(project_file("docs")).unwrap().map(|entry| entry.unwrap().path());
     for page in pages.filter(|path| path.is_file()).chain([PathBuf::from(project_file("README.md"))]) {

@@ -136,9 +136,8 @@ impl Cohort {
         );
         let x = Vec::from_iter((0..rows).flat_map(|row| columns.iter().map(move |column| column[row])));
         file.put("X", &[rows, columns.len()], &x);
-        Self::COLUMNS
-            .iter()
-            .enumerate()
-            .for_each(|(place, name)| drop(file.put(name, &[rows], &column(place))));
+        for (place, name) in Self::COLUMNS.iter().enumerate() {
+            file.put(name, &[rows], &column(place));
+        }
     }
 }

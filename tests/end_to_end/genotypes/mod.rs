@@ -1,10 +1,11 @@
-//! `dlasso fit` and `dlasso predict` on PLINK files.
+//! `dlasso fit`, `predict` and `generate` with PLINK files.
 
 mod cohort;
 mod fits;
 mod people;
 mod plink;
 mod refusals;
+mod simulated;
 mod variants;
 
 use cohort::Cohort;

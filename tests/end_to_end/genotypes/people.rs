@@ -12,7 +12,7 @@ fn people_are_matched_in_any_order_and_left_out_where_they_are_incomplete() {
         cells[column] = mark;
         table[row + 1] = cells.join("\t");
     }
-    let rows = (0..203).map(|k| k * 29 % 203).filter(|row| row % 7 != 3);
+    let rows = (0..203).map(|k| k * 31 % 203).filter(|row| row % 7 != 3);
     let table = table[0].clone() + &String::from_iter(rows.map(|row| &*table[row + 1]));
     let kept = (0..190).filter(|row| row % 7 != 3 && ![20, 21, 150, 151].contains(row));
     cohort.of_people(kept).save_dense(&folder, true);
