@@ -34,7 +34,6 @@ MODULES = (
     inputs,
     robust,
     spatial,
-    consensus,
     denoising,
     python_package,
 )

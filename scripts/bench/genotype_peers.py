@@ -18,7 +18,7 @@ from bench.harness import peer_threads
 from bench.plink_files import Fileset
 
 LAMBDAS, LAMBDA_MIN_RATIO = 100, 0.07
-PLINK_LIMIT_SECONDS = 1800
+PLINK_LIMIT_SECONDS = 300
 # Debian has no bigstatsr, so it may belong to another R than glmnet does.
 RSCRIPT = os.environ.get("BIGSTATSR_RSCRIPT", "Rscript")
 

@@ -99,6 +99,10 @@ def beside_peers(bench: Bench) -> Iterator[Row]:
     ours = bench.dlasso("fit", "--genotypes", training, *PATH)
     measured = f"{cost(ours)}; held-out R² {our_r2(bench, ours, held_out):.4f}"
     yield Row(f"genotypes, {cohort}", measured, "300 MB a rank", ours.peak_bytes <= MEMORY_TARGET)
+    lambdas, objectives, null = read_result(ours, "lambda", "objective", "null_objective")
+    usual = bench.dlasso("fit", "--genotypes", training, "--set", "cv.holdout=0.1", "--set", "cv.patience=5")
+    measured = f"{cost(usual)}; held-out R² {our_r2(bench, usual, held_out):.4f}"
+    yield Row("  standardised, until a validation set stops it", measured)
     yield one_pass(bench, cohort, training)
 
     for name, peer in genotype_peers.PEERS.items():
@@ -117,7 +121,6 @@ def beside_peers(bench: Bench) -> Iterator[Row]:
         conversion = f", after converting for {answer['conversion']:.1f} s" if "conversion" in answer else ""
         measured = f"{answer['seconds']:.1f} s{conversion}: {ratio:.1f}×; held-out R² {answer['r2']:.4f}"
         if "objectives" in answer:
-            lambdas, objectives, null = read_result(ours, "lambda", "objective", "null_objective")
             count = min(len(lambdas), len(answer["lambdas"]))
             np.testing.assert_allclose(
                 answer["lambdas"][:count], lambdas[:count], rtol=1e-5, err_msg="the grids differ"
