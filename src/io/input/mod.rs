@@ -29,6 +29,7 @@ mod source;
 mod table;
 mod terms;
 
+pub use genotypes::Panel;
 pub use labels::number_label;
 pub use plink::GenotypePaths;
 pub use polynomial::HIGHEST_DEGREE;
@@ -44,7 +45,7 @@ use std::rc::Rc;
 
 use agreement::Agreement;
 use batch::{Batch, Predictors, batch_rows};
-use genotypes::{Calls, Panel, Stripe};
+use genotypes::{Calls, Stripe};
 use labels::Dictionaries;
 use screen::Screen;
 use settings::Share;

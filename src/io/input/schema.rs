@@ -189,9 +189,9 @@ impl Schema {
         groups: Vec<usize>,
         group_names: Vec<String>,
         [classes, response_names]: [Vec<String>; 2],
+        panel: Option<Panel>,
     ) -> Option<Self> {
         let encoding = Encoding::read(file)?;
-        let panel = if file.has("variants") { Some(Panel::read(file)?) } else { None };
         let own = feature_names.len().checked_sub(panel.as_ref().map_or(0, |panel| panel.means.len()))?;
         let fits =
             |terms: &[Term]| terms.is_empty() || terms.iter().flat_map(Term::feature_names).count() == own;

@@ -3,7 +3,7 @@
 use super::agents::AgentHistory;
 use super::path::{FittedPath, Model};
 use super::reader::{Reader, each_cell, spread};
-use super::variants::{Chromosome, read_chromosomes};
+use super::variants::{Chromosome, chromosomes};
 use crate::error::Result;
 use crate::io::input::Schema;
 use crate::linalg::norm;
@@ -111,9 +111,7 @@ impl StoredFit {
             response_names: path.schema.predictor_names(path.responses).to_vec(),
             family: path.family,
             deviations: reader.optional("deviations", |name| reader.numbers(name, &[features]))?,
-            chromosomes: reader
-                .optional("variants", |_| read_chromosomes(reader, features))?
-                .unwrap_or_default(),
+            chromosomes: chromosomes(&path.schema),
             lambdas: path.lambdas.clone(),
             gaps: series("gap")?,
             iterations: series("iterations")?,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::reader::Reader;
 use crate::error::Result;
 use crate::io::H5Array;
-use crate::io::input::Schema;
+use crate::io::input::{Panel, Schema};
 use crate::linalg::Rows;
 use crate::regression::{FAMILIES, Family, Response};
 
@@ -125,6 +125,7 @@ fn read_schema(reader: Reader<'_>) -> Result<Schema> {
         groups,
         group_names,
         [names("classes")?, names("response_names")?],
+        reader.optional("variants", |name| Panel::read(reader.0).ok_or_else(|| reader.damaged(name)))?,
     )
     .ok_or_else(|| reader.damaged("encoding"))
 }

@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::reader::Reader;
-use crate::error::Result;
+use crate::io::input::Schema;
 
 pub struct Chromosome {
     /// Without the prefix `chr`.
@@ -12,18 +11,15 @@ pub struct Chromosome {
     pub variants: Vec<(usize, f64)>,
 }
 
-/// Numbered chromosomes come first, in their order. The variants are the last of the `features`.
-pub(super) fn read_chromosomes(reader: Reader<'_>, features: usize) -> Result<Vec<Chromosome>> {
-    let names = reader.texts("variants/chromosome")?;
-    reader.check(names.len() <= features, "variants/chromosome")?;
-    let positions = reader.numbers("variants/position", &[names.len()])?;
-    reader.check(positions.iter().all(|position| position.abs() <= u64::MAX as f64), "variants/position")?;
+/// Numbered chromosomes come first, in their order.
+pub(super) fn chromosomes(schema: &Schema) -> Vec<Chromosome> {
+    let variants = schema.panel.iter().flat_map(|panel| panel.variants.iter());
     let mut chromosomes = BTreeMap::<_, Vec<_>>::new();
-    for (name, variant) in names.iter().zip((features - names.len()..).zip(positions)) {
-        chromosomes.entry(sort_key(name)).or_default().push(variant);
+    for (feature, variant) in (schema.covariates()..).zip(variants) {
+        chromosomes.entry(sort_key(variant.chromosome)).or_default().push((feature, variant.position as f64));
     }
     let named = |((_, name), variants): ((u32, &str), _)| Chromosome { name: name.into(), variants };
-    Ok(chromosomes.into_iter().map(named).collect())
+    chromosomes.into_iter().map(named).collect()
 }
 
 fn sort_key(name: &str) -> (u32, &str) {

@@ -5,8 +5,8 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::dense::DenseColumns;
+use super::footprint::Footprint;
 use super::interface::Design;
-use super::load::Footprint;
 use super::row_major::RowMajor;
 use crate::linalg::products::Stored;
 use crate::linalg::threads::shares;
@@ -94,6 +94,7 @@ impl<'a, T: Stored> Array<'a, T> {
         Footprint {
             entries: self.values.len(),
             bytes: cached * self.rows * size_of::<T>(),
+            is_narrow: size_of::<T>() == 1,
             ..Footprint::default()
         }
     }

@@ -4,9 +4,8 @@
 use std::iter::zip;
 use std::ops::ControlFlow;
 
-use serde::{Deserialize, Serialize};
-
 use super::dense::DenseColumns;
+use super::footprint::Footprint;
 use super::interface::Design;
 use super::mixed::joined;
 use super::sparse::SparseColumns;
@@ -19,28 +18,7 @@ const SPARSE_RATIO: usize = 6;
 /// The first rows, which tell whether a dense source is worth counting the zeros of.
 const SAMPLE_ROWS: usize = 64;
 
-/// What a shard takes in memory.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Footprint {
-    /// The values that are stored, and those among them that belong to sparse columns.
-    pub entries: usize,
-    pub sparse_entries: usize,
-    pub bytes: usize,
-    /// Whether nearly all are genotypes.
-    pub is_packed: bool,
-}
-
 impl Footprint {
-    /// Of a sparse matrix with so many entries.
-    pub fn sparse(entries: usize) -> Self {
-        Self {
-            entries,
-            sparse_entries: entries,
-            bytes: entries * (size_of::<u32>() + size_of::<f64>()),
-            is_packed: false,
-        }
-    }
-
     /// Local. Of a dense source it reads the first rows, and the rest only if those are mostly zero.
     pub fn of(source: &mut dyn RowSource) -> Result<Self> {
         if let Some(footprint) = source.own_footprint().or(source.stored_entries().map(Self::sparse)) {
@@ -50,18 +28,12 @@ impl Footprint {
         let sparse = Self::sparse(census.sparse_counts().iter().sum());
         let dense_entries = source.rows() * census.is_dense.iter().filter(|&&is_dense| is_dense).count();
         let bytes = sparse.bytes + census.value_bytes * dense_entries;
-        Ok(Self { entries: sparse.entries + dense_entries, bytes, ..sparse })
-    }
-
-    /// The same of a share of the rows.
-    pub fn share(self, part: usize, whole: usize) -> Self {
-        let share = |count: usize| (count as u128 * part as u128).div_ceil(whole.max(1) as u128) as usize;
-        Self {
-            entries: share(self.entries),
-            sparse_entries: share(self.sparse_entries),
-            bytes: share(self.bytes),
-            ..self
-        }
+        Ok(Self {
+            entries: sparse.entries + dense_entries,
+            bytes,
+            is_narrow: census.value_bytes == 1,
+            ..sparse
+        })
     }
 }
 

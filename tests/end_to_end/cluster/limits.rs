@@ -22,7 +22,8 @@ fn the_budget_heeds_the_address_space_whatever_solver_memory_says() {
     let folder = Folder::new();
     declare(&folder, 20_000, 25_000);
     for flags in ["", "--set solver.memory=1TB"] {
-        in_one_gigabyte(&folder, &format!("fit --data large.h5 {flags}")).refuses(&["memory", "ulimit -v"]);
+        let fit = format!("fit --data large.h5 --set solver.route=gram {flags}");
+        in_one_gigabyte(&folder, &fit).refuses(&["memory", "ulimit -v"]);
     }
 }
 

@@ -115,18 +115,15 @@ fn folds_weights_and_classes_that_cannot_be_fitted_are_refused() {
 #[test]
 fn a_job_that_cannot_fit_is_refused_with_the_figure_that_check_predicts() {
     let folder = Folder::new();
-    folder.dlasso(1, "generate regression --rows 600 --columns 10000 -o data.h5").succeeds();
-    let checked = folder
-        .dlasso(1, "check --data data.h5 --ranks 2 --set solver.memory=60MB")
-        .refuses(&["memory"])
-        .stdout;
+    // What the solver keeps of each row cannot stay in the file.
+    let shape = "--rows 400000 --columns 2 --group-size 1 --active 1";
+    folder.dlasso(1, &format!("generate regression {shape} --loss logistic -o data.h5")).succeeds();
+    let flags = "--set model.loss=logistic --set solver.memory=60MB";
+    let checked =
+        folder.dlasso(1, &format!("check --data data.h5 --ranks 2 {flags}")).refuses(&["memory"]).stdout;
     let figure = checked.split("about ").nth(1).unwrap().split(" a rank").next().unwrap();
-    assert!(checked.contains("300, 300 rows") && checked.contains("MORE than"), "{checked}");
-    assert_refused(
-        &folder,
-        2,
-        &[("--set solver.memory=60MB", &[figure, "ranks with that much each would do"])],
-    );
+    assert!(checked.contains("200000, 200000 rows") && checked.contains("MORE than"), "{checked}");
+    assert_refused(&folder, 2, &[(flags, &[figure, "ranks with that much each would do"])]);
 }
 
 #[test]

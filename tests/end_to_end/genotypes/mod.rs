@@ -14,7 +14,7 @@ use crate::fit::fit;
 use crate::support::{Folder, H5, assert_close};
 
 /// A short, precise path.
-const PATH: &str = "--set model.n_lambda=10 --set model.lambda_min_ratio=0.3 --tol 1e-10";
+const PATH: &str = "--set model.n_lambda=10 --set model.lambda_min_ratio=0.3 --set solver.tol=1e-10";
 
 /// Asserts that two fits have the same λ values and objectives, with gaps to show for them.
 #[track_caller]

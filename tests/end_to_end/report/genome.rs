@@ -17,6 +17,10 @@ fn fitted(flags: &str) -> Folder {
     let file = H5::edit(folder.path("fit.h5"));
     file.0.create_group("variants").unwrap();
     file.put_strings("variants/chromosome", &["X", "chr10", "10", "2", "2", "2"]);
+    for (name, text) in [("id", "."), ("allele", "A"), ("other_allele", "G")] {
+        file.put_strings(&format!("variants/{name}"), &[text; 6]);
+    }
+    file.put("variants/mean", &[6], &[1.0; 6]);
     file.put("variants/position", &[6], &[7_i64, 500, 1500, 100, 400, 1100]);
     folder
 }
@@ -58,5 +62,5 @@ fn unknown_positions_are_spread_and_too_few_are_damage() {
     xs.sort_by(f64::total_cmp);
     assert_drawn(&xs, &[0.0, 1.0, 2.0, 5.0]);
     replace(&H5::edit(folder.path("fit.h5")), "variants/position", &[5], &[0_i64; 5]);
-    folder.dlasso(1, "report fit.h5").refuses(&["damaged", "/variants/position"]);
+    folder.dlasso(1, "report fit.h5").refuses(&["damaged", "/variants"]);
 }

@@ -46,6 +46,7 @@ impl Calls {
             sparse_entries: 0,
             bytes,
             is_packed: true,
+            is_narrow: true,
         }
     }
 
