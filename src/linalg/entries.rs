@@ -19,19 +19,14 @@ impl<T: Copy + Default> Entries<T> {
 
     /// The same entries grouped the other way, of which there are `count` groups.
     pub fn transposed(&self, count: usize) -> Self {
-        let mut starts = vec![0; count + 2];
-        self.entries.iter().for_each(|&(other, _)| starts[other as usize + 2] += 1);
-        (1..starts.len()).for_each(|other| starts[other] += starts[other - 1]);
+        let mut slots = Slots::new(count, self.entries.iter().map(|entry| entry.0));
         let mut entries = vec![(0, T::default()); self.entries.len()];
         for own in 0..self.len() {
-            for &(other, value) in self.of(own) {
-                let next = &mut starts[other as usize + 1];
-                entries[*next] = (own as u32, value);
-                *next += 1;
-            }
+            self.of(own)
+                .iter()
+                .for_each(|&(other, value)| entries[slots.take(other as usize)] = (own as u32, value));
         }
-        starts.pop();
-        Self { starts, entries }
+        Self { starts: slots.into_starts(), entries }
     }
 
     pub fn len(&self) -> usize {
@@ -41,5 +36,31 @@ impl<T: Copy + Default> Entries<T> {
     #[inline(always)]
     pub fn of(&self, index: usize) -> &[(u32, T)] {
         &self.entries[self.starts[index]..self.starts[index + 1]]
+    }
+}
+
+/// Places for entries that come in any order and are to lie group by group, as in a counting sort.
+pub(super) struct Slots(Vec<usize>);
+
+impl Slots {
+    /// For `count` groups, given the group of each entry.
+    pub fn new(count: usize, groups: impl Iterator<Item = u32>) -> Self {
+        let mut starts = vec![0; count + 2];
+        groups.for_each(|group| starts[group as usize + 2] += 1);
+        (1..starts.len()).for_each(|group| starts[group] += starts[group - 1]);
+        Self(starts)
+    }
+
+    /// The place of a group's next entry.
+    #[inline(always)]
+    pub fn take(&mut self, group: usize) -> usize {
+        self.0[group + 1] += 1;
+        self.0[group + 1] - 1
+    }
+
+    /// Where each group starts and the last ends, once all places are taken.
+    pub fn into_starts(mut self) -> Vec<usize> {
+        self.0.pop();
+        self.0
     }
 }

@@ -6,6 +6,7 @@ use super::dense::DenseColumns;
 use super::interface::Design;
 use super::mixed::joined;
 use super::sparse::SparseColumns;
+use crate::linalg::entries::Slots;
 
 /// Line k, a row or a column, has the entries `starts[k]..starts[k + 1]`.
 #[derive(Clone, Copy)]
@@ -30,20 +31,16 @@ impl<'a> Compressed<'a> {
 
     /// The starts, indices and values of the same matrix, compressed the other way.
     pub fn transposed(&self) -> (Vec<usize>, Vec<u32>, Vec<f64>) {
-        let mut starts = vec![0; self.length + 2];
-        self.indices.iter().for_each(|&index| starts[index as usize + 2] += 1);
-        (1..starts.len()).for_each(|line| starts[line] += starts[line - 1]);
+        let mut slots = Slots::new(self.length, self.indices.iter().copied());
         let (mut indices, mut values) = (vec![0; self.values.len()], vec![0.0; self.values.len()]);
         for line in 0..self.lines() {
             let (places, entries) = self.line(line);
             for (&place, &value) in places.iter().zip(entries) {
-                let next = &mut starts[place as usize + 1];
-                (indices[*next], values[*next]) = (line as u32, value);
-                *next += 1;
+                let slot = slots.take(place as usize);
+                (indices[slot], values[slot]) = (line as u32, value);
             }
         }
-        starts.pop();
-        (starts, indices, values)
+        (slots.into_starts(), indices, values)
     }
 
     /// The design whose column k is line `order[k]`. Lines that are mostly filled are held dense.

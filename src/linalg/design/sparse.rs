@@ -9,6 +9,7 @@ use faer::MatMut;
 use rayon::prelude::*;
 
 use super::interface::Design;
+use crate::linalg::entries::Slots;
 use crate::linalg::threads::shares;
 use crate::linalg::{LANES, Lanes, matrix_storage, prefetch, total, vectorized};
 
@@ -156,19 +157,15 @@ impl SparseColumns {
     /// The entries of `columns` row by row: where each row starts, and each entry's place among
     /// `columns` with its value times the row's weight.
     fn weighted_rows(&self, columns: &[usize], weights: &[f64]) -> (Vec<usize>, Vec<(usize, f64)>) {
-        let mut starts = vec![0; self.rows + 2];
-        for &column in columns {
-            self.for_each_entry(column, starts.as_ptr(), |row, _| starts[row + 2] += 1);
-        }
-        (1..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
-        let mut entries = vec![(0, 0.0); starts[self.rows + 1]];
+        let rows = |&column: &usize| &self.row_indices[self.starts[column]..self.ends[column]];
+        let mut slots = Slots::new(self.rows, columns.iter().flat_map(rows).copied());
+        let mut entries = vec![(0, 0.0); columns.iter().map(|column| rows(column).len()).sum()];
         for (place, &column) in columns.iter().enumerate() {
-            self.for_each_entry(column, starts.as_ptr(), |row, value| {
-                entries[starts[row + 1]] = (place, weights[row] * value);
-                starts[row + 1] += 1;
+            self.for_each_entry(column, weights.as_ptr(), |row, value| {
+                entries[slots.take(row)] = (place, weights[row] * value)
             });
         }
-        (starts, entries)
+        (slots.into_starts(), entries)
     }
 }
 
