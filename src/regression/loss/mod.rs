@@ -6,6 +6,7 @@ mod gram;
 mod held_out;
 mod interface;
 mod moments;
+mod passes;
 mod rows;
 mod shard;
 

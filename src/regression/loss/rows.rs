@@ -1,9 +1,5 @@
 //! A family's loss on rows held in memory. Held-out rows have the weight zero.
-//!
-//! Folds share a pass over the design by using the same centres in it, and each then corrects for
-//! the distance to its own. The intercept's column is all correction, and is not stored.
 
-use std::cell::Cell;
 use std::iter::zip;
 
 use arrayvec::ArrayVec;
@@ -11,6 +7,7 @@ use faer::{Mat, MatMut, MatRef};
 
 use super::held_out::HeldOut;
 use super::interface::{Loss, MOST_POINTS, Position, Rounding, hessian_of_curvature};
+use super::passes::{Columns, add_predictions, products};
 use super::shard::Shard;
 use crate::error::Result;
 use crate::linalg::genotypes::round_to_short;
@@ -24,11 +21,6 @@ use crate::regression::settings::Model;
 const PRODUCT_ERROR: f64 = 2.0 * f64::EPSILON;
 /// A fold whose centre is further than so many spreads from the common one would lose digits to it.
 const FARTHEST_CENTER: f64 = 2.0;
-
-thread_local! {
-    /// The stored columns of a pass, their places among its coefficients, and their numbers.
-    static ROOM: Cell<(Vec<usize>, Vec<usize>, Vec<f64>)> = Cell::default();
-}
 
 pub struct RowLoss<'a> {
     pub shard: &'a Shard<'a>,
@@ -45,14 +37,6 @@ pub struct RowLoss<'a> {
     base: Vec<f64>,
     /// The common centres, unless its own are too far from them.
     shared_centers: Option<&'a [f64]>,
-}
-
-/// The vector of one response at one position.
-#[derive(Clone, Copy)]
-struct Part<'a, 'b> {
-    loss: &'a RowLoss<'b>,
-    position: usize,
-    response: usize,
 }
 
 impl<'a> RowLoss<'a> {
@@ -115,49 +99,20 @@ impl<'a> RowLoss<'a> {
 
     /// The gradient that `residual` stands for.
     pub fn gradient_of(&self, residual: &[f64], coefficients: &[usize], gradient: &mut [f64]) {
-        products(&[(self, residual)], coefficients, |_, place, product| gradient[place] = -product);
+        products(&[(self.standardized(), residual)], coefficients, |_, place, product| {
+            gradient[place] = -product
+        });
     }
 
     /// total ← total + X·values, for `values` at `coefficients`.
     pub fn add_prediction(&self, coefficients: &[usize], values: &[f64], total: &mut [f64]) {
-        add_predictions(&mut [(self, total)], coefficients, |_, place| values[place]);
+        add_predictions(&mut [(self.standardized(), total)], coefficients, |_, place| values[place]);
     }
 
-    fn pass_centers(&self) -> &[f64] {
-        self.shared_centers.unwrap_or(&self.scaling.centers)
-    }
-
-    /// What its own column is less than the column of a pass.
-    #[inline]
-    fn correction(&self, column: usize) -> f64 {
-        if column < self.shard.columns {
-            self.scaling.centers[column] - self.pass_centers()[column]
-        } else {
-            -1.0
-        }
-    }
-
-    /// Lists the stored columns among `coefficients`, each with the place of its first coefficient.
-    /// Returns that place for the intercept.
-    fn locate(
-        &self,
-        coefficients: &[usize],
-        columns: &mut Vec<usize>,
-        places: &mut Vec<usize>,
-    ) -> Option<usize> {
-        columns.clear();
-        places.clear();
-        let mut intercept = None;
-        for place in (0..coefficients.len()).step_by(self.scaling.responses()) {
-            match self.scaling.split(coefficients[place]).0 {
-                column if column == self.shard.columns => intercept = Some(place),
-                column => {
-                    columns.push(column);
-                    places.push(place);
-                }
-            }
-        }
-        intercept
+    fn standardized(&self) -> Columns<'_> {
+        let Self { shard, scaling, shared_centers, .. } = self;
+        let centers = shared_centers.unwrap_or(&scaling.centers);
+        Columns { design: &*shard.design, rows: shard.rows(), scaling, centers }
     }
 
     fn observations(&self) -> Observations<'_> {
@@ -180,7 +135,7 @@ impl<'a> RowLoss<'a> {
                 .for_each(|(value, offset)| *value += offset);
             residual.resize(predictor.len(), 0.0);
             curvature.resize(predictor.len(), 0.0);
-            totals.push((*loss, &mut predictor[..]));
+            totals.push((loss.standardized(), &mut predictor[..]));
         }
         add_predictions(&mut totals, coefficients, value);
     }
@@ -201,7 +156,10 @@ impl<'a> RowLoss<'a> {
     fn gram(&self, weights: &[f64], coefficients: &[usize], first: usize, mut block: MatMut<'_, f64>) {
         let (Scaling { centers, scales, .. }, responses) = (&self.scaling, self.base.len());
         let (mut columns, mut places) = (Vec::new(), Vec::new());
-        let intercept = self.locate(coefficients, &mut columns, &mut places).map(|place| place / responses);
+        let intercept = self
+            .standardized()
+            .locate(coefficients, &mut columns, &mut places)
+            .map(|place| place / responses);
         places.iter_mut().for_each(|place| *place /= responses);
         let known = places.partition_point(|&place| place < first);
         if known < columns.len() {
@@ -256,88 +214,6 @@ impl<'a> RowLoss<'a> {
         }
         root
     }
-}
-
-/// Calls `pass` with the parts that can share one, and their vectors.
-fn in_passes<'a, 'b: 'a, V>(
-    parts: impl Iterator<Item = (Part<'a, 'b>, V)>,
-    mut pass: impl FnMut(&[Part<'a, 'b>], &mut [V]),
-) {
-    let mut parts = parts.peekable();
-    while let Some(centers) = parts.peek().map(|(part, _)| part.loss.pass_centers()) {
-        let alike =
-            std::iter::from_fn(|| parts.next_if(|(part, _)| std::ptr::eq(part.loss.pass_centers(), centers)));
-        let (shared, mut vectors): (ArrayVec<_, MOST_POINTS>, ArrayVec<_, MOST_POINTS>) =
-            alike.take(MOST_POINTS).unzip();
-        pass(&shared, &mut vectors);
-    }
-}
-
-/// Gives `store` the product of each vector with the standardised column at each place of `coefficients`.
-fn products(
-    vectors: &[(&RowLoss<'_>, &[f64])],
-    coefficients: &[usize],
-    mut store: impl FnMut(usize, usize, f64),
-) {
-    let (mut columns, mut places, mut numbers) = ROOM.take();
-    let intercept = vectors[0].0.locate(coefficients, &mut columns, &mut places);
-    let parts = vectors.iter().enumerate().flat_map(|(position, &(loss, vector))| {
-        let rows = loss.shard.rows();
-        (0..loss.base.len())
-            .map(move |response| (Part { loss, position, response }, &vector[response * rows..][..rows]))
-    });
-    in_passes(parts, |parts, vectors| {
-        numbers.resize(columns.len() * parts.len(), 0.0);
-        parts[0].loss.shard.design.products(&columns, parts[0].loss.pass_centers(), vectors, &mut numbers);
-        let sums: ArrayVec<f64, MOST_POINTS> = vectors.iter().map(|vector| total(vector)).collect();
-        for ((&column, place), numbers) in zip(&columns, &places).zip(numbers.chunks_exact(parts.len())) {
-            for ((&Part { loss, position, response }, number), sum) in zip(parts, numbers).zip(&sums) {
-                let product = number - loss.correction(column) * sum;
-                store(position, place + response, product * loss.scaling.scales[column]);
-            }
-        }
-        for (&Part { position, response, .. }, sum) in zip(parts, sums) {
-            intercept.into_iter().for_each(|place| store(position, place + response, sum));
-        }
-    });
-    ROOM.set((columns, places, numbers));
-}
-
-/// Adds to each total the standardised columns of `coefficients`, times `value(total, place)`.
-fn add_predictions(
-    totals: &mut [(&RowLoss<'_>, &mut [f64])],
-    coefficients: &[usize],
-    value: impl Fn(usize, usize) -> f64,
-) {
-    let (mut columns, mut places, mut factors) = ROOM.take();
-    let intercept = totals[0].0.locate(coefficients, &mut columns, &mut places);
-    let parts = totals.iter_mut().enumerate().flat_map(|(position, (loss, total))| {
-        let (loss, totals) = (*loss, total.chunks_mut(loss.shard.rows().max(1)));
-        totals.enumerate().map(move |(response, total)| (Part { loss, position, response }, total))
-    });
-    in_passes(parts, |parts, totals| {
-        factors.resize(columns.len() * parts.len(), 0.0);
-        for (v, &Part { loss, position, response }) in parts.iter().enumerate() {
-            let mut constant = intercept.map_or(0.0, |place| value(position, place + response));
-            for (k, (&column, place)) in zip(&columns, &places).enumerate() {
-                let factor = value(position, place + response) * loss.scaling.scales[column];
-                factors[k * parts.len() + v] = factor;
-                constant -= factor * loss.correction(column);
-            }
-            if constant != 0.0 {
-                totals[v].iter_mut().for_each(|total| *total += constant);
-            }
-        }
-        if !columns.is_empty() {
-            parts[0].loss.shard.design.add_combinations(
-                &columns,
-                parts[0].loss.pass_centers(),
-                &factors,
-                totals,
-            );
-        }
-    });
-    ROOM.set((columns, places, factors));
 }
 
 impl Loss for RowLoss<'_> {
@@ -399,7 +275,7 @@ impl Loss for RowLoss<'_> {
         mut store: impl FnMut(usize, usize, f64),
     ) {
         let residuals: ArrayVec<_, MOST_POINTS> =
-            positions.iter().map(|position| (position.loss, &position.residual[..])).collect();
+            positions.iter().map(|position| (position.loss.standardized(), &position.residual[..])).collect();
         products(&residuals, coefficients, |position, place, product| store(position, place, -product));
     }
 
@@ -420,8 +296,9 @@ impl Loss for RowLoss<'_> {
             (errors.map(|((a, b), weight)| (a - b).powi(2) / weight).sum::<f64>(), rounded)
         };
         let (errors, rounded): (Vec<_>, Vec<_>) = positions.iter().map(round).unzip();
-        let residuals =
-            Vec::from_iter(zip(positions, &rounded).map(|(position, own)| (position.loss, &own[..])));
+        let residuals = Vec::from_iter(
+            zip(positions, &rounded).map(|(position, own)| (position.loss.standardized(), &own[..])),
+        );
         products(&residuals, coefficients, |position, place, product| store(position, place, -product));
         errors
     }
@@ -496,7 +373,9 @@ impl Loss for RowLoss<'_> {
         directions: MatRef<'_, f64>,
     ) -> Mat<f64> {
         let root = self.hessian_root(curvature, directions.ncols(), |k, total| {
-            add_predictions(&mut [(self, total)], coefficients, |_, place| directions[(place, k)])
+            add_predictions(&mut [(self.standardized(), total)], coefficients, |_, place| {
+                directions[(place, k)]
+            })
         });
         let mut hessian = Mat::zeros(root.ncols(), root.ncols());
         add_gram(hessian.as_mut(), root.as_ref());
@@ -524,7 +403,9 @@ impl Loss for RowLoss<'_> {
                 let mut changes = Mat::zeros(predictor.len(), directions.ncols());
                 for k in 0..directions.ncols() {
                     let total = changes.col_as_slice_mut(k);
-                    add_predictions(&mut [(loss, total)], coefficients, |_, place| directions[(place, k)]);
+                    add_predictions(&mut [(loss.standardized(), total)], coefficients, |_, place| {
+                        directions[(place, k)]
+                    });
                 }
                 along(Directions::Combinations(changes.as_ref()))
             }
@@ -538,7 +419,9 @@ impl Loss for RowLoss<'_> {
         let responses = self.base.len();
         let root = self.hessian_root(curvature, coefficients.len(), |k, total| {
             let column = &coefficients[k - k % responses..][..responses];
-            add_predictions(&mut [(self, total)], column, |_, place| f64::from(place == k % responses))
+            add_predictions(&mut [(self.standardized(), total)], column, |_, place| {
+                f64::from(place == k % responses)
+            })
         });
         Ridge::of_rows(root.as_ref())
     }

@@ -1,0 +1,141 @@
+//! Passes over a shard's standardised columns, each of which serves several vectors.
+//!
+//! Folds share a pass by using the same centres in it, and each then corrects for the distance to its
+//! own. The intercept's column is all correction, and is not stored.
+
+use std::cell::Cell;
+use std::iter::zip;
+
+use arrayvec::ArrayVec;
+
+use super::interface::MOST_POINTS;
+use crate::linalg::{Design, total};
+use crate::regression::scaling::Scaling;
+
+thread_local! {
+    /// The stored columns of a pass, their places among its coefficients, and their numbers.
+    static ROOM: Cell<(Vec<usize>, Vec<usize>, Vec<f64>)> = Cell::default();
+}
+
+/// The standardised columns of one fold.
+#[derive(Clone, Copy)]
+pub(super) struct Columns<'a> {
+    pub design: &'a dyn Design,
+    pub rows: usize,
+    pub scaling: &'a Scaling,
+    /// Those that its passes use.
+    pub centers: &'a [f64],
+}
+
+/// The vector of one response at one position.
+#[derive(Clone, Copy)]
+struct Part<'a> {
+    fold: Columns<'a>,
+    position: usize,
+    response: usize,
+}
+
+impl Columns<'_> {
+    /// What its own column is less than the column of a pass.
+    #[inline]
+    fn correction(&self, column: usize) -> f64 {
+        if column < self.scaling.columns { self.scaling.centers[column] - self.centers[column] } else { -1.0 }
+    }
+
+    /// Lists the stored columns among `coefficients`, each with the place of its first coefficient.
+    /// Returns that place for the intercept.
+    pub(super) fn locate(
+        &self,
+        coefficients: &[usize],
+        columns: &mut Vec<usize>,
+        places: &mut Vec<usize>,
+    ) -> Option<usize> {
+        columns.clear();
+        places.clear();
+        let mut intercept = None;
+        for place in (0..coefficients.len()).step_by(self.scaling.responses()) {
+            match self.scaling.split(coefficients[place]).0 {
+                column if column == self.scaling.columns => intercept = Some(place),
+                column => {
+                    columns.push(column);
+                    places.push(place);
+                }
+            }
+        }
+        intercept
+    }
+}
+
+/// Calls `pass` with the parts that can share one, and their vectors.
+fn in_passes<'a, V>(parts: impl Iterator<Item = (Part<'a>, V)>, mut pass: impl FnMut(&[Part<'a>], &mut [V])) {
+    let mut parts = parts.peekable();
+    while let Some(centers) = parts.peek().map(|(part, _)| part.fold.centers) {
+        let alike =
+            std::iter::from_fn(|| parts.next_if(|(part, _)| std::ptr::eq(part.fold.centers, centers)));
+        let (shared, mut vectors): (ArrayVec<_, MOST_POINTS>, ArrayVec<_, MOST_POINTS>) =
+            alike.take(MOST_POINTS).unzip();
+        pass(&shared, &mut vectors);
+    }
+}
+
+/// Gives `store` the product of each vector with the standardised column at each place of `coefficients`.
+pub(super) fn products(
+    vectors: &[(Columns<'_>, &[f64])],
+    coefficients: &[usize],
+    mut store: impl FnMut(usize, usize, f64),
+) {
+    let (mut columns, mut places, mut numbers) = ROOM.take();
+    let intercept = vectors[0].0.locate(coefficients, &mut columns, &mut places);
+    let parts = vectors.iter().enumerate().flat_map(|(position, &(fold, vector))| {
+        let rows = fold.rows;
+        (0..fold.scaling.responses())
+            .map(move |response| (Part { fold, position, response }, &vector[response * rows..][..rows]))
+    });
+    in_passes(parts, |parts, vectors| {
+        numbers.resize(columns.len() * parts.len(), 0.0);
+        parts[0].fold.design.products(&columns, parts[0].fold.centers, vectors, &mut numbers);
+        let sums: ArrayVec<f64, MOST_POINTS> = vectors.iter().map(|vector| total(vector)).collect();
+        for ((&column, place), numbers) in zip(&columns, &places).zip(numbers.chunks_exact(parts.len())) {
+            for ((&Part { fold, position, response }, number), sum) in zip(parts, numbers).zip(&sums) {
+                let product = number - fold.correction(column) * sum;
+                store(position, place + response, product * fold.scaling.scales[column]);
+            }
+        }
+        for (&Part { position, response, .. }, sum) in zip(parts, sums) {
+            intercept.into_iter().for_each(|place| store(position, place + response, sum));
+        }
+    });
+    ROOM.set((columns, places, numbers));
+}
+
+/// Adds to each total the standardised columns of `coefficients`, times `value(total, place)`.
+pub(super) fn add_predictions(
+    totals: &mut [(Columns<'_>, &mut [f64])],
+    coefficients: &[usize],
+    value: impl Fn(usize, usize) -> f64,
+) {
+    let (mut columns, mut places, mut factors) = ROOM.take();
+    let intercept = totals[0].0.locate(coefficients, &mut columns, &mut places);
+    let parts = totals.iter_mut().enumerate().flat_map(|(position, (fold, total))| {
+        let (fold, totals) = (*fold, total.chunks_mut(fold.rows.max(1)));
+        totals.enumerate().map(move |(response, total)| (Part { fold, position, response }, total))
+    });
+    in_passes(parts, |parts, totals| {
+        factors.resize(columns.len() * parts.len(), 0.0);
+        for (v, &Part { fold, position, response }) in parts.iter().enumerate() {
+            let mut constant = intercept.map_or(0.0, |place| value(position, place + response));
+            for (k, (&column, place)) in zip(&columns, &places).enumerate() {
+                let factor = value(position, place + response) * fold.scaling.scales[column];
+                factors[k * parts.len() + v] = factor;
+                constant -= factor * fold.correction(column);
+            }
+            if constant != 0.0 {
+                totals[v].iter_mut().for_each(|total| *total += constant);
+            }
+        }
+        if !columns.is_empty() {
+            parts[0].fold.design.add_combinations(&columns, parts[0].fold.centers, &factors, totals);
+        }
+    });
+    ROOM.set((columns, places, factors));
+}
