@@ -32,12 +32,12 @@ impl Screen {
         gradient: &[f64],
     ) -> Selection {
         let (mut selected, mut waiting) = (Vec::new(), Vec::new());
-        for (index, group) in groups.iter().map(|&index| (index, &penalty.groups()[index])) {
-            if !group.is_zero(beta) || penalty.is_free(index) {
+        for &index in groups {
+            if beta[penalty.span(index)].iter().any(|&value| value != 0.0) || penalty.is_free(index) {
                 selected.push(index);
                 continue;
             }
-            let dual_norm = group.penalty.dual_norm(&gradient[group.span.clone()]);
+            let dual_norm = penalty.dual_norm_of(index, &gradient[penalty.span(index)]);
             if dual_norm > self.share * lambda {
                 waiting.push((dual_norm, index));
             }

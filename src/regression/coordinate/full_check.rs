@@ -121,8 +121,7 @@ fn shares_of_line<L>(iterates: &[&mut Iterate<'_, L>]) -> Option<Vec<f64>> {
 /// Of each group of `subset`, whose coefficients have these `values`.
 fn dual_norms(penalty: &Penalty, subset: &Subset, mut values: &[f64]) -> Vec<f64> {
     let of_group = |&group: &usize| {
-        let group = &penalty.groups()[group];
-        group.penalty.dual_norm(values.split_off(..group.span.len()).unwrap_or_default())
+        penalty.dual_norm_of(group, values.split_off(..penalty.span(group).len()).unwrap_or_default())
     };
     subset.groups.iter().map(of_group).collect()
 }

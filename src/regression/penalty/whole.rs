@@ -1,5 +1,7 @@
 //! The penalty on all coefficients: its value, its proximal map, and what a certificate needs of it.
 
+use std::ops::Range;
+
 use super::bounds::{Bounds, confined};
 use super::fusion::Fusion;
 use super::group::{Group, GroupPenalty};
@@ -12,6 +14,9 @@ pub struct Penalty {
     /// It covers the first groups, each of which is a column.
     pub(super) fusion: Option<Fusion>,
     has_bounds: bool,
+    /// The weights of the first groups, as far as each is one coefficient under the plain Lasso. A check of
+    /// very many sparse columns is bound by reading their groups, which are nine times as large.
+    plain: Vec<f64>,
 }
 
 /// The penalty's part in a duality gap, at coefficients β with the loss's gradient g.
@@ -34,12 +39,19 @@ impl Penalty {
             (penalty.l1, penalty.l2) = (penalty.l1 + penalty.l2, 0.0);
         }
         self.has_bounds |= !penalty.bounds.is_none();
+        if size == 1 && penalty.is_flat() && penalty.bounds.is_none() && self.plain.len() == self.groups.len()
+        {
+            self.plain.push(penalty.l1);
+        }
         self.groups.push(Group { span: self.coefficients()..self.coefficients() + size, penalty });
     }
 
     /// Chains the groups so far by a fusion term, if its `weight` is positive.
     pub fn fuse(&mut self, weight: f64) {
         self.fusion = (weight > 0.0).then_some(Fusion { weight, length: self.groups.len() });
+        if self.fusion.is_some() {
+            self.plain.clear();
+        }
     }
 
     /// Keeps the fusion term from pulling the coefficient of a column without data away from zero.
@@ -58,7 +70,10 @@ impl Penalty {
     /// The penalty of a problem that has only the coefficients of `subset`. One that is not separable
     /// has no part but the whole.
     pub fn restricted(&self, subset: &Subset) -> Self {
-        let mut part = Self { fusion: self.fusion.filter(|_| !subset.groups.is_empty()), ..Self::default() };
+        if !self.is_separable() && !subset.groups.is_empty() {
+            return self.clone();
+        }
+        let mut part = Self::default();
         subset
             .groups
             .iter()
@@ -77,7 +92,25 @@ impl Penalty {
 
     #[inline]
     pub fn is_free(&self, group: usize) -> bool {
-        group >= self.chain_length() && self.groups[group].penalty.is_free()
+        match self.plain.get(group) {
+            Some(&weight) => weight == 0.0,
+            None => group >= self.chain_length() && self.groups[group].penalty.is_free(),
+        }
+    }
+
+    /// The coefficients of a group.
+    #[inline]
+    pub fn span(&self, group: usize) -> Range<usize> {
+        if group < self.plain.len() { group..group + 1 } else { self.groups[group].span.clone() }
+    }
+
+    /// The least λ at which a group stays at zero, with this `gradient` of its own.
+    #[inline]
+    pub fn dual_norm_of(&self, group: usize, gradient: &[f64]) -> f64 {
+        match self.plain.get(group) {
+            Some(&weight) if weight > 0.0 => gradient[0].abs() / weight,
+            _ => self.groups[group].penalty.dual_norm(gradient),
+        }
     }
 
     pub fn has_bounds(&self) -> bool {
@@ -149,7 +182,18 @@ impl Penalty {
         net: &mut Vec<f64>,
     ) -> GapTerms {
         let mut terms = GapTerms::default();
-        for &index in subset.groups.iter().filter(|&&index| !self.is_free(index)) {
+        for &index in &subset.groups {
+            if let Some(&weight) = self.plain.get(index).filter(|&&weight| weight > 0.0) {
+                terms.value += lambda * weight * beta[index].abs();
+                terms.alignment -= beta[index] * gradient[index];
+                terms.conjugate = f64::INFINITY;
+                if gradient[index].abs() > terms.dual_norm * weight {
+                    terms.dual_norm = gradient[index].abs() / weight;
+                }
+                continue;
+            } else if self.is_free(index) {
+                continue;
+            }
             let Group { span, penalty } = &self.groups[index];
             let (beta, mut gradient, scaled) =
                 (&beta[span.clone()], &gradient[span.clone()], penalty.times(lambda));
@@ -216,7 +260,7 @@ impl Subset {
     #[inline]
     pub fn push(&mut self, whole: &Penalty, group: usize) {
         self.groups.push(group);
-        self.coefficients.extend(whole.groups[group].span.clone());
+        whole.span(group).for_each(|coefficient| self.coefficients.push(coefficient));
     }
 
     pub fn gather(&self, whole: &[f64]) -> Vec<f64> {
