@@ -84,6 +84,53 @@ impl<T: Stored, const C: usize, const V: usize> pulp::WithSimd for Tile<'_, T, C
     }
 }
 
+/// Adds combinations of centred columns to as many as [`TOTALS`] totals, with the sums in registers.
+pub struct Combinations<'a, 'b, T> {
+    /// Each column with its centre, and its factor in each total.
+    pub terms: &'a [(&'a [T], f64, [f64; TOTALS])],
+    pub totals: &'a mut [&'b mut [f64]],
+}
+
+pub const TOTALS: usize = 4;
+
+impl<T: Stored> pulp::WithSimd for Combinations<'_, '_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) {
+        let Self { terms, totals } = self;
+        let rows = totals[0].len();
+        for line in 0..rows / LINE {
+            let mut sums = [[0.0; LINE]; TOTALS];
+            for (column, center, factors) in terms {
+                prefetch(column.as_ptr().wrapping_add((line + 8) * LINE));
+                let values = T::widen(&column.as_chunks::<LINE>().0[line]);
+                for (part, &values) in S::as_simd_f64s(&values).0.iter().enumerate() {
+                    let centered = simd.sub_f64s(values, simd.splat_f64s(*center));
+                    for v in 0..TOTALS {
+                        let sum = &mut S::as_mut_simd_f64s(&mut sums[v]).0[part];
+                        *sum = simd.mul_add_e_f64s(centered, simd.splat_f64s(factors[v]), *sum);
+                    }
+                }
+            }
+            for v in 0..TOTALS {
+                if let Some(total) = totals.get_mut(v) {
+                    let total = &mut total.as_chunks_mut::<LINE>().0[line];
+                    *total = (Lanes(*total) + Lanes(sums[v])).0;
+                }
+            }
+        }
+        for row in rows / LINE * LINE..rows {
+            for (v, total) in totals.iter_mut().enumerate() {
+                let term = |(column, center, factors): &(&[T], f64, [f64; TOTALS])| {
+                    (column[row].into() - center) * factors[v]
+                };
+                total[row] += terms.iter().map(term).sum::<f64>();
+            }
+        }
+    }
+}
+
 /// Whether this processor's vector registers hold 24 sums and their terms.
 pub fn has_many_registers() -> bool {
     struct Registers;

@@ -2,14 +2,18 @@
 //! one read can serve several vectors.
 
 use std::array::from_fn;
+use std::iter::zip;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
+use arrayvec::ArrayVec;
 use faer::{Mat, MatMut};
 use rayon::prelude::*;
 
 use super::interface::{Design, cross_products};
-use crate::linalg::products::{LINE, Stored, Term, Tile, add_terms, has_many_registers};
+use crate::linalg::products::{
+    Combinations, LINE, Stored, TOTALS, Term, Tile, add_terms, has_many_registers,
+};
 use crate::linalg::threads::shares;
 use crate::linalg::{add_gram, matrix_storage, mean_and_scatter, mirror_lower, vectorized};
 
@@ -158,21 +162,27 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
         }
     }
 
-    /// The terms of [`Design::add_combinations`] for one total, on the rows from `first_row` on.
-    fn add_to_rows(
+    /// [`Design::add_combinations`] for `totals` that have the rows from `first_row` on.
+    fn add_to_tile(
         &self,
-        columns: &[usize],
-        centers: &[f64],
-        factors: impl Iterator<Item = f64>,
+        (columns, centers): (&[usize], &[f64]),
+        factors: &[f64],
         first_row: usize,
-        total: &mut [f64],
+        totals: &mut [&mut [f64]],
     ) {
-        let terms = columns.iter().zip(factors).map(|(&column, factor)| Term {
-            column: &self.column(column)[first_row..],
-            center: centers[column],
-            factor,
-        });
-        add_terms(terms, total);
+        let is_used = |factors: &[f64]| factors.iter().any(|&factor| factor != 0.0);
+        let mut used = zip(columns, factors.chunks(totals.len())).filter(|own| is_used(own.1)).peekable();
+        while used.peek().is_some() {
+            let tile: ArrayVec<_, TILE_COLUMNS> = used.by_ref().take(TILE_COLUMNS).collect();
+            for (first, totals) in (0..).step_by(TOTALS).zip(totals.chunks_mut(TOTALS)) {
+                let term = |&(&column, factors): &(&usize, &[f64])| {
+                    let factors = from_fn(|v| factors.get(first + v).copied().unwrap_or(0.0));
+                    is_used(&factors).then(|| (&self.column(column)[first_row..], centers[column], factors))
+                };
+                let terms: ArrayVec<_, TILE_COLUMNS> = tile.iter().filter_map(term).collect();
+                pulp::Arch::new().dispatch(Combinations { terms: &terms, totals });
+            }
+        }
     }
 }
 
@@ -203,7 +213,9 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
             1 if self.rows >= LONG_ROWS => self.streamed_products(columns, centers, vectors[0], products),
             1 => self.tiled_products::<4, 1>(columns, centers, vectors, products),
             5.. if has_many_registers() => self.tiled_products::<3, 8>(columns, centers, vectors, products),
-            _ => self.tiled_products::<3, 4>(columns, centers, vectors, products),
+            // More sums than these would not stay in sixteen registers.
+            5 | 9 | 10 => self.tiled_products::<2, 5>(columns, centers, vectors, products),
+            _ => self.tiled_products::<2, 4>(columns, centers, vectors, products),
         };
         match shares(columns.len(), self.rows * vectors.len()) {
             Some(share) => columns
@@ -223,8 +235,13 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
     ) {
         let width = totals.len();
         if let [total] = totals {
-            let add = |first_row, rows: &mut [f64]| {
-                self.add_to_rows(columns, centers, factors.iter().copied(), first_row, rows)
+            let add = |first_row: usize, rows: &mut [f64]| {
+                let term = |(&column, &factor): (&usize, &f64)| Term {
+                    column: &self.column(column)[first_row..],
+                    center: centers[column],
+                    factor,
+                };
+                add_terms(zip(columns, factors).map(term), rows)
             };
             return match shares(self.rows, columns.len()) {
                 Some(share) => {
@@ -233,19 +250,17 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
                 None => add(0, total),
             };
         }
-        for first in (0..self.rows).step_by(TILE_ROWS) {
-            for (columns, factors) in columns.chunks(TILE_COLUMNS).zip(factors.chunks(TILE_COLUMNS * width)) {
-                for (v, total) in totals.iter_mut().enumerate() {
-                    let rows = &mut total[first..self.rows.min(first + TILE_ROWS)];
-                    self.add_to_rows(
-                        columns,
-                        centers,
-                        factors[v..].iter().step_by(width).copied(),
-                        first,
-                        rows,
-                    );
-                }
-            }
+        let share = shares(self.rows, columns.len() * width).unwrap_or(self.rows).clamp(1, TILE_ROWS);
+        let mut tiles = Vec::from_iter((0..self.rows).step_by(share).map(|first| (first, Vec::new())));
+        for total in totals {
+            zip(&mut tiles, total.chunks_mut(share)).for_each(|(tile, rows)| tile.1.push(rows));
+        }
+        let add = |(first, totals): &mut (usize, Vec<&mut [f64]>)| {
+            self.add_to_tile((columns, centers), factors, *first, totals)
+        };
+        match shares(self.rows, columns.len() * width) {
+            Some(_) => tiles.par_iter_mut().for_each(add),
+            None => tiles.iter_mut().for_each(add),
         }
     }
 

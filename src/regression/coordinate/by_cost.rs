@@ -1,24 +1,24 @@
 //! Newton steps on rows, by whichever method is expected to cost less. Costs are in nanoseconds of one
 //! core, reckoned from counts that all ranks share.
 
-use super::dense::{Sizes, WorkingSet, sweep_rows};
+use super::dense::{Sizes, WorkingSet, sweep_rows, take_steps};
 use super::minimizer::{Minimizer, Preference, Request};
 use super::sparse::{RowHessian, SparseSweeper};
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::loss::{Loss, RowLoss};
 use crate::regression::penalty::Subset;
-use crate::regression::plan::Allowance;
+use crate::regression::plan::{Allowance, SPARSE_RATIO};
 use crate::regression::problem::Problem;
 
 /// Values in a block's columns: about half of a core's own cache.
 const BLOCK_VALUES: f64 = 65536.0;
-/// Columns are sparse if they have an entry in at most one row of this many.
-const SPARSE_RATIO: f64 = 8.0;
 /// What a column costs in a check, beside its entries, counted in entries.
 const COLUMN_ENTRIES: f64 = 10.0;
 /// What a dense column adds to the cost of a Gram matrix, in evaluations of the loss.
 const GRAM_COLUMN_COST: f64 = 0.02;
+/// How many times cheaper an evaluation is when a batch shares its passes.
+const SHARING_GAIN: f64 = 3.0;
 
 pub struct RowMinimizer<'a, 'b> {
     problems: Vec<&'a Problem<RowLoss<'b>>>,
@@ -32,6 +32,8 @@ pub struct RowMinimizer<'a, 'b> {
     /// Of the batch: its fits, and whether it may come to sparse columns.
     fits: usize,
     is_sparse: bool,
+    /// Whether its dense steps share their passes.
+    shares_passes: bool,
     /// The sweeps that the last fit of the sparse sweeper took, which grow with ill-conditioning.
     sparse_sweeps: usize,
 }
@@ -59,6 +61,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
             allowance,
             fits: 1,
             is_sparse: false,
+            shares_passes: false,
             sparse_sweeps: FIRST_SWEEPS,
         })
     }
@@ -88,14 +91,31 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
         candidates.coefficients.len() > self.allowance.gram_limit || sparse < dense
     }
 
+    /// Whether dense steps should take a batch's λ values at once. They then share their passes over the
+    /// rows, but start from worse guesses, and so need more steps and sweeps. Folds share passes anyway.
+    fn is_bound_by_passes(&self, candidates: &Subset) -> bool {
+        /// With fewer columns, a row's loss costs about as much as its products.
+        const LEAST_COLUMNS: usize = 128;
+        /// With fewer rows for each column, so do the sweeps.
+        const ROWS_PER_COLUMN: f64 = 8.0;
+        let (columns, entries) = (candidates.coefficients.len(), self.column_entries(candidates));
+        self.allowance.shares_passes
+            && self.problems.len() == 1
+            && (LEAST_COLUMNS..=self.allowance.merged).contains(&columns)
+            && entries >= (ROWS_PER_COLUMN * columns as f64).max(self.rows / SPARSE_RATIO)
+    }
+
     fn sizes(&self, candidates: &Subset) -> Sizes {
         let entries = self.column_entries(candidates);
         let is_sparse = SPARSE_RATIO * entries <= self.rows;
+        let gram_share = if is_sparse { 20.0 * entries / self.rows } else { 1.0 };
         Sizes {
             block: ((BLOCK_VALUES / entries) as usize).clamp(64, 256),
             merged: if is_sparse { usize::MAX } else { self.allowance.merged },
             limit: self.allowance.gram_limit,
-            cost_per_column: GRAM_COLUMN_COST * if is_sparse { 20.0 * entries / self.rows } else { 1.0 },
+            cost_per_column: GRAM_COLUMN_COST
+                * gram_share
+                * if self.shares_passes { SHARING_GAIN } else { 1.0 },
         }
     }
 }
@@ -109,13 +129,14 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         let (whole, entries) = (&self.problems[0].whole, self.column_entries(candidates));
         (self.fits, self.is_sparse) =
             (fits, SPARSE_RATIO * self.column_entries(whole).min(entries) <= self.rows);
-        let at_once = self.prefers_sparse(candidates);
+        let is_swept = self.prefers_sparse(candidates);
+        self.shares_passes = !is_swept && self.is_bound_by_passes(candidates);
         let cost =
             |subset: &Subset, entries: f64| (entries + COLUMN_ENTRIES) * subset.coefficients.len() as f64;
         // A fit of the sparse sweeper that must be solved again costs many checks.
-        let least_share = if at_once { 0.25 } else { 2.0 / 3.0 };
+        let least_share = if is_swept { 0.25 } else { 2.0 / 3.0 };
         Preference {
-            at_once,
+            at_once: is_swept || self.shares_passes,
             all_groups: cost(candidates, entries) > least_share * cost(whole, self.column_entries(whole)),
         }
     }
@@ -134,10 +155,6 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
             return Ok(());
         }
         let sizes = self.sizes(swept.as_ref().map_or(candidates, |swept| &swept.subset));
-        for request in requests {
-            let path = request.place % self.problems.len();
-            self.working_sets[path].step(request, candidates, sizes, network, sweep_rows)?;
-        }
-        Ok(())
+        take_steps(&mut self.working_sets, requests, (candidates, sizes), network, sweep_rows)
     }
 }

@@ -3,6 +3,7 @@
 mod shape;
 mod size;
 
+pub use shape::SPARSE_RATIO;
 pub use size::Size;
 
 use shape::{SWEPT_ENTRY_BYTES, Shape};
@@ -53,6 +54,8 @@ pub struct Allowance {
     pub gram_limit: usize,
     /// The entries of sparse columns that it may copy.
     pub swept_entries: f64,
+    /// Whether a pass over dense columns waits for memory, and so serves several fits at little more cost.
+    pub shares_passes: bool,
 }
 
 impl Plan {
@@ -110,6 +113,7 @@ impl Plan {
             merged: (shape.worth_merging as usize).max(256),
             gram_limit: shape.most_merged().min(affordable.max(shape.usual_merged() as usize)),
             swept_entries: shape.solver_bytes() / SWEPT_ENTRY_BYTES,
+            shares_passes: !size.shard.is_narrow && size.responses == 1,
         };
         let (storage, bytes, rows_fit) = (Storage::Rows, bytes as u64, bytes as u64 <= budget);
         Self {

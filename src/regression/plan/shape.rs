@@ -17,6 +17,8 @@ const MOST_MERGED_SPARSE_COLUMNS: usize = 2000;
 /// A column of a Gram matrix costs a sweep as much as so many rows of a dense column, and of a variant.
 const ROWS_PER_MERGED_COLUMN: f64 = 2.0;
 const ROWS_PER_PACKED_COLUMN: f64 = 16.0;
+/// Columns are swept as sparse ones if they have an entry in at most one row of this many.
+pub const SPARSE_RATIO: f64 = 8.0;
 /// The sparse sweeper's copy of an entry.
 pub const SWEPT_ENTRY_BYTES: f64 = 24.0;
 
@@ -58,7 +60,7 @@ impl Shape {
             folds: folds as f64,
             fits: lambdas as f64 * model.problems(folds) as f64,
             is_shallow: matches!(model.lambdas, Lambdas::Path { ratio: Some(ratio), .. } if ratio > 0.02),
-            is_sparse: 8.0 * size.shard.entries as f64 <= rows * columns,
+            is_sparse: SPARSE_RATIO * size.shard.entries as f64 <= rows * columns,
             worth_merging: rows
                 / if size.shard.is_packed { ROWS_PER_PACKED_COLUMN } else { ROWS_PER_MERGED_COLUMN },
             solver_bytes: f64::INFINITY,

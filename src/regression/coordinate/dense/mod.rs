@@ -4,8 +4,10 @@ mod block;
 mod layers;
 mod polish;
 mod row_sweeps;
+mod steps;
 mod working_set;
 
 pub use block::{Block, Effort};
 pub use row_sweeps::sweep_rows;
-pub use working_set::{GramMinimizer, Sizes, WorkingSet};
+pub use steps::{GramMinimizer, take_steps};
+pub use working_set::{Sizes, WorkingSet};

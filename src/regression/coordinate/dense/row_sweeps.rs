@@ -6,7 +6,7 @@ use std::iter::zip;
 
 use super::block::{Block, Effort};
 use super::polish::is_no_worse;
-use super::working_set::{WorkingSet, take_from_root};
+use super::working_set::WorkingSet;
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::iterate::Iterate;
@@ -79,7 +79,10 @@ fn sweep(
             *residual -= curvature * change;
         }
     }
-    take_from_root(&mut state.beta, longest, network)
+    // Ranks on different processors must not drift apart.
+    state.beta.push(longest);
+    network.broadcast(&mut state.beta)?;
+    Ok(state.beta.pop().unwrap_or(longest))
 }
 
 /// Collective: whether all ranks have a proposal `then`, and it is no worse than `now`.

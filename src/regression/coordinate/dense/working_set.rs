@@ -1,22 +1,23 @@
 //! The groups being swept, in blocks whose Gram matrices every rank holds.
 //!
-//! A small or badly conditioned working set is one block, and is solved without any message. Every
-//! rank repeats that work, and then takes the root's coefficients, so that ranks on different
-//! processors cannot drift apart.
+//! A small or badly conditioned working set is one block, and is solved without any message.
 //!
 //! The Gram matrices are those of the curvature at some earlier iterate. They are formed anew when
 //! the steps that their age has wasted have cost as much as that does.
+
+use std::mem::replace;
 
 use super::block::{Block, Effort};
 use super::layers::Layers;
 use crate::error::Result;
 use crate::linalg::Anderson;
 use crate::network::Network;
-use crate::regression::coordinate::minimizer::{Minimizer, Preference, Request};
+use crate::regression::coordinate::minimizer::Request;
 use crate::regression::iterate::Iterate;
-use crate::regression::loss::Loss;
+use crate::regression::loss::{Loss, MOST_POINTS};
 use crate::regression::penalty::{Penalty, Subset};
-use crate::regression::screening::{Screen, Selection};
+use crate::regression::problem::Problem;
+use crate::regression::screening::Screen;
 
 const WORKING_SET: Screen = Screen { share: 0.99, for_each_active: 1, besides: 30 };
 /// The most sweeps between two checks, and so between two chances to stop.
@@ -53,16 +54,24 @@ pub struct WorkingSet {
     is_member: Vec<bool>,
     /// The size up to which slow sweeps have called for one block.
     merged_when_slow: usize,
-    /// Steps lost to the age of the curvature, and the share of the gap that the last was to leave.
+    /// Steps lost to the age of the curvature, and the share of the gap that each place's last was to leave.
     wasted_steps: f64,
-    intended_contraction: Option<f64>,
+    intended_contractions: [Option<f64>; MOST_POINTS],
+    /// Whether groups that want to move had to wait.
+    is_cut_short: bool,
 }
 
 impl WorkingSet {
+    fn subsets(&self) -> impl Iterator<Item = &Subset> {
+        self.blocks.iter().map(|block| &block.subset).chain(self.layers.iter().map(|own| &own.0.subset))
+    }
+
     pub fn groups(&self) -> impl Iterator<Item = usize> {
-        let subsets =
-            self.blocks.iter().map(|block| &block.subset).chain(self.layers.iter().map(|own| &own.0.subset));
-        subsets.flat_map(|subset| subset.groups.iter().copied())
+        self.subsets().flat_map(|subset| subset.groups.iter().copied())
+    }
+
+    pub(super) fn coefficients(&self) -> impl Iterator<Item = usize> {
+        self.subsets().flat_map(|subset| subset.coefficients.iter().copied())
     }
 
     pub fn clear(&mut self) {
@@ -71,150 +80,148 @@ impl WorkingSet {
         self.is_member.fill(false);
     }
 
-    /// Collective: takes a Newton step. `sweep_blocks` does so where there are several blocks, whose
-    /// coefficients it gets one block after the other, and returns its sweeps.
-    pub fn step<L: Loss>(
+    /// Collective: gets ready for a step of each of `requests`, which belong to one path.
+    pub(super) fn prepare<L: Loss>(
         &mut self,
-        request: &mut Request<'_, '_, L>,
+        requests: &[&Request<'_, '_, L>],
         candidates: &Subset,
         sizes: Sizes,
         network: &mut Network,
-        sweep_blocks: impl FnOnce(
-            &mut Self,
-            &Iterate<'_, L>,
-            &mut Vec<f64>,
-            Effort,
-            &mut Network,
-        ) -> Result<usize>,
     ) -> Result<()> {
-        self.review_curvature(request, sizes);
-        let Iterate { problem, lambda, beta, gradient, .. } = &*request.iterate;
-        let wanted = WORKING_SET.select(&problem.penalty, &candidates.groups, *lambda, beta, gradient);
-        let (responses, is_quadratic) = (problem.scaling.responses(), problem.loss.is_quadratic());
-        let size: usize = wanted.groups.iter().map(|&group| problem.penalty.groups()[group].span.len()).sum();
-        let side = size / if is_quadratic { responses } else { responses.isqrt() };
+        let Problem { penalty, loss, scaling, .. } = requests[0].iterate.problem;
+        let curvature = &self.review_curvature(requests, sizes).position.curvature;
+        let wanted = self.select(requests, candidates);
+        let size: usize = wanted.iter().map(|&group| penalty.groups()[group].span.len()).sum();
+        let responses = scaling.responses();
+        let side = size / if loss.is_quadratic() { responses } else { responses.isqrt() };
         if responses > 1 && (size > MOST_UNLAYERED || self.layers.is_some()) && side <= sizes.limit {
-            return self.step_by_layers(request, &wanted, sizes, network);
+            return self.prepare_layers(requests, (&wanted, curvature), sizes, network);
         } else if self.layers.is_some() {
             self.clear();
-            self.review_curvature(request, sizes);
         }
-        let has_violators = self.admit(request, &wanted.groups, sizes);
-        self.blocks
-            .iter_mut()
-            .try_for_each(|block| block.complete(&problem.loss, &self.curvature, network))?;
-
-        // The gap falls a little faster than the steps. There is no use in solving a model more
-        // exactly than it fits, or a working set that is about to grow.
-        let floor = match (wanted.is_cut_short, problem.loss.is_quadratic(), self.blocks.len()) {
-            (true, ..) => 1e-1,
-            _ if problem.loss.is_coupled() => COUPLED_CONTRACTION,
-            (_, false, 1) => FRESH_CONTRACTION,
-            (_, false, _) => 1e-2,
-            (_, true, _) => 1e-6,
-        };
-        let reduction = (2.0 * request.reduction()).clamp(floor, 0.3);
-        let effort = Effort { reduction, sweeps: SWEEPS_PER_CHECK.min(request.sweeps_left) };
-        self.intended_contraction = (!has_violators).then_some(reduction);
-
-        let mut own: Vec<f64> = self.blocks.iter().flat_map(|block| block.subset.gather(beta)).collect();
-        let sweeps = match &mut self.blocks[..] {
-            [] => 1,
-            [block] => {
-                let sweeps = block.minimize(
-                    *lambda,
-                    &mut own,
-                    &mut block.subset.gather(gradient),
-                    effort,
-                    &mut self.anderson,
-                );
-                take_from_root(&mut own, sweeps as f64, network)? as usize
-            }
-            _ => {
-                // These sweeps start from the residual, which has not followed the move within the subspace.
-                let Iterate { problem, position, beta, .. } = &mut *request.iterate;
-                if problem.loss.is_coupled() {
-                    let value = |_, place: usize| beta[candidates.coefficients[place]];
-                    L::move_together_to(&mut [position], &candidates.coefficients, value, network)?;
-                }
-                sweep_blocks(self, request.iterate, &mut own, effort, network)?
-            }
-        };
-        let coefficients = self.blocks.iter().flat_map(|block| &block.subset.coefficients);
-        coefficients.zip(own).for_each(|(&coefficient, value)| request.iterate.beta[coefficient] = value);
-        request.iterate.iterations += sweeps;
-        Ok(())
+        if self.blocks.is_empty() {
+            self.curvature.clone_from(curvature);
+            self.wasted_steps = 0.0;
+        }
+        let has_violators = self.admit(requests, &wanted, sizes);
+        for request in requests {
+            let contraction = self.effort(request).reduction;
+            self.intended_contractions[request.place] = (!has_violators).then_some(contraction);
+        }
+        self.blocks.iter_mut().try_for_each(|block| block.complete(loss, &self.curvature, network))
     }
 
-    /// Collective: [`Self::step`] with layers. They are formed anew once their steps have cost as much.
-    fn step_by_layers<L: Loss>(
+    /// The gap falls a little faster than the steps. There is no use in solving a model more exactly than
+    /// it fits, or a working set that is about to grow.
+    pub(super) fn effort<L: Loss>(&self, request: &Request<'_, '_, L>) -> Effort {
+        let loss = &request.iterate.problem.loss;
+        let floor = match self.blocks.len() {
+            _ if self.is_cut_short => 1e-1,
+            _ if loss.is_coupled() => COUPLED_CONTRACTION,
+            _ if loss.is_quadratic() => 1e-6,
+            1 => FRESH_CONTRACTION,
+            _ => 1e-2,
+        };
+        let reduction = (2.0 * request.reduction()).clamp(floor, 0.3);
+        Effort { reduction, sweeps: SWEEPS_PER_CHECK.min(request.sweeps_left) }
+    }
+
+    /// Unless there are several blocks: moves `beta`, the [`Self::coefficients`] of `iterate`, and returns
+    /// the sweeps made.
+    pub(super) fn minimize<L>(
         &mut self,
-        request: &mut Request<'_, '_, L>,
-        wanted: &Selection,
+        iterate: &Iterate<'_, L>,
+        beta: &mut Vec<f64>,
+        effort: Effort,
+    ) -> usize {
+        let (Iterate { lambda, gradient, .. }, anderson) = (iterate, &mut self.anderson);
+        match (&mut self.layers, self.blocks.first_mut()) {
+            (Some((layers, _)), _) => layers.minimize(*lambda, beta, gradient, effort, anderson),
+            (_, Some(block)) => {
+                block.minimize(*lambda, beta, &mut block.subset.gather(gradient), effort, anderson)
+            }
+            _ => 1,
+        }
+    }
+
+    /// The groups that any of `requests` wants.
+    fn select<L>(&mut self, requests: &[&Request<'_, '_, L>], candidates: &Subset) -> Vec<usize> {
+        let count = requests[0].iterate.problem.penalty.groups().len();
+        let (mut wanted, mut is_wanted) = (Vec::new(), vec![false; count]);
+        self.is_member.resize(count, false);
+        self.is_cut_short = false;
+        for Iterate { problem, lambda, beta, gradient, .. } in
+            requests.iter().map(|request| &*request.iterate)
+        {
+            let own = WORKING_SET.select(&problem.penalty, &candidates.groups, *lambda, beta, gradient);
+            wanted.extend(own.groups.into_iter().filter(|&group| !replace(&mut is_wanted[group], true)));
+            self.is_cut_short |= own.is_cut_short;
+        }
+        wanted
+    }
+
+    /// Collective: layers are formed anew once their steps have cost as much.
+    fn prepare_layers<L: Loss>(
+        &mut self,
+        requests: &[&Request<'_, '_, L>],
+        (wanted, curvature): (&[usize], &[f64]),
         sizes: Sizes,
         network: &mut Network,
     ) -> Result<()> {
         const LEAST_STEPS: f64 = 3.0;
-        let Iterate { problem, lambda, beta, gradient, position, .. } = &*request.iterate;
+        let Problem { penalty, loss, scaling, .. } = requests[0].iterate.problem;
         let is_old = |(layers, steps): &(Layers, usize)| {
-            !problem.loss.is_quadratic()
+            !loss.is_quadratic()
                 && *steps as f64 >= LEAST_STEPS + sizes.cost_per_column * layers.columns() as f64
         };
         if self.layers.as_ref().is_none_or(is_old) {
             self.clear();
         }
-        let new_layers = || (Layers::new(&problem.loss, &position.curvature, problem.scaling.responses()), 0);
-        let (layers, steps) = self.layers.get_or_insert_with(new_layers);
-        self.is_member.resize(problem.penalty.groups().len(), false);
-        let joining = wanted
-            .groups
-            .iter()
-            .copied()
-            .filter(|&group| !std::mem::replace(&mut self.is_member[group], true));
-        layers.extend(&problem.loss, &problem.penalty, &Vec::from_iter(joining), network)?;
-        (*steps, self.intended_contraction) = (*steps + 1, None);
-
-        let floor = if wanted.is_cut_short || problem.loss.is_coupled() { COUPLED_CONTRACTION } else { 1e-6 };
-        let reduction = (2.0 * request.reduction()).clamp(floor, 0.3);
-        let effort = Effort { reduction, sweeps: SWEEPS_PER_CHECK.min(request.sweeps_left) };
-        let mut own = layers.subset.gather(beta);
-        let sweeps = layers.minimize(*lambda, &mut own, gradient, effort, &mut self.anderson);
-        request.iterate.iterations += take_from_root(&mut own, sweeps as f64, network)? as usize;
-        layers.subset.scatter(&own, &mut request.iterate.beta);
-        Ok(())
+        let (layers, steps) =
+            self.layers.get_or_insert_with(|| (Layers::new(loss, curvature, scaling.responses()), 0));
+        let joining = wanted.iter().copied().filter(|&group| !replace(&mut self.is_member[group], true));
+        *steps += requests.len();
+        self.intended_contractions.fill(None);
+        layers.extend(loss, penalty, &Vec::from_iter(joining), network)
     }
 
-    /// Takes the iterate's curvature, if there are no Gram matrices or they have grown too old.
-    fn review_curvature<L: Loss>(&mut self, request: &Request<'_, '_, L>, sizes: Sizes) {
-        let Iterate { problem, certificate, position, .. } = &*request.iterate;
-        if let (Some(before), Some(intended), false) =
-            (request.last_gap, self.intended_contraction, problem.loss.is_quadratic())
-        {
-            let contraction = certificate.gap / before;
+    /// Drops Gram matrices that have grown too old. Returns the iterate whose curvature new ones should
+    /// have: the one that the old served worst.
+    fn review_curvature<'a, 'b, L: Loss>(
+        &mut self,
+        requests: &[&'a Request<'_, 'b, L>],
+        sizes: Sizes,
+    ) -> &'a Iterate<'b, L> {
+        let (loss, mut worst) = (&requests[0].iterate.problem.loss, (0.0, requests[requests.len() - 1]));
+        for &request in requests.iter().filter(|_| !loss.is_quadratic()) {
+            let Some((before, intended)) = request.last_gap.zip(self.intended_contractions[request.place])
+            else {
+                continue;
+            };
+            let contraction = request.iterate.certificate.gap / before;
             self.wasted_steps += (1.0 - contraction.ln() / intended.ln()).clamp(0.0, 1.0);
-            let block = self.blocks.iter().map(Block::size).max().unwrap_or(0);
-            if self.wasted_steps >= sizes.cost_per_column * block as f64
-                || (contraction > 1.0 && !problem.loss.is_coupled())
-            {
-                self.clear();
-            }
+            worst = if contraction > worst.0 { (contraction, request) } else { worst };
         }
-        if self.blocks.is_empty() {
-            self.curvature.clone_from(&position.curvature);
-            self.wasted_steps = 0.0;
+        let block = self.blocks.iter().map(Block::size).max().unwrap_or(0);
+        let is_old = worst.0 > 0.0 && self.wasted_steps >= sizes.cost_per_column * block as f64;
+        if is_old || (worst.0 > 1.0 && !loss.is_coupled()) {
+            self.clear();
         }
+        worst.1.iterate
     }
 
     /// Makes sure of the groups `wanted`, and at a new λ lets others go if they are many. Returns
     /// whether one joined after the first step.
-    fn admit<L>(&mut self, request: &Request<'_, '_, L>, wanted: &[usize], sizes: Sizes) -> bool {
-        let penalty = &request.iterate.problem.penalty;
-        self.is_member.resize(penalty.groups().len(), false);
+    fn admit<L>(&mut self, requests: &[&Request<'_, '_, L>], wanted: &[usize], sizes: Sizes) -> bool {
+        let penalty = &requests[0].iterate.problem.penalty;
+        let is_under_way = requests.iter().any(|request| request.last_gap.is_some());
         let size = |group: &usize| penalty.groups()[*group].span.len();
         let columns: usize = wanted.iter().map(size).sum();
         let has_grown = !self.blocks.is_empty() && wanted.iter().any(|&group| !self.is_member[group]);
         // Collinear columns call for Newton steps on the whole Gram matrix.
-        let is_slow = request.iterate.iterations >= SLOW_SWEEPS + columns / COLUMNS_PER_SLOW_SWEEP;
+        let is_slow = requests
+            .iter()
+            .any(|request| request.iterate.iterations >= SLOW_SWEEPS + columns / COLUMNS_PER_SLOW_SWEEP);
         if is_slow && columns <= sizes.limit {
             self.merged_when_slow = self.merged_when_slow.max(2 * columns);
         }
@@ -228,14 +235,14 @@ impl WorkingSet {
         if needs_new_blocks {
             self.clear();
         }
-        if request.last_gap.is_none() {
+        if !is_under_way {
             self.drop_idle(penalty, wanted);
         }
 
         let room = if columns <= merged && self.blocks.len() <= 1 { usize::MAX } else { sizes.block };
         let mut open = 0;
         for &group in wanted {
-            if std::mem::replace(&mut self.is_member[group], true) {
+            if replace(&mut self.is_member[group], true) {
                 continue;
             }
             open += self.blocks[open..].iter().take_while(|block| block.size() + size(&group) > room).count();
@@ -244,7 +251,7 @@ impl WorkingSet {
             }
             self.blocks[open].push(penalty, group);
         }
-        has_grown && request.last_gap.is_some()
+        has_grown && is_under_way
     }
 
     fn drop_idle(&mut self, penalty: &Penalty, wanted: &[usize]) {
@@ -260,39 +267,5 @@ impl WorkingSet {
             }
         }
         self.blocks.retain(|block| block.size() > 0);
-    }
-}
-
-/// Collective: replaces `beta` by the root's, and returns the root's `number`.
-pub(super) fn take_from_root(beta: &mut Vec<f64>, number: f64, network: &mut Network) -> Result<f64> {
-    beta.push(number);
-    network.broadcast(beta)?;
-    Ok(beta.pop().unwrap_or(number))
-}
-
-/// For one path of a loss whose Hessian is at hand: its working set is always one block.
-#[derive(Default)]
-pub struct GramMinimizer(WorkingSet);
-
-impl<L: Loss> Minimizer<L> for GramMinimizer {
-    fn groups(&self) -> impl Iterator<Item = usize> {
-        self.0.groups()
-    }
-
-    fn prepare(&mut self, _: &Subset, _: usize) -> Preference {
-        Preference { at_once: false, all_groups: true }
-    }
-
-    fn minimize(
-        &mut self,
-        requests: &mut [Request<'_, '_, L>],
-        candidates: &Subset,
-        network: &mut Network,
-    ) -> Result<()> {
-        let sizes = Sizes { block: usize::MAX, merged: usize::MAX, limit: usize::MAX, cost_per_column: 0.0 };
-        let step = |request| {
-            self.0.step(request, candidates, sizes, network, |_, _, _, _, _| unreachable!("one block"))
-        };
-        requests.iter_mut().try_for_each(step)
     }
 }
