@@ -90,7 +90,9 @@ def one_pass(bench: Bench, cohort: Cohort, bed: Path) -> Row:
     seconds = (many - few) / passes
     limit = bench.peer(read_memory, [1], values=calls // 32)["seconds"]
     rates = f"{8 * calls / seconds / 1e9:.1f} G products/s, {calls / 4e9 / seconds:.2f} GB/s"
-    return Row("  a pass for 8 λ, one core", f"{seconds:.2f} s: {rates}; memory {calls / 4e9 / limit:.1f} GB/s")
+    return Row(
+        "  a pass for 8 λ, one core", f"{seconds:.2f} s: {rates}; memory {calls / 4e9 / limit:.1f} GB/s"
+    )
 
 
 def beside_peers(bench: Bench) -> Iterator[Row]:

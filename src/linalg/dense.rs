@@ -13,6 +13,11 @@ pub fn multiply(product: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>
     matmul::matmul(product, Accum::Replace, a, b, 1.0, parallelism(a.nrows() * a.ncols() * b.ncols()));
 }
 
+/// total ← total + a·b.
+pub(super) fn add_product(total: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    matmul::matmul(total, Accum::Add, a, b, 1.0, parallelism(a.nrows() * a.ncols() * b.ncols()));
+}
+
 /// Copies the lower triangle onto the upper one, tile by tile to stay in cache.
 pub fn mirror_lower(mut matrix: MatMut<'_, f64>) {
     const TILE: usize = 32;

@@ -113,10 +113,10 @@ impl<T: Stored> pulp::WithSimd for Combinations<'_, '_, T> {
                     }
                 }
             }
-            for v in 0..TOTALS {
+            for (v, &sum) in sums.iter().enumerate() {
                 if let Some(total) = totals.get_mut(v) {
                     let total = &mut total.as_chunks_mut::<LINE>().0[line];
-                    *total = (Lanes(*total) + Lanes(sums[v])).0;
+                    *total = (Lanes(*total) + Lanes(sum)).0;
                 }
             }
         }

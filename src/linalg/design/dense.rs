@@ -11,6 +11,7 @@ use faer::{Mat, MatMut};
 use rayon::prelude::*;
 
 use super::interface::{Design, cross_products};
+use crate::linalg::dense::add_product;
 use crate::linalg::products::{
     Combinations, LINE, Stored, TOTALS, Term, Tile, add_terms, has_many_registers,
 };
@@ -23,6 +24,8 @@ const TILE_ROWS: usize = 2048;
 const TILE_COLUMNS: usize = 16;
 const STREAM_ROWS: usize = 8 * TILE_ROWS;
 const GRAM_ROWS: usize = 256;
+/// So few new columns of a Gram matrix do not repay packing the rows.
+const MOST_UNPACKED: usize = 20;
 /// Columns this long are read as streams, this many at a time.
 const LONG_ROWS: usize = 256;
 const STREAMS: usize = 4;
@@ -272,13 +275,14 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
         weights: &[f64],
         mut block: MatMut<'_, f64>,
     ) {
-        if first > 0 || columns.len() <= TILE_COLUMNS {
+        if columns.len() - first <= MOST_UNPACKED {
             return cross_products((self, columns), (self, &columns[first..]), centers, weights, block);
         }
         // Rows without weight are left out.
         let weighted: Vec<usize> = (0..self.rows).filter(|&row| weights[row] > 0.0).collect();
         let mut panel = Mat::zeros(GRAM_ROWS.min(weighted.len()), columns.len());
         block.fill(0.0);
+        let (mut with_known, mut corner) = block.split_at_row_mut(first);
         for rows in weighted.chunks(GRAM_ROWS) {
             let roots: [f64; GRAM_ROWS] = from_fn(|k| rows.get(k).map_or(0.0, |&row| weights[row].sqrt()));
             for (k, &column) in columns.iter().enumerate() {
@@ -287,8 +291,10 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
                     *value = root * (stored[row].into() - center);
                 }
             }
-            add_gram(block.as_mut(), panel.subrows(0, rows.len()));
+            let (known, added) = panel.subrows(0, rows.len()).split_at_col(first);
+            add_product(with_known.as_mut(), known.transpose(), added);
+            add_gram(corner.as_mut(), added);
         }
-        mirror_lower(block);
+        mirror_lower(corner);
     }
 }

@@ -246,7 +246,7 @@ fn check(design: &dyn Design, rows: usize, order: &[usize], entry: fn(usize, usi
         assert!(is_close(&Mat::from_fn(rows, count, |row, v| totals[v][row] - 1.0), &z * &products));
 
         let weighted = Mat::from_fn(rows, length, |row, k| weights[row] * z[(row, k)]);
-        for first in [0, length / 2] {
+        for first in [0, length / 8, length / 2] {
             let mut block = Mat::from_fn(length, length - first, |_, _| f64::NAN);
             design.gram(columns, first, &centers, weights, block.as_mut());
             assert!(

@@ -73,7 +73,7 @@ impl Cohort {
                     (0.5 * signal).exp().floor(),
                     class,
                     time,
-                    f64::from(row % 4 > 0),
+                    f64::from(!row.is_multiple_of(4)),
                     weight,
                     age,
                 ],
