@@ -125,6 +125,12 @@ pub trait Family: Sync + std::fmt::Debug {
         Err(failure!("the Hessian of the {} loss is its curvature", self.name()))
     }
 
+    /// For classes: a vector u, laid out as the `curvature` is, such that −uₖ·uₗ is a row's Hessian between
+    /// classes k and l. Each row of that Hessian adds up to zero.
+    fn couplings(&self, _weights: &[f64], _curvature: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
     /// The error of a held-out row, from its responses and its predictors.
     fn deviance(&self, response: &[f64], predictor: &[f64]) -> f64;
 }

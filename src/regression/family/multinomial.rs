@@ -116,6 +116,23 @@ impl Family for Multinomial {
         Ok(hessian)
     }
 
+    /// √w·p. A curvature w·p·(1 − p) tells p if that is under a half, as all are but the largest.
+    fn couplings(&self, weights: &[f64], curvature: &[f64]) -> Option<Vec<f64>> {
+        let mut couplings = vec![0.0; curvature.len()];
+        for (row, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
+            let places = (row..curvature.len()).step_by(weights.len());
+            let likeliest = places.clone().max_by(|&a, &b| curvature[a].total_cmp(&curvature[b]))?;
+            let mut rest = 1.0;
+            for place in places.filter(|&place| place != likeliest) {
+                let variance = curvature[place] / weight;
+                let chance = variance / (0.5 + (0.25 - variance).max(0.0).sqrt());
+                (couplings[place], rest) = (weight.sqrt() * chance, rest - chance);
+            }
+            couplings[likeliest] = weight.sqrt() * rest;
+        }
+        Some(couplings)
+    }
+
     /// As in glmnet, the probability is kept within [1e-5, 1 − 1e-5].
     fn deviance(&self, response: &[f64], predictor: &[f64]) -> f64 {
         let own: f64 = zip(response, predictor).map(|(y, predictor)| y * predictor).sum();
@@ -174,4 +191,24 @@ fn of_combinations(weights: &[f64], expected: &[f64], changes: MatRef<'_, f64>) 
     let mut hessian = Mat::zeros(root.ncols(), root.ncols());
     add_gram(hessian.as_mut(), root.as_ref());
     hessian
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_curvature_tells_the_probabilities() {
+        for predictor in [[0.0, 0.1, -0.2], [3.0, 0.0, -1.0], [-9.0, 2.0, 2.0], [0.0, -3.0, 12.0]] {
+            let observations = Observations { response: &[0.0, 1.0, 0.0], weights: &[4.0], risk_sets: None };
+            let (mut curvature, mut chances) = ([0.0; 3], predictor);
+            Multinomial.evaluate(observations, &predictor, &mut [0.0; 3], &mut curvature);
+            Multinomial.means(&mut chances);
+            let couplings = Multinomial.couplings(&[4.0], &curvature).unwrap();
+            assert!(
+                zip(&couplings, chances).all(|(u, p)| (u / (2.0 * p) - 1.0).abs() < 1e-6),
+                "{couplings:?}"
+            );
+        }
+    }
 }

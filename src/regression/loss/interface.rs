@@ -119,6 +119,17 @@ pub trait Loss: Sized {
     /// Writes the block of the Hessian with the rows `coefficients`, and the columns `coefficients[first..]`.
     fn hessian(&self, curvature: &[f64], coefficients: &[usize], first: usize, block: MatMut<'_, f64>);
 
+    /// As [`Self::hessian`], with the terms between [`Self::classes`] too.
+    fn hessian_across_classes(
+        &self,
+        curvature: &[f64],
+        coefficients: &[usize],
+        first: usize,
+        block: MatMut<'_, f64>,
+    ) {
+        self.hessian(curvature, coefficients, first, block);
+    }
+
     /// As [`Self::hessian`], for one `response` alone: with a row for each column among `coefficients`,
     /// of which `first` counts columns too. It serves steps only, and may be rough off the diagonal.
     fn hessian_of_response(

@@ -322,6 +322,39 @@ impl Loss for RowLoss<'_> {
         }
     }
 
+    /// From a Gram matrix for each pair of classes.
+    fn hessian_across_classes(
+        &self,
+        curvature: &[f64],
+        coefficients: &[usize],
+        first: usize,
+        mut block: MatMut<'_, f64>,
+    ) {
+        let Some(couplings) = self.family.couplings(&self.weights, curvature) else {
+            return self.hessian(curvature, coefficients, first, block);
+        };
+        let (classes, rows) = (self.base.len(), self.shard.rows());
+        let mut gram = Mat::zeros(block.nrows() / classes, block.ncols() / classes);
+        block.fill(0.0);
+        for (k, l) in (0..classes).flat_map(|k| (0..k).map(move |l| (k, l))) {
+            let pairs = zip(&couplings[k * rows..][..rows], &couplings[l * rows..]);
+            self.gram(
+                &Vec::from_iter(pairs.map(|(a, b)| a * b)),
+                coefficients,
+                first / classes,
+                gram.as_mut(),
+            );
+            for j in 0..gram.ncols() {
+                for (i, &entry) in gram.col_as_slice(j).iter().enumerate() {
+                    for (own, other) in [(k, l), (l, k)] {
+                        block[(i * classes + own, j * classes + own)] += entry;
+                        block[(i * classes + own, j * classes + other)] = -entry;
+                    }
+                }
+            }
+        }
+    }
+
     /// Most rows are sure of not being of a given class. Those count on the diagonal alone.
     fn hessian_of_response(
         &self,

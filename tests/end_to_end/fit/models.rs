@@ -98,6 +98,13 @@ fn predictions_have_the_means_that_each_loss_fits() {
     assert_close(&column(&folder, "out.csv", "risk"), &risks, 1e-12);
 }
 
+/// Without the Hessian's terms between classes, some of these λ take over a thousand sweeps.
+#[test]
+fn classes_that_are_alike_take_few_sweeps() {
+    let flags = format!("{GLASS} {PLAIN} --set model.l1_ratio=1 --set solver.max_iterations=300");
+    assert!(fit(&tables(), 2, &flags).numbers("gap").iter().all(|&gap| gap <= 1e-6));
+}
+
 #[test]
 fn a_converted_table_and_a_resumed_run_give_the_same_fit() {
     for (model, conversion, converted) in [

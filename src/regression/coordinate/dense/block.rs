@@ -23,6 +23,8 @@ pub struct Block {
     gram: Vec<f64>,
     stride: usize,
     known: usize,
+    /// Whether it has the terms between classes too.
+    is_across_classes: bool,
     steps: Vec<GroupStep>,
     polisher: Polisher,
     scratch: Vec<f64>,
@@ -53,6 +55,14 @@ impl Block {
         self.penalty.push(whole.groups()[group].span.len(), whole.groups()[group].penalty);
     }
 
+    /// Sets whether the Gram matrix has the terms between classes, and drops one of the other kind.
+    pub fn reach_across_classes(&mut self, is_across_classes: bool) {
+        if self.is_across_classes != is_across_classes {
+            let Self { subset, penalty, .. } = std::mem::take(self);
+            *self = Self { subset, penalty, is_across_classes, ..Self::default() };
+        }
+    }
+
     /// Collective: extends the Gram matrix to the groups that have joined the subset.
     pub fn complete(&mut self, loss: &impl Loss, curvature: &[f64], network: &mut Network) -> Result<()> {
         let (known, size) = (self.known, self.size());
@@ -60,12 +70,11 @@ impl Block {
             return Ok(());
         }
         let mut added = vec![0.0; size * (size - known)];
-        loss.hessian(
-            curvature,
-            &self.subset.coefficients,
-            known,
-            faer::MatMut::from_column_major_slice_mut(&mut added, size, size - known),
-        );
+        let block = faer::MatMut::from_column_major_slice_mut(&mut added, size, size - known);
+        match self.is_across_classes {
+            true => loss.hessian_across_classes(curvature, &self.subset.coefficients, known, block),
+            false => loss.hessian(curvature, &self.subset.coefficients, known, block),
+        }
         network.sum(&mut added)?;
         if size > self.stride {
             self.rebuild(&Vec::from_iter(0..known), size + size / 4);

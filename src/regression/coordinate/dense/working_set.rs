@@ -31,6 +31,8 @@ const FRESH_CONTRACTION: f64 = 1e-3;
 const COUPLED_CONTRACTION: f64 = 1e-1;
 /// Up to this many coefficients, a block's Newton steps on the support are worth more than layers.
 const MOST_UNLAYERED: usize = 300;
+/// The same once layers have been slow, for want of the terms between classes.
+const MOST_ACROSS_CLASSES: usize = 1500;
 
 /// How a working set is divided, and what its Gram matrices cost.
 #[derive(Clone, Copy)]
@@ -94,7 +96,16 @@ impl WorkingSet {
         let size: usize = wanted.iter().map(|&group| penalty.groups()[group].span.len()).sum();
         let responses = scaling.responses();
         let side = size / if loss.is_quadratic() { responses } else { responses.isqrt() };
-        if responses > 1 && (size > MOST_UNLAYERED || self.layers.is_some()) && side <= sizes.limit {
+        // Collinear columns, and classes that are alike, call for Newton steps on the whole Gram matrix.
+        let slow_sweeps = SLOW_SWEEPS + size / COLUMNS_PER_SLOW_SWEEP;
+        let is_slow = requests.iter().any(|request| request.iterate.iterations >= slow_sweeps);
+        if is_slow && size <= sizes.limit {
+            self.merged_when_slow = self.merged_when_slow.max(2 * size);
+        }
+        let most_across = self.merged_when_slow.min(sizes.limit).min(MOST_ACROSS_CLASSES);
+        let needs_block =
+            responses == 1 || side > sizes.limit || (loss.classes().is_some() && size <= most_across);
+        if !needs_block && (size > MOST_UNLAYERED || self.layers.is_some()) {
             return self.prepare_layers(requests, (&wanted, curvature), sizes, network);
         } else if self.layers.is_some() {
             self.clear();
@@ -103,12 +114,19 @@ impl WorkingSet {
             self.curvature.clone_from(curvature);
             self.wasted_steps = 0.0;
         }
-        let has_violators = self.admit(requests, &wanted, sizes);
+        let has_violators = self.admit(requests, &wanted, sizes, is_slow);
+        let is_across_classes = loss.classes().is_some() && self.is_whole(loss);
+        self.blocks.iter_mut().for_each(|block| block.reach_across_classes(is_across_classes));
         for request in requests {
             let contraction = self.effort(request).reduction;
             self.intended_contractions[request.place] = (!has_violators).then_some(contraction);
         }
         self.blocks.iter_mut().try_for_each(|block| block.complete(loss, &self.curvature, network))
+    }
+
+    /// Whether its Gram matrices, with the residual between them, make the whole Hessian.
+    fn is_whole(&self, loss: &impl Loss) -> bool {
+        !loss.is_coupled() || (loss.classes().is_some() && self.blocks.len() == 1)
     }
 
     /// The gap falls a little faster than the steps. There is no use in solving a model more exactly than
@@ -117,7 +135,7 @@ impl WorkingSet {
         let loss = &request.iterate.problem.loss;
         let floor = match self.blocks.len() {
             _ if self.is_cut_short => 1e-1,
-            _ if loss.is_coupled() => COUPLED_CONTRACTION,
+            _ if !self.is_whole(loss) => COUPLED_CONTRACTION,
             _ if loss.is_quadratic() => 1e-6,
             1 => FRESH_CONTRACTION,
             _ => 1e-2,
@@ -204,7 +222,7 @@ impl WorkingSet {
         }
         let block = self.blocks.iter().map(Block::size).max().unwrap_or(0);
         let is_old = worst.0 > 0.0 && self.wasted_steps >= sizes.cost_per_column * block as f64;
-        if is_old || (worst.0 > 1.0 && !loss.is_coupled()) {
+        if is_old || (worst.0 > 1.0 && self.is_whole(loss)) {
             self.clear();
         }
         worst.1.iterate
@@ -212,19 +230,18 @@ impl WorkingSet {
 
     /// Makes sure of the groups `wanted`, and at a new λ lets others go if they are many. Returns
     /// whether one joined after the first step.
-    fn admit<L>(&mut self, requests: &[&Request<'_, '_, L>], wanted: &[usize], sizes: Sizes) -> bool {
+    fn admit<L>(
+        &mut self,
+        requests: &[&Request<'_, '_, L>],
+        wanted: &[usize],
+        sizes: Sizes,
+        is_slow: bool,
+    ) -> bool {
         let penalty = &requests[0].iterate.problem.penalty;
         let is_under_way = requests.iter().any(|request| request.last_gap.is_some());
         let size = |group: &usize| penalty.groups()[*group].span.len();
         let columns: usize = wanted.iter().map(size).sum();
         let has_grown = !self.blocks.is_empty() && wanted.iter().any(|&group| !self.is_member[group]);
-        // Collinear columns call for Newton steps on the whole Gram matrix.
-        let is_slow = requests
-            .iter()
-            .any(|request| request.iterate.iterations >= SLOW_SWEEPS + columns / COLUMNS_PER_SLOW_SWEEP);
-        if is_slow && columns <= sizes.limit {
-            self.merged_when_slow = self.merged_when_slow.max(2 * columns);
-        }
         let merged = sizes.merged.max(self.merged_when_slow).min(sizes.limit);
         let is_oversized = |block: &Block| block.subset.groups.len() > 1 && block.size() > sizes.block;
         let needs_new_blocks = match columns <= merged {
