@@ -5,12 +5,14 @@ use crate::regression::consensus::CYCLE;
 
 /// What the messages of a round cost, counted in entries of a pass over the data.
 const ROUND_ENTRIES: usize = 200_000;
-/// The pairs that are always kept, the most for each coefficient, and the most values in all their steps.
+/// The pairs that are always kept, and the most values in all their steps.
 const LEAST_PAIRS: usize = 12;
-const PAIRS_PER_COEFFICIENT: usize = 4;
 const MOST_VALUES: usize = 2_000_000;
-/// The share of the pairs that may outlive a λ. A path that needs few steps thus keeps few.
-const SURVIVAL: f64 = 0.97;
+/// A short and a long memory: the share of the pairs that may outlive a λ, and the most for each
+/// coefficient. A path that needs few steps thus keeps few.
+const MEMORIES: [(f64, usize); 2] = [(0.9, 2), (0.97, 4)];
+/// Old pairs save few steps, so the long memory has only so many values for each round of a step.
+const LONG_VALUES: usize = 130_000;
 /// A check costs less than a step too many, so it comes after this share of the steps that are expected.
 const HASTE: f64 = 0.7;
 
@@ -25,8 +27,8 @@ pub struct Pace {
     largest_gap: f64,
     /// By how much a step lowers the logarithm of the gap.
     rate: f64,
-    /// The steps of recent λ values, the older ones counting less.
-    recent_steps: f64,
+    /// The steps of recent λ values, the older ones counting less, for each memory.
+    recent_steps: [f64; 2],
 }
 
 impl Pace {
@@ -38,12 +40,14 @@ impl Pace {
             steps: 0,
             largest_gap: 0.0,
             rate: 1.0,
-            recent_steps: 0.0,
+            recent_steps: [0.0; 2],
         }
     }
 
     pub fn begin_lambda(&mut self) {
-        self.recent_steps = SURVIVAL * (self.recent_steps + self.steps as f64);
+        for (recent, (survival, _)) in self.recent_steps.iter_mut().zip(MEMORIES) {
+            *recent = survival * (*recent + self.steps as f64);
+        }
         (self.steps, self.largest_gap) = (0, 0.0);
     }
 
@@ -72,7 +76,9 @@ impl Pace {
     pub fn pairs(&self, coefficients: usize) -> usize {
         let coefficients = coefficients.max(1);
         let affordable = self.column_entries + ROUND_ENTRIES * self.rounds_per_step / coefficients;
-        let useful = (self.recent_steps as usize + self.steps).min(PAIRS_PER_COEFFICIENT * coefficients);
+        let [short, long] =
+            [0, 1].map(|k| (self.recent_steps[k] as usize + self.steps).min(MEMORIES[k].1 * coefficients));
+        let useful = short.max(long.min(LONG_VALUES * self.rounds_per_step / coefficients));
         affordable.min(useful).min(MOST_VALUES / coefficients).max(LEAST_PAIRS)
     }
 }
