@@ -55,6 +55,7 @@ case $1 in
     mount --bind /run/hosts /etc/hosts
     export HOSTS_FOLDER=$PWD LAUNCH="${MPIRUN:-mpirun} -n 3 -host 192.0.2.1,192.0.2.2,192.0.2.3"
     export OMPI_MCA_plm_rsh_agent=$0 OMPI_MCA_btl=self,tcp
+    export PRTE_MCA_plm_ssh_agent=$0 PRTE_MCA_rmaps_default_mapping_policy=node:oversubscribe
     export HYDRA_LAUNCHER=rsh HYDRA_LAUNCHER_EXEC=$0 UCX_TLS=self,tcp
     export -f cut_link
     on 192.0.2.1 "$2"
