@@ -125,7 +125,7 @@ fn read_schema(reader: Reader<'_>) -> Result<Schema> {
         groups,
         group_names,
         [names("classes")?, names("response_names")?],
-        reader.optional("variants", |name| Panel::read(reader.0).ok_or_else(|| reader.damaged(name)))?,
+        reader.optional("variants", |_| Panel::read(reader.0).map_err(|name| reader.damaged(name)))?,
     )
     .ok_or_else(|| reader.damaged("encoding"))
 }

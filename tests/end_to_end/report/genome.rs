@@ -62,5 +62,5 @@ fn unknown_positions_are_spread_and_too_few_are_damage() {
     xs.sort_by(f64::total_cmp);
     assert_drawn(&xs, &[0.0, 1.0, 2.0, 5.0]);
     replace(&H5::edit(folder.path("fit.h5")), "variants/position", &[5], &[0_i64; 5]);
-    folder.dlasso(1, "report fit.h5").refuses(&["damaged", "/variants"]);
+    folder.dlasso(1, "report fit.h5").refuses(&["damaged", "/variants/position"]);
 }

@@ -31,19 +31,23 @@ impl Panel {
         writer.vector("variants/mean", &self.means);
     }
 
-    /// What [`Self::write`] wrote, if it is intact.
-    pub fn read(file: &H5File) -> Option<Self> {
-        let (positions, means) =
-            (file.numbers("variants/position").ok()?, file.numbers("variants/mean").ok()?);
-        let texts =
-            TEXTS.map(|name| file.array(name).ok()?.read_text().ok().filter(|all| all.len() == means.len()));
-        let [Some(ids), Some(chromosomes), Some(alleles), Some(others)] = &texts else { return None };
-        let is_whole = positions.len() == means.len() && means.iter().all(|mean| (0.0..=2.0).contains(mean));
-        let mut panel = is_whole.then(|| Self { means, ..Self::default() })?;
+    /// What [`Self::write`] wrote, or the name of a dataset that is damaged.
+    pub fn read(file: &H5File) -> Result<Self, &'static str> {
+        let numbers = |name: &'static str, is_valid: &dyn Fn(&[f64]) -> bool| {
+            file.numbers(name).ok().filter(|all| is_valid(all)).ok_or(name)
+        };
+        let means = numbers("variants/mean", &|all| all.iter().all(|mean| (0.0..=2.0).contains(mean)))?;
+        let positions = numbers("variants/position", &|all| {
+            all.len() == means.len() && all.iter().all(|position| position.abs() <= u64::MAX as f64)
+        })?;
+        let text = |name| file.array(name).ok()?.read_text().ok().filter(|all| all.len() == means.len());
+        let [ids, chromosomes, alleles, others] = TEXTS.map(|name| text(name).ok_or(name));
+        let (ids, chromosomes, alleles, others) = (ids?, chromosomes?, alleles?, others?);
+        let mut panel = Self { means, ..Self::default() };
         for (k, &position) in positions.iter().enumerate() {
             let (id, chromosome, position) = (&*ids[k], &*chromosomes[k], position as usize);
             panel.variants.push(Variant { id, chromosome, position, alleles: [&alleles[k], &others[k]] });
         }
-        Some(panel)
+        Ok(panel)
     }
 }
