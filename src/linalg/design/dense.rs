@@ -166,7 +166,7 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
     }
 
     /// [`Design::add_combinations`] for `totals` that have the rows from `first_row` on.
-    fn add_to_tile(
+    fn add_to_rows(
         &self,
         (columns, centers): (&[usize], &[f64]),
         factors: &[f64],
@@ -174,16 +174,22 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
         totals: &mut [&mut [f64]],
     ) {
         let is_used = |factors: &[f64]| factors.iter().any(|&factor| factor != 0.0);
-        let mut used = zip(columns, factors.chunks(totals.len())).filter(|own| is_used(own.1)).peekable();
-        while used.peek().is_some() {
-            let tile: ArrayVec<_, TILE_COLUMNS> = used.by_ref().take(TILE_COLUMNS).collect();
-            for (first, totals) in (0..).step_by(TOTALS).zip(totals.chunks_mut(TOTALS)) {
-                let term = |&(&column, factors): &(&usize, &[f64])| {
-                    let factors = from_fn(|v| factors.get(first + v).copied().unwrap_or(0.0));
-                    is_used(&factors).then(|| (&self.column(column)[first_row..], centers[column], factors))
-                };
-                let terms: ArrayVec<_, TILE_COLUMNS> = tile.iter().filter_map(term).collect();
-                pulp::Arch::new().dispatch(Combinations { terms: &terms, totals });
+        let count = totals.first().map_or(0, |total| total.len());
+        for rows in (0..count).step_by(TILE_ROWS).map(|start| start..count.min(start + TILE_ROWS)) {
+            let mut used = zip(columns, factors.chunks(totals.len())).filter(|own| is_used(own.1)).peekable();
+            while used.peek().is_some() {
+                let tile: ArrayVec<_, TILE_COLUMNS> = used.by_ref().take(TILE_COLUMNS).collect();
+                for (first, totals) in (0..).step_by(TOTALS).zip(totals.chunks_mut(TOTALS)) {
+                    let term = |&(&column, factors): &(&usize, &[f64])| {
+                        let factors = from_fn(|v| factors.get(first + v).copied().unwrap_or(0.0));
+                        let values = &self.column(column)[first_row + rows.start..];
+                        is_used(&factors).then(|| (values, centers[column], factors))
+                    };
+                    let terms: ArrayVec<_, TILE_COLUMNS> = tile.iter().filter_map(term).collect();
+                    let mut totals: ArrayVec<_, TOTALS> =
+                        totals.iter_mut().map(|total| &mut total[rows.clone()]).collect();
+                    pulp::Arch::new().dispatch(Combinations { terms: &terms, totals: &mut totals });
+                }
             }
         }
     }
@@ -253,18 +259,16 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
                 None => add(0, total),
             };
         }
-        let share = shares(self.rows, columns.len() * width).unwrap_or(self.rows).clamp(1, TILE_ROWS);
-        let mut tiles = Vec::from_iter((0..self.rows).step_by(share).map(|first| (first, Vec::new())));
-        for total in totals {
-            zip(&mut tiles, total.chunks_mut(share)).for_each(|(tile, rows)| tile.1.push(rows));
-        }
-        let add = |(first, totals): &mut (usize, Vec<&mut [f64]>)| {
-            self.add_to_tile((columns, centers), factors, *first, totals)
+        let Some(share) = shares(self.rows, columns.len() * width) else {
+            return self.add_to_rows((columns, centers), factors, 0, totals);
         };
-        match shares(self.rows, columns.len() * width) {
-            Some(_) => tiles.par_iter_mut().for_each(add),
-            None => tiles.iter_mut().for_each(add),
+        let mut parts = Vec::from_iter((0..self.rows).step_by(share).map(|first| (first, Vec::new())));
+        for total in totals {
+            zip(&mut parts, total.chunks_mut(share)).for_each(|(part, rows)| part.1.push(rows));
         }
+        parts
+            .par_iter_mut()
+            .for_each(|(first, totals)| self.add_to_rows((columns, centers), factors, *first, totals));
     }
 
     fn gram(
