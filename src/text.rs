@@ -63,6 +63,11 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// Columns without `names` are called x1, x2 and so on.
+pub fn column_name(names: &[String], column: usize) -> String {
+    names.get(column).cloned().unwrap_or_else(|| format!("x{}", column + 1))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -54,10 +54,10 @@ pub(super) fn fit(settings: &Settings, shard: Shard<'_>, mut run: Run<'_>) -> Re
     let plan = Plan::new(&model, &algorithm, &groups, size, budgets.into_iter().flatten().min())?;
     run.require_memory(plan.bytes)?;
 
-    let features = Features { names: &names, groups: &groups };
+    let features = Features { names, groups: &groups };
     let task = Task::read(&mut source, features, &model, &algorithm, plan, run.network, &mut run.watch)?;
     let fit = run.watch.control(|control| task.solve(&mut source, None, run.network, control))?;
-    Ok(Path::new(fit, &Remarks { names: &names, model: &model, algorithm: &algorithm, plan: &plan }))
+    Ok(Path::new(fit, &Remarks { names, model: &model, algorithm: &algorithm, plan: &plan }))
 }
 
 /// The plan counts on rows that must be read. Where they are at hand, a few fits make fewer passes over
@@ -82,8 +82,8 @@ impl Settings {
         Algorithm { method, ..self.algorithm }
     }
 
-    /// Each column's name, and its group numbered without gaps.
-    fn validated_features(&self, shard: Shard<'_>) -> Result<(Vec<String>, Vec<usize>)> {
+    /// The columns' names, if they have any, and each one's group numbered without gaps.
+    fn validated_features(&self, shard: Shard<'_>) -> Result<(&[String], Vec<usize>)> {
         let ways = [self.model.folds.is_some(), shard.folds.is_some(), shard.holdout.is_some()];
         require!(
             ways.iter().filter(|&&is_given| is_given).count() <= 1,
@@ -103,9 +103,8 @@ impl Settings {
                 counted(columns, "column")
             );
         }
-        let names =
-            self.names.clone().unwrap_or_else(|| (1..=columns).map(|column| format!("x{column}")).collect());
-        shard.validate(&names)?;
+        let names = self.names.as_deref().unwrap_or_default();
+        shard.validate(names)?;
         let groups = match &self.groups {
             Some(labels) => index_among_all(labels, &mut Network::alone())?.1,
             None => (0..columns).collect(),

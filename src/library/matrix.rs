@@ -4,12 +4,13 @@ use std::ops::{ControlFlow, Range};
 
 use crate::error::{Result, bad_input, require};
 use crate::linalg::{Array, Compressed, Design, Footprint, Rows};
+use crate::text::column_name;
 
 /// Predictors that are borrowed from the caller, with a row for each observation.
 ///
 /// A dense matrix is used where it lies. Of one that lies by rows, the columns in the model are copied,
-/// into at most a quarter of its size or 8 MB. Sparse matrices, and dense ones that are nearly all
-/// zero, have their entries copied.
+/// into at most a quarter of its size or 8 MB. Sparse columns are used where they lie too, unless they are
+/// mostly filled. Sparse rows, and dense matrices that are nearly all zero, have their entries copied.
 #[derive(Clone, Copy)]
 pub struct Matrix<'a>(Storage<'a>);
 
@@ -87,7 +88,7 @@ impl<'a> Matrix<'a> {
         if matches!(self.0, Storage::SparseColumns(_)) { [place, line] } else { [line, place] }
     }
 
-    /// `names` are those of the columns.
+    /// `names` are those of the columns, if they have any.
     pub(super) fn validate(&self, names: &[String]) -> Result<()> {
         let [rows, columns] = self.shape();
         let spoilt = by_kind!(
@@ -110,7 +111,7 @@ impl<'a> Matrix<'a> {
         spoilt.map_or(Ok(()), |(row, column, value)| {
             Err(bad_input!(
                 "X[{row}, {column}], in column '{}', is {value}; values must be finite",
-                names[column]
+                column_name(names, column)
             ))
         })
     }

@@ -66,7 +66,7 @@ impl Path {
             lambda,
             intercept: point.intercepts[0],
             intercepts: point.intercepts.clone(),
-            coefficients: by_response(point, remarks.names.len()),
+            coefficients: by_response(point, fit.deviations.len()),
             objective: point.objective,
             gap: point.gap,
             converged: point.gap <= remarks.algorithm.stopping.tolerance,

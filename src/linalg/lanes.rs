@@ -94,16 +94,37 @@ vector!(WideSingles, f32, WIDE_LANES, 64);
 impl Singles {
     #[inline(always)]
     pub fn nearest(values: Lanes) -> Self {
-        Self(from_fn(|lane| values.0[lane] as f32))
+        keep_loop_as_written();
+        let mut narrow = Self::ZERO;
+        for lane in 0..LANES {
+            narrow.0[lane] = values.0[lane] as f32;
+        }
+        narrow
     }
 
     #[inline(always)]
     pub fn abs(self) -> Self {
         self.zip(0.0, |own, _| own.abs())
     }
+
+    #[inline(always)]
+    pub fn total(self) -> f32 {
+        let halves: [f32; 4] = from_fn(|lane| self.0[lane] + self.0[lane + 4]);
+        (halves[0] + halves[2]) + (halves[1] + halves[3])
+    }
 }
 
 impl Lanes {
+    #[inline(always)]
+    pub fn widened(values: Singles) -> Self {
+        keep_loop_as_written();
+        let mut wide = Self::ZERO;
+        for lane in 0..LANES {
+            wide.0[lane] = values.0[lane].into();
+        }
+        wide
+    }
+
     #[inline(always)]
     pub fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
         Self(from_fn(value))

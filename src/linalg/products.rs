@@ -55,19 +55,24 @@ impl<T: Stored, const C: usize, const V: usize> pulp::WithSimd for Tile<'_, T, C
         );
         let mut sums = [[simd.splat_f64s(0.0); V]; C];
         for line in 0..lines {
+            let mut values = [[0.0; LINE]; C];
             for c in 0..C {
                 if let Some(upcoming) = upcoming {
                     prefetch(upcoming[c].as_ptr().wrapping_add(line * LINE));
                 }
-                for (part, &values) in S::as_simd_f64s(&T::widen(&column_lines[c][line])).0.iter().enumerate()
-                {
-                    let centered = simd.sub_f64s(values, simd.splat_f64s(centers[c]));
-                    for v in 0..V {
-                        sums[c][v] = simd.mul_add_e_f64s(
-                            centered,
-                            S::as_simd_f64s(&vector_lines[v][line]).0[part],
-                            sums[c][v],
-                        );
+                values[c] = T::widen(&column_lines[c][line]);
+            }
+            // In any other order, the compiler holds the vectors in the registers that the sums need.
+            for part in 0..LINE / S::F64_LANES {
+                let mut centered = [simd.splat_f64s(0.0); C];
+                for c in 0..C {
+                    centered[c] =
+                        simd.sub_f64s(S::as_simd_f64s(&values[c]).0[part], simd.splat_f64s(centers[c]));
+                }
+                for v in 0..V {
+                    let vector = S::as_simd_f64s(&vector_lines[v][line]).0[part];
+                    for c in 0..C {
+                        sums[c][v] = simd.mul_add_e_f64s(centered[c], vector, sums[c][v]);
                     }
                 }
             }
@@ -81,6 +86,38 @@ impl<T: Stored, const C: usize, const V: usize> pulp::WithSimd for Tile<'_, T, C
             }
         }
         products
+    }
+}
+
+/// The same with up to eight vectors that lie side by side, in one line for each row. It loads less for each
+/// product, so that a pass over columns in double precision keeps up with the memory.
+pub struct BundleTile<'a, T, const C: usize> {
+    pub columns: [&'a [T]; C],
+    pub centers: [f64; C],
+    pub bundle: &'a [Lanes],
+    pub upcoming: [&'a [T]; C],
+}
+
+impl<T: Stored, const C: usize> pulp::WithSimd for BundleTile<'_, T, C> {
+    type Output = [Lanes; C];
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) -> Self::Output {
+        let Self { mut columns, centers, bundle, upcoming } = self;
+        columns.iter_mut().for_each(|column| *column = &column[..bundle.len()]);
+        let mut sums = [Lanes::ZERO; C];
+        for row in 0..bundle.len() {
+            prefetch(upcoming[row % C].as_ptr().wrapping_add(row));
+            for c in 0..C {
+                let centered =
+                    simd.sub_f64s(simd.splat_f64s(columns[c][row].into()), simd.splat_f64s(centers[c]));
+                for (part, &values) in S::as_simd_f64s(&bundle[row].0).0.iter().enumerate() {
+                    let sum = &mut S::as_mut_simd_f64s(&mut sums[c].0).0[part];
+                    *sum = simd.mul_add_e_f64s(centered, values, *sum);
+                }
+            }
+        }
+        sums
     }
 }
 

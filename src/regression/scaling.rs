@@ -10,6 +10,7 @@ use super::settings::Model;
 use crate::error::{Result, require};
 use crate::linalg::ColumnSummary;
 use crate::network::Network;
+use crate::text::column_name;
 
 /// A standard deviation below this share of the mean is rounding error.
 const CONSTANT: f64 = 32.0 * f64::EPSILON;
@@ -75,7 +76,10 @@ impl Scaling {
         let mean_square = |j: usize| variance(j) + (summary.means[j] - center(j)).powi(2);
         for j in 0..responses.end {
             let name = || {
-                layout.order.get(j).map_or("the response".into(), |&own| format!("column '{}'", names[own]))
+                layout
+                    .order
+                    .get(j)
+                    .map_or("the response".into(), |&own| format!("column '{}'", column_name(names, own)))
             };
             require!(
                 summary.scatters[j].is_finite() && total_weight * mean_square(j) < 1e300,

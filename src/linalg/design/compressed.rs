@@ -43,26 +43,14 @@ impl<'a> Compressed<'a> {
         (slots.into_starts(), indices, values)
     }
 
-    /// The design whose column k is line `order[k]`. Lines that are mostly filled are held dense.
-    pub fn design_of_lines(&self, order: &[usize]) -> Box<dyn Design> {
-        let counts = || order.iter().map(|&line| self.line(line).0.len());
-        let is_dense: Vec<bool> = counts().map(|count| 2 * count > self.length).collect();
-        let room = Vec::from_iter(
-            zip(counts(), &is_dense).map(|(count, &is_dense)| if is_dense { 0 } else { count }),
-        );
-        let is_ones =
-            |(&line, &is_dense): (_, &bool)| is_dense || self.line(line).1.iter().all(|&value| value == 1.0);
-        let mut sparse = SparseColumns::with_room(self.length, &room, zip(order, &is_dense).all(is_ones));
+    /// The design whose column k is line `order[k]`. Only lines that are mostly filled are copied, as dense ones.
+    pub fn design_of_lines(self, order: &[usize]) -> Box<dyn Design + 'a> {
+        let is_dense = Vec::from_iter(order.iter().map(|&line| 2 * self.line(line).0.len() > self.length));
         let mut dense = DenseColumns::<f64>::zeros(self.length, &is_dense);
-        for (column, &line) in order.iter().enumerate() {
-            let (rows, values) = self.line(line);
-            for (&row, &value) in zip(rows, values) {
-                match is_dense[column] {
-                    true => dense.set(row as usize, column, value),
-                    false => sparse.push(row as usize, column, value),
-                };
-            }
+        for (column, &line) in order.iter().enumerate().filter(|&(column, _)| is_dense[column]) {
+            let ((rows, values), stored) = (self.line(line), dense.column_mut(column));
+            zip(rows, values).for_each(|(&row, &value)| stored[row as usize] = value);
         }
-        joined(sparse, dense, &is_dense)
+        joined(SparseColumns::borrowed(self, order), dense, &is_dense)
     }
 }

@@ -12,11 +12,14 @@ use rayon::prelude::*;
 
 use super::interface::{Design, cross_products};
 use crate::linalg::dense::add_product;
+use crate::linalg::gram::rough;
 use crate::linalg::products::{
-    Combinations, LINE, Stored, TOTALS, Term, Tile, add_terms, has_many_registers,
+    BundleTile, Combinations, LINE, Stored, TOTALS, Term, Tile, add_terms, has_many_registers,
 };
 use crate::linalg::threads::shares;
-use crate::linalg::{add_gram, matrix_storage, mean_and_scatter, mirror_lower, vectorized};
+use crate::linalg::{
+    Lanes, WIDE_LANES, add_gram, matrix_storage, mean_and_scatter, mirror_lower, prefetch, vectorized,
+};
 
 /// Rows in one tile: few enough that the vectors stay in cache while the columns pass.
 const TILE_ROWS: usize = 2048;
@@ -26,6 +29,8 @@ const STREAM_ROWS: usize = 8 * TILE_ROWS;
 const GRAM_ROWS: usize = 256;
 /// So few new columns of a Gram matrix do not repay packing the rows.
 const MOST_UNPACKED: usize = 20;
+/// Nor do so few in all repay single precision.
+const LEAST_ROUGH: usize = 128;
 /// Columns this long are read as streams, this many at a time.
 const LONG_ROWS: usize = 256;
 const STREAMS: usize = 4;
@@ -165,6 +170,33 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
         }
     }
 
+    /// [`Design::products`] with a few vectors, which it first lays side by side.
+    fn bundled_products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {
+        const HEIGHT: usize = 512;
+        const WIDTH: usize = 4;
+        let mut bundle = [Lanes::ZERO; HEIGHT];
+        products.fill(0.0);
+        for rows in (0..self.rows).step_by(HEIGHT).map(|first| first..self.rows.min(first + HEIGHT)) {
+            for (lane, vector) in vectors.iter().enumerate() {
+                zip(&mut bundle, &vector[rows.clone()]).for_each(|(line, &value)| line.0[lane] = value);
+            }
+            let padded =
+                |first: usize| -> [usize; WIDTH] { from_fn(|k| columns[(first + k).min(columns.len() - 1)]) };
+            let values = |first: usize| padded(first).map(|column| &self.column(column)[rows.clone()]);
+            for (first, products) in (0..).step_by(WIDTH).zip(products.chunks_mut(WIDTH * vectors.len())) {
+                let sums = pulp::Arch::new().dispatch(BundleTile {
+                    columns: values(first),
+                    centers: padded(first).map(|column| centers[column]),
+                    bundle: &bundle[..rows.len()],
+                    upcoming: values(first + WIDTH),
+                });
+                for (sums, products) in zip(sums, products.chunks_mut(vectors.len())) {
+                    zip(products, sums.0).for_each(|(product, sum)| *product += sum);
+                }
+            }
+        }
+    }
+
     /// [`Design::add_combinations`] for `totals` that have the rows from `first_row` on.
     fn add_to_rows(
         &self,
@@ -222,6 +254,9 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
             1 if self.rows >= LONG_ROWS => self.streamed_products(columns, centers, vectors[0], products),
             1 => self.tiled_products::<4, 1>(columns, centers, vectors, products),
             5.. if has_many_registers() => self.tiled_products::<3, 8>(columns, centers, vectors, products),
+            5..=LINE if size_of::<T>() == size_of::<f64>() && self.rows >= LONG_ROWS => {
+                self.bundled_products(columns, centers, vectors, products)
+            }
             // More sums than these would not stay in sixteen registers.
             5 | 9 | 10 => self.tiled_products::<2, 5>(columns, centers, vectors, products),
             _ => self.tiled_products::<2, 4>(columns, centers, vectors, products),
@@ -299,6 +334,59 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
             add_product(with_known.as_mut(), known.transpose(), added);
             add_gram(corner.as_mut(), added);
         }
+        mirror_lower(corner);
+    }
+
+    fn rough_gram(
+        &self,
+        columns: &[usize],
+        first: usize,
+        centers: &[f64],
+        weights: &[f64],
+        mut block: MatMut<'_, f64>,
+    ) {
+        if columns.len() < LEAST_ROUGH || columns.len() - first <= LINE {
+            return self.gram(columns, first, centers, weights, block);
+        }
+        let weighted: Vec<usize> = (0..self.rows).filter(|&row| weights[row] > 0.0).collect();
+        let (mut panel, heaviest) =
+            (vec![rough::EMPTY; columns.len()], weights.iter().copied().fold(0.0, f64::max));
+        block.fill(0.0);
+        for rows in weighted.chunks(rough::DEPTH) {
+            let roots = Vec::from_iter(rows.iter().map(|&row| (weights[row] / heaviest).sqrt()));
+            let span = rows[0]..rows[rows.len() - 1] + 1;
+            for (place, (values, &column)) in zip(&mut panel, columns).enumerate() {
+                let (values, rest) = bytemuck::cast_slice_mut::<_, f32>(values).split_at_mut(rows.len());
+                let (stored, center) = (&self.column(column)[span.clone()], centers[column]);
+                let upcoming = &self.column(columns[(place + 1).min(columns.len() - 1)])[span.clone()];
+                upcoming
+                    .iter()
+                    .step_by(size_of::<Lanes>() / size_of::<T>())
+                    .for_each(|value| prefetch(value));
+                if stored.len() == rows.len() {
+                    let roots = &roots[..];
+                    vectorized(
+                        #[inline(always)]
+                        move || {
+                            let (stored, roots) = (&stored[..values.len()], &roots[..values.len()]);
+                            for row in 0..values.len() {
+                                values[row] = (roots[row] * (stored[row].into() - center)) as f32;
+                            }
+                        },
+                    );
+                } else {
+                    for (value, (row, root)) in zip(values, zip(rows, &roots)) {
+                        *value = (root * (stored[row - span.start].into() - center)) as f32;
+                    }
+                }
+                rest[..WIDE_LANES].fill(0.0);
+            }
+            rough::add(block.as_mut(), &panel, rows.len());
+        }
+        block *= faer::Scale(heaviest);
+        let mut corner = block.get_mut(first.., ..).transpose_mut();
+        (0..corner.ncols())
+            .for_each(|k| corner[(k, k)] *= 1.0 + rough::ERROR * (columns.len() as f64).sqrt());
         mirror_lower(corner);
     }
 }

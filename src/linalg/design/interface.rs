@@ -56,6 +56,19 @@ pub trait Design {
     /// Writes the columns from `first` on of Z'·diag(weights)·Z, for the Z of `columns`.
     fn gram(&self, columns: &[usize], first: usize, centers: &[f64], weights: &[f64], block: MatMut<'_, f64>);
 
+    /// [`Self::gram`] to five digits or so, which errs towards more curvature. The squares of z must be within
+    /// the range of single precision.
+    fn rough_gram(
+        &self,
+        columns: &[usize],
+        first: usize,
+        centers: &[f64],
+        weights: &[f64],
+        block: MatMut<'_, f64>,
+    ) {
+        self.gram(columns, first, centers, weights, block);
+    }
+
     /// Whether [`Self::products`] is much faster after [`crate::linalg::genotypes::round_to_short`].
     fn prefers_short_vectors(&self) -> bool {
         false

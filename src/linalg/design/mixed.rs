@@ -14,18 +14,18 @@ thread_local! {
     static ROOM: Cell<(Vec<usize>, Vec<f64>)> = Cell::default();
 }
 
-pub struct MixedColumns {
+pub struct MixedColumns<'a> {
     /// The compact columns, and the dense ones.
-    pub parts: [Box<dyn Design>; 2],
+    pub parts: [Box<dyn Design + 'a>; 2],
     pub is_dense: Vec<bool>,
 }
 
 /// One design of both parts, or the only one that has columns.
-pub fn joined(
-    sparse: impl Design + 'static,
-    dense: impl Design + 'static,
+pub fn joined<'a>(
+    sparse: impl Design + 'a,
+    dense: impl Design + 'a,
     is_dense: &[bool],
-) -> Box<dyn Design> {
+) -> Box<dyn Design + 'a> {
     match (is_dense.contains(&false), is_dense.contains(&true)) {
         (false, _) => Box::new(dense),
         (_, false) => Box::new(sparse),
@@ -35,7 +35,7 @@ pub fn joined(
     }
 }
 
-impl MixedColumns {
+impl MixedColumns<'_> {
     fn part(&self, column: usize) -> &dyn Design {
         self.parts[usize::from(self.is_dense[column])].as_ref()
     }
@@ -58,9 +58,45 @@ impl MixedColumns {
         }
         ROOM.set((own, numbers));
     }
+
+    /// [`Design::gram`], with the products within each part from `of_part`.
+    fn gram_by(
+        &self,
+        (columns, first): (&[usize], usize),
+        (centers, weights): (&[f64], &[f64]),
+        mut block: MatMut<'_, f64>,
+        of_part: impl Fn(&dyn Design, &[usize], usize, MatMut<'_, f64>),
+    ) {
+        let places = [false, true].map(|is_dense| Vec::from_iter(self.places(columns, is_dense)));
+        let own = places.each_ref().map(|places| Vec::from_iter(places.iter().map(|&place| columns[place])));
+        let known = places.each_ref().map(|places| places.partition_point(|&place| place < first));
+        let mut store = |rows: &[usize], columns: &[usize], products: &Mat<f64>| {
+            for (k, &j) in columns.iter().enumerate() {
+                for (&i, &product) in zip(rows, products.col_as_slice(k)) {
+                    [(i, j), (j, i)].into_iter().filter(|&(_, j)| j >= first).for_each(|(i, j)| {
+                        block[(i, j - first)] = product;
+                    });
+                }
+            }
+        };
+        for part in (0..2).filter(|&part| known[part] < own[part].len()) {
+            let mut products = Mat::zeros(own[part].len(), own[part].len() - known[part]);
+            of_part(&*self.parts[part], &own[part], known[part], products.as_mut());
+            store(&places[part], &places[part][known[part]..], &products);
+        }
+        // The dense columns serve as the vectors, which costs the entries of the sparse ones.
+        let ([sparse, dense], [sparse_end, dense_end]) = (&self.parts, own.each_ref().map(Vec::len));
+        for (rows, vectors) in [(0..sparse_end, known[1]..dense_end), (known[0]..sparse_end, 0..known[1])] {
+            let mut products = Mat::zeros(rows.len(), vectors.len());
+            let (left, right) =
+                ((sparse.as_ref(), &own[0][rows.clone()]), (dense.as_ref(), &own[1][vectors.clone()]));
+            cross_products(left, right, centers, weights, products.as_mut());
+            store(&places[0][rows], &places[1][vectors], &products);
+        }
+    }
 }
 
-impl Design for MixedColumns {
+impl Design for MixedColumns<'_> {
     fn entries(&self, column: usize) -> usize {
         self.part(column).entries(column)
     }
@@ -119,34 +155,24 @@ impl Design for MixedColumns {
         first: usize,
         centers: &[f64],
         weights: &[f64],
-        mut block: MatMut<'_, f64>,
+        block: MatMut<'_, f64>,
     ) {
-        let places = [false, true].map(|is_dense| Vec::from_iter(self.places(columns, is_dense)));
-        let own = places.each_ref().map(|places| Vec::from_iter(places.iter().map(|&place| columns[place])));
-        let known = places.each_ref().map(|places| places.partition_point(|&place| place < first));
-        let mut store = |rows: &[usize], columns: &[usize], products: &Mat<f64>| {
-            for (k, &j) in columns.iter().enumerate() {
-                for (&i, &product) in zip(rows, products.col_as_slice(k)) {
-                    [(i, j), (j, i)].into_iter().filter(|&(_, j)| j >= first).for_each(|(i, j)| {
-                        block[(i, j - first)] = product;
-                    });
-                }
-            }
-        };
-        for part in (0..2).filter(|&part| known[part] < own[part].len()) {
-            let mut products = Mat::zeros(own[part].len(), own[part].len() - known[part]);
-            self.parts[part].gram(&own[part], known[part], centers, weights, products.as_mut());
-            store(&places[part], &places[part][known[part]..], &products);
-        }
-        // The dense columns serve as the vectors, which costs the entries of the sparse ones.
-        let ([sparse, dense], [sparse_end, dense_end]) = (&self.parts, own.each_ref().map(Vec::len));
-        for (rows, vectors) in [(0..sparse_end, known[1]..dense_end), (known[0]..sparse_end, 0..known[1])] {
-            let mut products = Mat::zeros(rows.len(), vectors.len());
-            let (left, right) =
-                ((sparse.as_ref(), &own[0][rows.clone()]), (dense.as_ref(), &own[1][vectors.clone()]));
-            cross_products(left, right, centers, weights, products.as_mut());
-            store(&places[0][rows], &places[1][vectors], &products);
-        }
+        self.gram_by((columns, first), (centers, weights), block, |part, columns, first, block| {
+            part.gram(columns, first, centers, weights, block)
+        });
+    }
+
+    fn rough_gram(
+        &self,
+        columns: &[usize],
+        first: usize,
+        centers: &[f64],
+        weights: &[f64],
+        block: MatMut<'_, f64>,
+    ) {
+        self.gram_by((columns, first), (centers, weights), block, |part, columns, first, block| {
+            part.rough_gram(columns, first, centers, weights, block)
+        });
     }
 
     fn prefers_short_vectors(&self) -> bool {

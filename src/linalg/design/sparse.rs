@@ -1,6 +1,7 @@
 //! Sparse columns, compressed. Centring enters as one correction for all rows, which keeps its
 //! digits because most of a column is zero.
 
+use std::borrow::Cow;
 use std::iter::zip;
 use std::ops::{Add, Mul};
 use std::sync::{Mutex, MutexGuard};
@@ -8,6 +9,7 @@ use std::sync::{Mutex, MutexGuard};
 use faer::MatMut;
 use rayon::prelude::*;
 
+use super::compressed::Compressed;
 use super::interface::Design;
 use crate::linalg::entries::Slots;
 use crate::linalg::threads::shares;
@@ -24,19 +26,32 @@ trait Row: Copy + Default + Sync + Add<Output = Self> + Mul<f64, Output = Self> 
 impl Row for f64 {}
 impl Row for Lanes {}
 
-pub struct SparseColumns {
+pub struct SparseColumns<'a> {
     rows: usize,
     starts: Vec<usize>,
     /// Where each column's entries end so far.
     ends: Vec<usize>,
-    row_indices: Vec<u32>,
+    row_indices: Cow<'a, [u32]>,
     /// Empty if all are 1.
-    values: Vec<f64>,
+    values: Cow<'a, [f64]>,
     /// Room for the vectors that one pass serves: a cache line of them for each row.
     bundle: Mutex<Vec<Lanes>>,
 }
 
-impl SparseColumns {
+impl<'a> SparseColumns<'a> {
+    /// Column k is the line `order[k]` of `lines`, which stay where they are.
+    pub fn borrowed(lines: Compressed<'a>, order: &[usize]) -> Self {
+        let all_are_one = lines.values.iter().all(|&value| value == 1.0);
+        Self {
+            rows: lines.length,
+            starts: order.iter().map(|&line| lines.starts[line]).collect(),
+            ends: order.iter().map(|&line| lines.starts[line + 1]).collect(),
+            row_indices: lines.indices.into(),
+            values: Cow::Borrowed(if all_are_one { &[] } else { lines.values }),
+            bundle: Mutex::default(),
+        }
+    }
+
     /// An empty matrix with room for `counts[j]` entries in column j.
     pub fn with_room(rows: usize, counts: &[usize], all_are_one: bool) -> Self {
         let mut starts = vec![0];
@@ -49,21 +64,21 @@ impl SparseColumns {
             rows,
             ends: starts[..counts.len()].to_vec(),
             starts,
-            row_indices: matrix_storage(entries),
-            values: matrix_storage(if all_are_one { 0 } else { entries }),
+            row_indices: matrix_storage(entries).into(),
+            values: matrix_storage(if all_are_one { 0 } else { entries }).into(),
             bundle: Mutex::default(),
         }
     }
 
-    /// Adds an entry below those of its column. Returns whether there was room.
+    /// Adds an entry below those of its column, in a matrix [`Self::with_room`]. Returns whether there was room.
     #[inline]
     pub fn push(&mut self, row: usize, column: usize, value: f64) -> bool {
         let place = self.ends[column];
         if place == self.starts[column + 1] {
             return false;
         }
-        (self.row_indices[place], self.ends[column]) = (row as u32, place + 1);
-        self.values.get_mut(place).map_or(value == 1.0, |stored| {
+        (self.row_indices.to_mut()[place], self.ends[column]) = (row as u32, place + 1);
+        self.values.to_mut().get_mut(place).map_or(value == 1.0, |stored| {
             *stored = value;
             true
         })
@@ -72,11 +87,12 @@ impl SparseColumns {
     /// Shows `visit` a column's rows and values, and meanwhile fetches what `table` has for later rows.
     #[inline(always)]
     fn for_each_entry<T>(&self, column: usize, table: *const T, mut visit: impl FnMut(usize, f64)) {
+        let (row_indices, values) = (&self.row_indices[..], &self.values[..]);
         for entry in self.starts[column]..self.ends[column] {
-            if let Some(&later) = self.row_indices.get(entry + ENTRIES_AHEAD) {
+            if let Some(&later) = row_indices.get(entry + ENTRIES_AHEAD) {
                 prefetch(table.wrapping_add(later as usize));
             }
-            visit(self.row_indices[entry] as usize, self.values.get(entry).copied().unwrap_or(1.0));
+            visit(row_indices[entry] as usize, values.get(entry).copied().unwrap_or(1.0));
         }
     }
 
@@ -169,7 +185,7 @@ impl SparseColumns {
     }
 }
 
-impl Design for SparseColumns {
+impl Design for SparseColumns<'_> {
     fn entries(&self, column: usize) -> usize {
         self.ends[column] - self.starts[column]
     }

@@ -5,10 +5,12 @@ use std::ops::ControlFlow;
 use faer::Mat;
 
 use super::row_major::RowMajor;
-use super::{Array, DenseColumns, Design, Footprint, GenotypeColumns, Streamed, joined, load_design};
+use super::{
+    Array, Compressed, DenseColumns, Design, Footprint, GenotypeColumns, Streamed, joined, load_design,
+};
 use crate::error::{Result, bad_input};
 use crate::linalg::genotypes::round_to_short;
-use crate::linalg::{RowBlock, RowSource, Rows};
+use crate::linalg::{Cholesky, RowBlock, RowSource, Rows};
 
 const COLUMNS: usize = 24;
 
@@ -91,6 +93,44 @@ fn a_borrowed_array_gives_the_plain_result_whatever_its_cache_holds() {
                 check(&RowMajor::with_cache(&values, rows, &order, capacity), rows, &order, entry)
             });
         }
+    }
+}
+
+#[test]
+fn borrowed_sparse_columns_give_the_plain_result() {
+    let (order, rows) = (Vec::from_iter((0..COLUMNS).rev()), 300);
+    for entry in &ENTRIES[3..] {
+        let (mut starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
+        for column in 0..COLUMNS {
+            for row in (0..rows).filter(|&row| entry(row, column) != 0.0) {
+                indices.push(row as u32);
+                values.push(entry(row, column));
+            }
+            starts.push(values.len());
+        }
+        let lines = Compressed { starts: &starts, indices: &indices, values: &values, length: rows };
+        check(&*lines.design_of_lines(&order), rows, &order, *entry);
+    }
+}
+
+#[test]
+fn a_rough_gram_matrix_has_five_digits_and_errs_upwards() {
+    // The columns repeat, so the exact matrix is singular.
+    let (rows, count) = (1700, 173);
+    let values = Vec::from_iter((0..rows * count).map(|k| byte(k % rows, k / rows) / 3.0));
+    let (columns, centers) = (Vec::from_iter(0..count), vec![2.9; count]);
+    let design = DenseColumns::borrowed(&values[..], rows, &columns);
+    let weights = Vec::from_iter(
+        (0..rows).map(|row| if row > 800 && row % 3 == 0 { 0.0 } else { 1e-60 * byte(row, 0) }),
+    );
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+    for first in [0, 7, 91] {
+        let [mut exact, mut rough] = [(); 2].map(|()| Mat::full(count, count - first, f64::NAN));
+        design.gram(&columns, first, &centers, &weights, exact.as_mut());
+        pool.install(|| design.rough_gram(&columns, first, &centers, &weights, rough.as_mut()));
+        let error = (&rough - &exact).norm_max() / exact.norm_max();
+        assert!(rough.is_all_finite() && error > 0.0 && error < 1e-5, "from {first}: {error}");
+        assert!(Cholesky::new(rough.subrows(first, count - first).to_owned()).is_some(), "from {first}");
     }
 }
 
@@ -222,7 +262,7 @@ fn check(design: &dyn Design, rows: usize, order: &[usize], entry: fn(usize, usi
         };
         assert!(sum(1).abs() <= 1e-11 * total && (sum(2) - scatter).abs() <= 1e-10 * total);
     }
-    for (count, length) in [(1, 1), (1, 9), (2, 24), (6, 3), (10, 24)] {
+    for (count, length) in [(1, 1), (1, 9), (2, 24), (6, 3), (8, 23), (10, 24)] {
         let (columns, vectors) = (&listed[..length], vectors.subcols(0, count).to_owned());
         let z = Mat::from_fn(rows, length, |row, k| entry(row, order[columns[k]]) - centers[columns[k]]);
 

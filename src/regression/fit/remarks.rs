@@ -4,11 +4,11 @@ use super::outcome::Fit;
 use crate::regression::family::Response;
 use crate::regression::plan::Plan;
 use crate::regression::settings::{Algorithm, Model, Storage};
-use crate::text::{counted, listing, number};
+use crate::text::{column_name, counted, listing, number};
 
 /// All that is needed to remark on a fit.
 pub struct Remarks<'a> {
-    /// Of the columns.
+    /// Of the columns, if they have any.
     pub names: &'a [String],
     pub model: &'a Model,
     pub algorithm: &'a Algorithm,
@@ -107,6 +107,6 @@ impl Remarks<'_> {
     }
 
     fn listed(&self, columns: &[usize]) -> String {
-        listing(columns.iter().map(|&column| &self.names[column]), 8)
+        listing(columns.iter().map(|&column| column_name(self.names, column)), 8)
     }
 }

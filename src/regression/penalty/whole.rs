@@ -133,6 +133,9 @@ impl Penalty {
 
     /// The dual norm that a gradient of these `sizes` has, whatever its signs.
     pub fn dual_norm_of_sizes(&self, sizes: &[f64]) -> f64 {
+        if !self.has_bounds {
+            return self.dual_norm(sizes);
+        }
         let mut unbounded = self.clone();
         unbounded.groups.iter_mut().for_each(|group| group.penalty.bounds = Bounds::NONE);
         unbounded.dual_norm(sizes)
