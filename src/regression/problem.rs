@@ -10,6 +10,8 @@ use crate::network::Network;
 
 /// A loss below this share of its total curvature is rounding error.
 const PERFECT_FIT: f64 = 1e-14;
+/// One step should change the predictors by no more than this on a column, as the root of their mean square.
+const TRUSTED_SPREAD: f64 = 0.5;
 
 pub struct Problem<L> {
     /// 0 for the reported path, and k + 1 with fold k held out.
@@ -32,6 +34,12 @@ pub struct Problem<L> {
 }
 
 impl<L: Loss> Problem<L> {
+    /// The change of a coefficient beyond which a quadratic model of the loss is not to be trusted.
+    pub fn reach(&self, coefficient: usize) -> f64 {
+        let spread = self.lengths[coefficient] / self.scaling.total_weight.sqrt();
+        if self.loss.is_quadratic() { f64::INFINITY } else { TRUSTED_SPREAD / spread }
+    }
+
     /// Collective.
     pub fn new(
         index: usize,

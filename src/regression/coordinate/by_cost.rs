@@ -1,9 +1,9 @@
 //! Newton steps on rows, by whichever method is expected to cost less. Costs are in nanoseconds of one
 //! core, reckoned from counts that all ranks share.
 
-use super::dense::{Sizes, WorkingSet, sweep_rows, take_steps};
+use super::dense::{Sizes, WorkingSet, prepare_sets, sweep_rows, take_steps};
 use super::minimizer::{Minimizer, Preference, Request};
-use super::sparse::{RowHessian, SparseSweeper};
+use super::sparse::{ClassSweeper, RowHessian, SparseSweeper, Swept};
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::loss::{Loss, RowLoss};
@@ -29,6 +29,8 @@ pub struct RowMinimizer<'a, 'b> {
     /// One for each path.
     working_sets: Vec<WorkingSet>,
     sweeper: SparseSweeper<'a, RowLoss<'b>, RowHessian>,
+    /// It takes the place of the other for several classes.
+    class_sweeper: Option<ClassSweeper>,
     /// Of the batch: its fits, and whether it may come to sparse columns.
     fits: usize,
     is_sparse: bool,
@@ -56,6 +58,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
             rows: entries[shard.columns],
             working_sets: problems.iter().map(|_| WorkingSet::default()).collect(),
             sweeper: SparseSweeper::new(problems.clone(), RowHessian::new(entries.clone())),
+            class_sweeper: problems[0].loss.classes().map(|_| ClassSweeper::new(entries.clone())),
             problems,
             entries,
             allowance,
@@ -116,6 +119,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
             cost_per_column: GRAM_COLUMN_COST
                 * gram_share
                 * if self.shares_passes { SHARING_GAIN } else { 1.0 },
+            looks_ahead: self.shares_passes,
         }
     }
 }
@@ -136,7 +140,7 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         // A fit of the sparse sweeper that must be solved again costs many checks.
         let least_share = if is_swept { 0.25 } else { 2.0 / 3.0 };
         Preference {
-            at_once: is_swept || self.shares_passes,
+            at_once: (is_swept && self.class_sweeper.is_none()) || self.shares_passes,
             all_groups: cost(candidates, entries) > least_share * cost(whole, self.column_entries(whole)),
         }
     }
@@ -147,14 +151,33 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         candidates: &Subset,
         network: &mut Network,
     ) -> Result<()> {
-        let swept = self.is_sparse.then(|| self.sweeper.select(requests, candidates));
-        if let Some(swept) = swept.as_ref().filter(|swept| self.prefers_sparse(&swept.subset)) {
+        let arranged = self.class_sweeper.as_ref().map_or(&self.sweeper.arranged[..], ClassSweeper::arranged);
+        let swept = self.is_sparse.then(|| Swept::select(arranged, requests, candidates));
+        let sparse = swept.as_ref().filter(|swept| self.prefers_sparse(&swept.subset));
+        let (paths, loss) = (self.problems.len(), &self.problems[0].loss);
+        for Request { iterate, place, subspace, .. } in requests.iter_mut().filter(|_| loss.is_coupled()) {
+            let has_whole_hessian = match sparse {
+                Some(_) => self.class_sweeper.is_some(),
+                None => self.working_sets[*place % paths].needs_refining(loss),
+            };
+            if !has_whole_hessian {
+                subspace.minimize(iterate, candidates, network)?;
+            }
+        }
+        if let Some(swept) = sparse {
             self.working_sets.iter_mut().for_each(WorkingSet::clear);
-            self.sweeper.step(requests, swept, network)?;
+            match &mut self.class_sweeper {
+                Some(sweeper) => sweeper.step(&self.problems, requests, swept, network)?,
+                None => self.sweeper.step(requests, swept, network)?,
+            }
             self.sparse_sweeps = requests.iter().map(|request| request.iterate.iterations).max().unwrap_or(0);
             return Ok(());
         }
         let sizes = self.sizes(swept.as_ref().map_or(candidates, |swept| &swept.subset));
-        take_steps(&mut self.working_sets, requests, (candidates, sizes), network, sweep_rows)
+        prepare_sets(&mut self.working_sets, requests, (candidates, sizes), network)?;
+        for request in &mut *requests {
+            self.working_sets[request.place % paths].refine(request, network)?;
+        }
+        take_steps(&mut self.working_sets, requests, candidates, network, sweep_rows)
     }
 }

@@ -1,5 +1,6 @@
 //! What finds a Newton step: the minimiser of the penalty plus a quadratic model of the loss.
 
+use super::subspace::Subspace;
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::iterate::Iterate;
@@ -15,6 +16,9 @@ pub struct Request<'a, 'b, L> {
     pub sweeps_left: usize,
     /// Its gap before its last step, if it has made one at this λ.
     pub last_gap: Option<f64>,
+    /// The steps that it has made at this λ, and the last few of them.
+    pub steps: usize,
+    pub subspace: &'a mut Subspace,
 }
 
 impl<L> Request<'_, '_, L> {

@@ -17,12 +17,17 @@ const PATIENCE: usize = 20;
 const COUPLED_PATIENCE: usize = 200;
 /// An objective has not risen if it is within this share of the null objective, beside its rounding.
 const SLACK: f64 = 1e-13;
+/// A step of which less would be left is given up.
+const LEAST_SHARE: f64 = 1e-12;
 
 /// An iterate that is not finished.
 struct Open<'a, 'b, L> {
-    request: Request<'a, 'b, L>,
+    iterate: &'a mut Iterate<'b, L>,
+    place: usize,
+    stopping: Stopping,
+    last_gap: Option<f64>,
+    steps: usize,
     rule: StoppingRule,
-    max_iterations: usize,
     subspace: Subspace,
 }
 
@@ -42,24 +47,14 @@ pub fn solve_restricted<'a, 'b: 'a, L: Loss + 'b>(
     recorder: &mut impl Recorder<L>,
 ) -> Result<()> {
     let mut open: Vec<_> = iterates.map(Open::new).collect();
-    evaluate(
-        &mut Vec::from_iter(open.iter_mut().map(|open| &mut *open.request.iterate)),
-        candidates,
-        network,
-    )?;
+    evaluate(&mut Vec::from_iter(open.iter_mut().map(|open| &mut *open.iterate)), candidates, network)?;
     loop {
         open.retain_mut(|open| !open.is_finished());
         if open.is_empty() {
             return Ok(());
         }
-        recorder.pause(&Vec::from_iter(open.iter().map(|open| &*open.request.iterate)), network)?;
-        let origins: Vec<Origin> =
-            open.iter().map(|open| Origin::of(open.request.iterate, candidates)).collect();
-        for Open { request, subspace, .. } in
-            open.iter_mut().filter(|open| open.request.iterate.problem.loss.is_coupled())
-        {
-            subspace.minimize(request.iterate, candidates, network)?;
-        }
+        recorder.pause(&Vec::from_iter(open.iter().map(|open| &*open.iterate)), network)?;
+        let origins: Vec<Origin> = open.iter().map(|open| Origin::of(open.iterate, candidates)).collect();
         minimizer.minimize(&mut Vec::from_iter(open.iter_mut().map(Open::request)), candidates, network)?;
         search_lines(&mut open, &origins, candidates, network)?;
     }
@@ -72,21 +67,21 @@ fn search_lines<L: Loss>(
     candidates: &Subset,
     network: &mut Network,
 ) -> Result<()> {
-    open.iter_mut()
-        .zip(origins)
-        .for_each(|(open, origin)| open.request.last_gap = Some(origin.certificate.gap));
+    open.iter_mut().zip(origins).for_each(|(open, origin)| {
+        (open.last_gap, open.steps) = (Some(origin.certificate.gap), open.steps + 1)
+    });
     let mut pending: Vec<_> = open.iter_mut().zip(origins).collect();
     backtrack(|share| {
         pending.iter_mut().filter(|_| share < 1.0).for_each(|(open, origin)| {
-            origin.halve_step(open.request.iterate, candidates);
+            origin.halve_step(open.iterate, candidates, share < LEAST_SHARE);
             open.subspace.forget();
         });
         evaluate(
-            &mut Vec::from_iter(pending.iter_mut().map(|(open, _)| &mut *open.request.iterate)),
+            &mut Vec::from_iter(pending.iter_mut().map(|(open, _)| &mut *open.iterate)),
             candidates,
             network,
         )?;
-        pending.retain(|(open, origin)| !origin.accepts(open.request.iterate));
+        pending.retain(|(open, origin)| !origin.accepts(open.iterate));
         Ok(pending.is_empty())
     })
     .map(drop)
@@ -95,19 +90,19 @@ fn search_lines<L: Loss>(
 impl<'a, 'b, L: Loss> Open<'a, 'b, L> {
     fn new((place, iterate, stopping): (usize, &'a mut Iterate<'b, L>, Stopping)) -> Self {
         let patience = if iterate.problem.loss.is_coupled() { COUPLED_PATIENCE } else { PATIENCE };
-        let request = Request { iterate, place, target: stopping.tolerance, sweeps_left: 0, last_gap: None };
         let (rule, subspace) = (StoppingRule::new(stopping, patience), Subspace::default());
-        Self { request, rule, max_iterations: stopping.max_iterations, subspace }
+        Self { iterate, place, stopping, last_gap: None, steps: 0, rule, subspace }
     }
 
     fn is_finished(&mut self) -> bool {
-        let Request { iterate, target, .. } = &self.request;
-        self.rule.check(iterate.standing()).is_some() || iterate.certificate.is_at_floor(*target)
+        self.rule.check(self.iterate.standing()).is_some()
+            || self.iterate.certificate.is_at_floor(self.stopping.tolerance)
     }
 
     fn request(&mut self) -> Request<'_, 'b, L> {
-        let sweeps_left = self.max_iterations - self.request.iterate.iterations;
-        Request { iterate: &mut *self.request.iterate, sweeps_left, ..self.request }
+        let Self { iterate, place, stopping, last_gap, steps, subspace, .. } = self;
+        let (target, sweeps_left) = (stopping.tolerance, stopping.max_iterations - iterate.iterations);
+        Request { iterate, place: *place, target, sweeps_left, last_gap: *last_gap, steps: *steps, subspace }
     }
 }
 
@@ -121,10 +116,10 @@ impl Origin {
         certificate.objective <= self.certificate.objective + slack
     }
 
-    fn halve_step<L>(&self, iterate: &mut Iterate<'_, L>, candidates: &Subset) {
+    fn halve_step<L>(&self, iterate: &mut Iterate<'_, L>, candidates: &Subset, is_hopeless: bool) {
         for (&coefficient, &from) in candidates.coefficients.iter().zip(&self.beta) {
             let halfway = 0.5 * (iterate.beta[coefficient] + from);
-            iterate.beta[coefficient] = if halfway.is_finite() { halfway } else { from };
+            iterate.beta[coefficient] = if halfway.is_finite() && !is_hopeless { halfway } else { from };
         }
     }
 }

@@ -51,7 +51,8 @@ impl Subspace {
         }
         iterate.problem.penalty.confine(candidates, &mut iterate.beta);
         if let Some(classes) = iterate.problem.loss.classes() {
-            center_classes(iterate, classes, candidates);
+            let groups = candidates.groups.iter().map(|&group| &iterate.problem.penalty.groups()[group]);
+            groups.for_each(|own| own.penalty.center_classes(&mut iterate.beta[own.span.clone()], classes));
         }
         Ok(())
     }
@@ -115,40 +116,5 @@ impl Subspace {
             PseudoInverse::new(damped.as_ref()).solve(&pulls, &mut shares);
         }
         shares
-    }
-}
-
-/// Adding one number to a column's coefficients for all classes changes only the penalty. This takes off
-/// their mean, which is best for the ℓ₂ terms, or their median, which is for the ℓ₁ term, where that lowers it.
-fn center_classes<L>(
-    Iterate { problem, beta, .. }: &mut Iterate<'_, L>,
-    classes: usize,
-    candidates: &Subset,
-) {
-    let mean = |column: &mut [f64]| column.iter().sum::<f64>() / classes as f64;
-    let median = |column: &mut [f64]| {
-        column.sort_unstable_by(f64::total_cmp);
-        column[(classes - 1) / 2].max(0.0).min(column[classes / 2])
-    };
-    let (mut centered, mut scratch) = (Vec::new(), vec![0.0; classes]);
-    for Group { span, penalty } in candidates.groups.iter().map(|&group| &problem.penalty.groups()[group]) {
-        let beta = &mut beta[span.clone()];
-        let mut least = penalty.value(beta);
-        if least == 0.0 {
-            continue;
-        }
-        for center in [&mean as &dyn Fn(&mut [f64]) -> f64, &median] {
-            centered.clear();
-            for column in beta.chunks(classes) {
-                scratch.copy_from_slice(column);
-                let center = center(&mut scratch);
-                centered.extend(column.iter().map(|value| value - center));
-            }
-            let value = penalty.value(&centered);
-            if value < least {
-                beta.copy_from_slice(&centered);
-                least = value;
-            }
-        }
     }
 }

@@ -11,7 +11,8 @@ mod timeline;
 
 pub use interface::{Directions, Family, LossValue, Observations, Response};
 pub use logistic::Logistic;
-pub use risk_sets::{RiskSets, Ties};
+pub use multinomial::{change_of_residual, expected};
+pub use risk_sets::{POOLS, RiskSets, Ties};
 pub use squared::Squared;
 pub use timeline::Timeline;
 

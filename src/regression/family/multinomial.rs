@@ -104,10 +104,7 @@ impl Family for Multinomial {
         directions: Directions<'_>,
         _: &mut Network,
     ) -> Result<Mat<f64>> {
-        let Observations { response, weights, .. } = observations;
-        let weighted = zip(response, residual).zip(weights.iter().cycle());
-        let expected: Vec<f64> =
-            weighted.map(|((y, residual), weight)| (weight * y - residual).max(0.0)).collect();
+        let (weights, expected) = (observations.weights, expected(observations, residual));
         let mut hessian = match directions {
             Directions::Columns { columns, responses } => of_columns(weights, &expected, columns, responses),
             Directions::Combinations(changes) => of_combinations(weights, &expected, changes),
@@ -138,6 +135,30 @@ impl Family for Multinomial {
         let own: f64 = zip(response, predictor).map(|(y, predictor)| y * predictor).sum();
         let chance = predictor.iter().map(|predictor| exp(predictor - own)).sum::<f64>().recip();
         -2.0 * chance.clamp(1e-5, 1.0 - 1e-5).ln()
+    }
+}
+
+/// w·p, at a point with this `residual`.
+pub fn expected(Observations { response, weights, .. }: Observations<'_>, residual: &[f64]) -> Vec<f64> {
+    let (mut expected, rows) = (Vec::with_capacity(residual.len()), weights.len().max(1));
+    for (response, residual) in zip(response.chunks(rows), residual.chunks(rows)) {
+        let terms = zip(response, residual).zip(weights);
+        expected.extend(terms.map(|((y, residual), weight)| (weight * y - residual).max(0.0)));
+    }
+    expected
+}
+
+/// Turns small `changes` of the predictor into those of the residual.
+pub fn change_of_residual(weights: &[f64], expected: &[f64], changes: &mut [f64]) {
+    let (mut means, rows) = (vec![0.0; weights.len()], weights.len().max(1));
+    for (changes, expected) in zip(changes.chunks(rows), expected.chunks(rows)) {
+        zip(&mut means, zip(changes, expected)).for_each(|(mean, (change, own))| *mean += change * own);
+    }
+    zip(&mut means, weights)
+        .for_each(|(mean, &weight)| *mean = if weight > 0.0 { *mean / weight } else { 0.0 });
+    for (changes, expected) in zip(changes.chunks_mut(rows), expected.chunks(rows)) {
+        zip(changes, zip(&means, expected))
+            .for_each(|(change, (mean, own))| *change = own * (mean - *change));
     }
 }
 

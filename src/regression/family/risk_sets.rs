@@ -17,8 +17,11 @@ use faer::{Mat, MatRef};
 
 use super::timeline::Timeline;
 use crate::error::Result;
-use crate::linalg::{add_gram, exp, mirror_lower, vectorized};
+use crate::linalg::{add_gram, exp, mirror_lower, total, vectorized};
 use crate::network::Network;
+
+/// The spans of time into which [`RiskSets::pools`] divides the events.
+pub const POOLS: usize = 16;
 
 /// How events at one time are counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,7 +45,7 @@ impl Slot {
     /// The shares aₗ.
     fn shares(self) -> impl Iterator<Item = f64> {
         let steps = if self.weight > 0.0 { self.steps } else { 0 };
-        (0..steps).map(move |step| f64::from(steps - step) / f64::from(steps))
+        (0..steps).map(move |step| if step == 0 { 1.0 } else { f64::from(steps - step) / f64::from(steps) })
     }
 }
 
@@ -131,13 +134,14 @@ impl<'a> RiskSets<'a> {
                 before = Exposure::default();
             }
             let mut own = Exposure { crowding: 0.0, log_crowding: 0.0, ..before };
-            let part = f64::from(slot.steps).recip();
+            let part = if slot.steps > 1 { f64::from(slot.steps).recip() } else { 1.0 };
             for share in slot.shares() {
                 let at_risk = self.at_risk(&sums, index, share);
-                let (hazard, crowding) = (part * slot.weight / at_risk, at_risk / (share * slot.weight));
-                (before.hazard, before.squares) = (before.hazard + hazard, before.squares + hazard / at_risk);
+                let (inverse, crowding) = (at_risk.recip(), at_risk / (share * slot.weight));
+                let hazard = part * slot.weight * inverse;
+                (before.hazard, before.squares) = (before.hazard + hazard, before.squares + hazard * inverse);
                 own.hazard += share * hazard;
-                own.squares += share * share * hazard / at_risk;
+                own.squares += share * share * hazard * inverse;
                 own.crowding += part * crowding;
                 own.log_crowding += part * crowding.ln();
             }
@@ -145,6 +149,44 @@ impl<'a> RiskSets<'a> {
             exposures[slot.cell as usize] = own;
         }
         Ok(())
+    }
+
+    /// Collective: vectors u such that the Hessian at `predictor` is near its `curvature` less Σ u·u'.
+    ///
+    /// The Hessian is a covariance within each risk set, and risk sets that are close in time have nearly
+    /// the same mean. So each row's curvature is divided among spans of time as its hazard is, and each span
+    /// takes off its own mean. That stays positive semidefinite.
+    pub fn pools(
+        &self,
+        weights: &[f64],
+        predictor: &[f64],
+        curvature: &[f64],
+        network: &mut Network,
+    ) -> Result<Vec<Vec<f64>>> {
+        let mut hazards = vec![0.0; predictor.len()];
+        self.renew(weights, predictor, &mut hazards, network)?;
+        self.for_each_row(|row, exposure| hazards[row] = exposure.hazard);
+        let mut levels =
+            Vec::from_iter(self.exposures.borrow()[..self.slots.len()].iter().map(|own| own.hazard));
+        levels.sort_unstable_by(f64::total_cmp);
+        let edge = |pool: usize| match pool {
+            0 => 0.0,
+            _ => levels.get(pool * levels.len() / POOLS).copied().unwrap_or(f64::MAX),
+        };
+        let of_pool = |pool: usize| {
+            let (from, to) = (edge(pool), edge(pool + 1));
+            let part = |(&hazard, curvature): (&f64, &f64)| match hazard > from {
+                true => curvature * (hazard.min(to) - from) / hazard,
+                false => 0.0,
+            };
+            Vec::from_iter(zip(&hazards, curvature).map(part))
+        };
+        let mut pools = Vec::from_iter((0..POOLS).map(of_pool));
+        let totals: [f64; POOLS] = network.sum_scalars(std::array::from_fn(|pool| total(&pools[pool])))?;
+        for (pool, total) in zip(&mut pools, totals).filter(|own| own.1 > 0.0) {
+            pool.iter_mut().for_each(|part| *part /= total.sqrt());
+        }
+        Ok(pools)
     }
 
     /// Shows `visit` each row with its exposure at the last renewal.

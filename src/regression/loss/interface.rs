@@ -8,7 +8,7 @@ use faer::{Mat, MatMut, MatRef};
 use crate::error::Result;
 use crate::linalg::{LANES, Ridge};
 use crate::network::Network;
-use crate::regression::family::LossValue;
+use crate::regression::family::{LossValue, POOLS};
 
 /// The most positions that share a pass over the data.
 pub const MOST_POINTS: usize = LANES;
@@ -32,6 +32,14 @@ pub struct Rounding {
     /// Of an entry of the gradient, for a column of length 1.
     pub gradient: f64,
     pub loss: f64,
+}
+
+/// Of a Gram matrix.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Precision {
+    Full,
+    /// Five digits or so, which are quicker. They serve for steps, unless columns are nearly collinear.
+    Rough,
 }
 
 pub trait Loss: Sized {
@@ -117,17 +125,33 @@ pub trait Loss: Sized {
     }
 
     /// Writes the block of the Hessian with the rows `coefficients`, and the columns `coefficients[first..]`.
-    fn hessian(&self, curvature: &[f64], coefficients: &[usize], first: usize, block: MatMut<'_, f64>);
+    fn hessian(
+        &self,
+        curvature: (&[f64], Precision),
+        coefficients: &[usize],
+        first: usize,
+        block: MatMut<'_, f64>,
+    );
 
     /// As [`Self::hessian`], with the terms between [`Self::classes`] too.
     fn hessian_across_classes(
         &self,
-        curvature: &[f64],
+        curvature: (&[f64], Precision),
         coefficients: &[usize],
         first: usize,
         block: MatMut<'_, f64>,
     ) {
         self.hessian(curvature, coefficients, first, block);
+    }
+
+    /// Collective: vectors u, if there are any, such that the Hessian by the predictor is near the curvature less Σ u·u'.
+    fn pools(_: &Position<'_, Self>, _: &mut Network) -> Result<Vec<Vec<f64>>> {
+        Ok(Vec::new())
+    }
+
+    /// The products of those with the columns of `coefficients`.
+    fn pool_sums(&self, _pools: &[Vec<f64>], _coefficients: &[usize]) -> Vec<[f64; POOLS]> {
+        Vec::new()
     }
 
     /// As [`Self::hessian`], for one `response` alone: with a row for each column among `coefficients`,
@@ -176,7 +200,7 @@ pub trait Loss: Sized {
 
     fn square_hessian(&self, curvature: &[f64], coefficients: &[usize]) -> Mat<f64> {
         let mut block = Mat::zeros(coefficients.len(), coefficients.len());
-        self.hessian(curvature, coefficients, 0, block.as_mut());
+        self.hessian((curvature, Precision::Full), coefficients, 0, block.as_mut());
         block
     }
 }

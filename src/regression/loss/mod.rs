@@ -11,7 +11,7 @@ mod rows;
 mod shard;
 
 pub use gram::{Gram, SparseGram};
-pub use interface::{Loss, MOST_POINTS, Position};
+pub use interface::{Loss, MOST_POINTS, Position, Precision};
 pub use moments::MomentLoss;
 pub use rows::RowLoss;
 pub use shard::Shard;

@@ -4,7 +4,7 @@
 use faer::{Mat, MatMut, MatRef};
 
 use super::gram::Gram;
-use super::interface::{Loss, Position, Rounding};
+use super::interface::{Loss, Position, Precision, Rounding};
 use crate::error::Result;
 use crate::linalg::{Moments, SparseMoments, dot, multiply};
 use crate::network::Network;
@@ -112,7 +112,13 @@ impl Loss for MomentLoss<'_> {
         }
     }
 
-    fn hessian(&self, _: &[f64], coefficients: &[usize], first: usize, mut block: MatMut<'_, f64>) {
+    fn hessian(
+        &self,
+        _: (&[f64], Precision),
+        coefficients: &[usize],
+        first: usize,
+        mut block: MatMut<'_, f64>,
+    ) {
         for (j, &coefficient) in coefficients[first..].iter().enumerate() {
             let (column, response) = self.scaling.split(coefficient);
             for (i, (other, its_response)) in

@@ -8,9 +8,11 @@ use std::iter::zip;
 
 use arrayvec::ArrayVec;
 
-use super::interface::MOST_POINTS;
-use crate::linalg::{Design, total};
+use crate::linalg::{Design, LANES, total};
 use crate::regression::scaling::Scaling;
+
+/// The most vectors in a pass.
+const MOST_VECTORS: usize = 2 * LANES;
 
 thread_local! {
     /// The stored columns of a pass, their places among its coefficients, and their numbers.
@@ -69,11 +71,12 @@ impl Columns<'_> {
 /// Calls `pass` with the parts that can share one, and their vectors.
 fn in_passes<'a, V>(parts: impl Iterator<Item = (Part<'a>, V)>, mut pass: impl FnMut(&[Part<'a>], &mut [V])) {
     let mut parts = parts.peekable();
-    while let Some(centers) = parts.peek().map(|(part, _)| part.fold.centers) {
+    while let Some(Columns { centers, design, .. }) = parts.peek().map(|(part, _)| part.fold) {
+        let most = if design.prefers_short_vectors() { LANES } else { MOST_VECTORS };
         let alike =
             std::iter::from_fn(|| parts.next_if(|(part, _)| std::ptr::eq(part.fold.centers, centers)));
-        let (shared, mut vectors): (ArrayVec<_, MOST_POINTS>, ArrayVec<_, MOST_POINTS>) =
-            alike.take(MOST_POINTS).unzip();
+        let (shared, mut vectors): (ArrayVec<_, MOST_VECTORS>, ArrayVec<_, MOST_VECTORS>) =
+            alike.take(most).unzip();
         pass(&shared, &mut vectors);
     }
 }
@@ -94,7 +97,7 @@ pub(super) fn products(
     in_passes(parts, |parts, vectors| {
         numbers.resize(columns.len() * parts.len(), 0.0);
         parts[0].fold.design.products(&columns, parts[0].fold.centers, vectors, &mut numbers);
-        let sums: ArrayVec<f64, MOST_POINTS> = vectors.iter().map(|vector| total(vector)).collect();
+        let sums: ArrayVec<f64, MOST_VECTORS> = vectors.iter().map(|vector| total(vector)).collect();
         for ((&column, place), numbers) in zip(&columns, &places).zip(numbers.chunks_exact(parts.len())) {
             for ((&Part { fold, position, response }, number), sum) in zip(parts, numbers).zip(&sums) {
                 let product = number - fold.correction(column) * sum;
@@ -122,16 +125,20 @@ pub(super) fn add_predictions(
     });
     in_passes(parts, |parts, totals| {
         factors.resize(columns.len() * parts.len(), 0.0);
-        for (v, &Part { fold, position, response }) in parts.iter().enumerate() {
-            let mut constant = intercept.map_or(0.0, |place| value(position, place + response));
-            for (k, (&column, place)) in zip(&columns, &places).enumerate() {
+        let of_intercept =
+            |part: &Part<'_>| intercept.map_or(0.0, |place| value(part.position, place + part.response));
+        let (mut constants, mut used) =
+            (parts.iter().map(of_intercept).collect::<ArrayVec<_, MOST_VECTORS>>(), 0);
+        for (&column, place) in zip(&columns, &places) {
+            for (v, &Part { fold, position, response }) in parts.iter().enumerate() {
                 let factor = value(position, place + response) * fold.scaling.scales[column];
-                factors[k * parts.len() + v] = factor;
-                constant -= factor * fold.correction(column);
+                factors[used + v] = factor;
+                constants[v] -= factor * fold.correction(column);
             }
-            if constant != 0.0 {
-                totals[v].iter_mut().for_each(|total| *total += constant);
-            }
+            used += parts.len();
+        }
+        for (total, constant) in zip(&mut *totals, constants).filter(|own| own.1 != 0.0) {
+            total.iter_mut().for_each(|total| *total += constant);
         }
         if !columns.is_empty() {
             parts[0].fold.design.add_combinations(&columns, parts[0].fold.centers, &factors, totals);

@@ -1,19 +1,22 @@
 //! A family's loss on rows held in memory. Held-out rows have the weight zero.
 
 use std::iter::zip;
+use std::ops::Range;
 
 use arrayvec::ArrayVec;
 use faer::{Mat, MatMut, MatRef};
 
 use super::held_out::HeldOut;
-use super::interface::{Loss, MOST_POINTS, Position, Rounding, hessian_of_curvature};
+use super::interface::{Loss, MOST_POINTS, Position, Precision, Rounding, hessian_of_curvature};
 use super::passes::{Columns, add_predictions, products};
 use super::shard::Shard;
 use crate::error::Result;
 use crate::linalg::genotypes::round_to_short;
 use crate::linalg::{Ridge, add_gram, mirror_lower, total};
 use crate::network::Network;
-use crate::regression::family::{Directions, Family, Observations, Response, RiskSets, Squared};
+use crate::regression::family::{
+    Directions, Family, Observations, POOLS, Response, RiskSets, Squared, change_of_residual, expected,
+};
 use crate::regression::scaling::Scaling;
 use crate::regression::settings::Model;
 
@@ -109,6 +112,25 @@ impl<'a> RowLoss<'a> {
         add_predictions(&mut [(self.standardized(), total)], coefficients, |_, place| values[place]);
     }
 
+    /// For classes: each row's weight times its probabilities.
+    pub fn expected(&self, position: &Position<'_, Self>) -> Vec<f64> {
+        expected(self.observations(), &position.residual)
+    }
+
+    /// This agent's share of the whole Hessian of classes, at these [`Self::expected`] values, times `direction`.
+    pub fn times_hessian_of_classes(
+        &self,
+        expected: &[f64],
+        coefficients: &[usize],
+        direction: &[f64],
+    ) -> Vec<f64> {
+        let (mut changes, mut product) = (vec![0.0; expected.len()], vec![0.0; direction.len()]);
+        self.add_prediction(coefficients, direction, &mut changes);
+        change_of_residual(&self.weights, expected, &mut changes);
+        self.gradient_of(&changes, coefficients, &mut product);
+        product
+    }
+
     fn standardized(&self) -> Columns<'_> {
         let Self { shard, scaling, shared_centers, .. } = self;
         let centers = shared_centers.unwrap_or(&scaling.centers);
@@ -153,7 +175,15 @@ impl<'a> RowLoss<'a> {
     }
 
     /// Writes the columns from `first` on of Z'·diag(weights)·Z, for the standardised columns Z of `coefficients`.
-    fn gram(&self, weights: &[f64], coefficients: &[usize], first: usize, mut block: MatMut<'_, f64>) {
+    fn gram(
+        &self,
+        (weights, precision): (&[f64], Precision),
+        coefficients: &[usize],
+        first: usize,
+        mut block: MatMut<'_, f64>,
+    ) {
+        /// Squares of other columns may be beyond single precision.
+        const ROUGH_SPREADS: Range<f64> = 1e-10..1e10;
         let (Scaling { centers, scales, .. }, responses) = (&self.scaling, self.base.len());
         let (mut columns, mut places) = (Vec::new(), Vec::new());
         let intercept = self
@@ -164,7 +194,11 @@ impl<'a> RowLoss<'a> {
         let known = places.partition_point(|&place| place < first);
         if known < columns.len() {
             let mut gram = Mat::zeros(columns.len(), columns.len() - known);
-            self.shard.design.gram(&columns, known, centers, weights, gram.as_mut());
+            let is_in_range = |&column: &usize| ROUGH_SPREADS.contains(&self.scaling.spreads[column]);
+            match precision == Precision::Rough && columns.iter().all(is_in_range) {
+                true => self.shard.design.rough_gram(&columns, known, centers, weights, gram.as_mut()),
+                false => self.shard.design.gram(&columns, known, centers, weights, gram.as_mut()),
+            }
             for (k, (&column, place)) in zip(&columns, &places).skip(known).enumerate() {
                 for ((&other, &row), product) in zip(&columns, &places).zip(gram.col_as_slice(k)) {
                     block[(row, place - first)] = product * scales[other] * scales[column];
@@ -307,15 +341,26 @@ impl Loss for RowLoss<'_> {
         if self.shard.is_streamed { network.agree(self.shard.design.verify()) } else { Ok(()) }
     }
 
-    fn hessian(&self, curvature: &[f64], coefficients: &[usize], first: usize, mut block: MatMut<'_, f64>) {
+    fn hessian(
+        &self,
+        (curvature, precision): (&[f64], Precision),
+        coefficients: &[usize],
+        first: usize,
+        mut block: MatMut<'_, f64>,
+    ) {
         let (responses, rows) = (self.base.len(), self.shard.rows());
         if responses == 1 {
-            return self.gram(curvature, coefficients, first, block);
+            return self.gram((curvature, precision), coefficients, first, block);
         }
         let mut gram = Mat::zeros(block.nrows() / responses, block.ncols() / responses);
         block.fill(0.0);
         for k in 0..responses {
-            self.gram(&curvature[k * rows..][..rows], coefficients, first / responses, gram.as_mut());
+            self.gram(
+                (&curvature[k * rows..][..rows], precision),
+                coefficients,
+                first / responses,
+                gram.as_mut(),
+            );
             for j in 0..gram.ncols() {
                 (0..gram.nrows()).for_each(|i| block[(i * responses + k, j * responses + k)] = gram[(i, j)]);
             }
@@ -325,13 +370,13 @@ impl Loss for RowLoss<'_> {
     /// From a Gram matrix for each pair of classes.
     fn hessian_across_classes(
         &self,
-        curvature: &[f64],
+        (curvature, precision): (&[f64], Precision),
         coefficients: &[usize],
         first: usize,
         mut block: MatMut<'_, f64>,
     ) {
         let Some(couplings) = self.family.couplings(&self.weights, curvature) else {
-            return self.hessian(curvature, coefficients, first, block);
+            return self.hessian((curvature, precision), coefficients, first, block);
         };
         let (classes, rows) = (self.base.len(), self.shard.rows());
         let mut gram = Mat::zeros(block.nrows() / classes, block.ncols() / classes);
@@ -339,7 +384,7 @@ impl Loss for RowLoss<'_> {
         for (k, l) in (0..classes).flat_map(|k| (0..k).map(move |l| (k, l))) {
             let pairs = zip(&couplings[k * rows..][..rows], &couplings[l * rows..]);
             self.gram(
-                &Vec::from_iter(pairs.map(|(a, b)| a * b)),
+                (&Vec::from_iter(pairs.map(|(a, b)| a * b)), precision),
                 coefficients,
                 first / classes,
                 gram.as_mut(),
@@ -353,6 +398,21 @@ impl Loss for RowLoss<'_> {
                 }
             }
         }
+    }
+
+    fn pools(position: &Position<'_, Self>, network: &mut Network) -> Result<Vec<Vec<f64>>> {
+        let Position { loss, predictor, curvature, .. } = position;
+        let Some(sets) = &loss.risk_sets else { return Ok(Vec::new()) };
+        sets.pools(&loss.weights, predictor, curvature, network)
+    }
+
+    fn pool_sums(&self, pools: &[Vec<f64>], coefficients: &[usize]) -> Vec<[f64; POOLS]> {
+        let (vectors, mut sums) = (
+            pools.iter().map(|pool| (self.standardized(), &pool[..])),
+            vec![[0.0; POOLS]; coefficients.len()],
+        );
+        products(&Vec::from_iter(vectors), coefficients, |pool, place, sum| sums[place][pool] = sum);
+        sums
     }
 
     /// Most rows are sure of not being of a given class. Those count on the diagonal alone.
@@ -369,7 +429,8 @@ impl Loss for RowLoss<'_> {
         let least = if self.is_quadratic() { 0.0 } else { LIGHT * total(own) / own.len() as f64 };
         let split = |&value: &f64| if value < least { (0.0, value) } else { (value, 0.0) };
         let (heavy, light): (Vec<f64>, Vec<f64>) = own.iter().map(split).unzip();
-        self.gram(&heavy, coefficients, first, block.as_mut());
+        let precision = if self.is_quadratic() { Precision::Full } else { Precision::Rough };
+        self.gram((&heavy, precision), coefficients, first, block.as_mut());
         let (Scaling { centers, scales, .. }, weight) = (&self.scaling, total(&light));
         let columns = coefficients.iter().step_by(self.base.len()).map(|&j| self.scaling.split(j).0);
         for (place, column) in columns.enumerate().skip(first).filter(|_| weight > 0.0) {

@@ -181,9 +181,54 @@ impl GroupPenalty {
         }
     }
 
+    /// Its curvature across a group of this length.
+    pub fn stiffness(self, length: f64) -> f64 {
+        self.l2 / length + self.ridge
+    }
+
+    /// Adds to `damping` the curvature at which these `forces` would take the group, or one of its coefficients, no
+    /// further than its kink. It vanishes with them, and keeps Newton's method within the reach of its model.
+    pub fn add_damping(self, beta: &[f64], forces: &[f64], damping: &mut [f64]) {
+        let inward = if self.l2 > 0.0 { (-dot(beta, forces) / dot(beta, beta)).max(0.0) } else { 0.0 };
+        for ((damping, &value), force) in damping.iter_mut().zip(beta).zip(forces) {
+            *damping += if self.l1 > 0.0 && value != 0.0 { inward.max(-force / value) } else { inward };
+        }
+    }
+
+    /// Adding one number to a column's coefficients for all classes changes only the penalty. This takes off
+    /// their mean, which is best for the ℓ₂ terms, or their median, which is for the ℓ₁ term, where that lowers it.
+    pub fn center_classes(self, beta: &mut [f64], classes: usize) {
+        let mean = |column: &[f64]| column.iter().sum::<f64>() / classes as f64;
+        let median = |column: &[f64]| {
+            let on_side = |side: f64| column.iter().filter(|&value| side * value > 0.0).count();
+            if 2 * on_side(1.0).max(on_side(-1.0)) <= classes {
+                return 0.0;
+            }
+            let mut sorted = column.to_vec();
+            sorted.sort_unstable_by(f64::total_cmp);
+            sorted[(classes - 1) / 2].max(0.0).min(sorted[classes / 2])
+        };
+        let shift = |beta: &mut [f64], center: &dyn Fn(&[f64]) -> f64| {
+            for column in beta.chunks_mut(classes) {
+                let center = center(column);
+                column.iter_mut().for_each(|value| *value -= center);
+            }
+        };
+        if self.bounds.is_none() && (self.l1 == 0.0 || self.is_flat()) {
+            return if self.l1 == 0.0 { shift(beta, &mean) } else { shift(beta, &median) };
+        }
+        for center in [&mean as &dyn Fn(&[f64]) -> f64, &median] {
+            let mut centered = beta.to_vec();
+            shift(&mut centered, center);
+            if self.value(&centered) < self.value(beta) {
+                beta.copy_from_slice(&centered);
+            }
+        }
+    }
+
     /// Its derivative by a coefficient that is not zero, in a group of this length.
     fn slope(self, value: f64, length: f64) -> f64 {
-        self.l1 * value.signum() + (self.l2 / length + self.ridge) * value
+        self.l1 * value.signum() + self.stiffness(length) * value
     }
 
     /// How far `gradient` lies outside the subdifferential at zero. The group stays zero if this is.
@@ -262,7 +307,7 @@ impl GroupPenalty {
     pub fn add_hessian(self, values: &[f64], mut hessian: MatMut<'_, f64>) {
         let length = norm(values);
         for j in 0..values.len() {
-            hessian[(j, j)] += self.ridge + self.l2 / length;
+            hessian[(j, j)] += self.stiffness(length);
             let factor = self.l2 / length * (values[j] / length);
             (j..values.len()).for_each(|i| hessian[(i, j)] -= factor * (values[i] / length));
         }

@@ -1,5 +1,6 @@
 //! Seeded properties of whole fits, with the agents as threads.
 
+mod curvature;
 mod properties;
 mod rounding;
 mod sparse;

@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::table::{Table, algorithm, assert_same_objectives};
+use super::table::{CONSENSUS, Table, algorithm, assert_same_objectives};
 use crate::linalg::allocations::added_by_doubling;
 use crate::linalg::dot;
 use crate::network::Network;
@@ -121,6 +121,47 @@ fn folds_on_sparse_rows_and_on_sparse_moments_agree_with_dense_moments_for_every
                 "case {seed}"
             );
         }
+    }
+}
+
+#[test]
+fn nested_categories_take_few_sweeps_to_the_end_of_the_path() {
+    let model = Model { l1_ratio: 1.0, ..Model::default() };
+    let table = categories(24_000, 900, &model, 7);
+    let on =
+        |storage| table.fit(&model, Algorithm { storage, ..algorithm(Method::Coordinate, 1e-6, 10_000) }, 1);
+    let fit = on(None);
+    assert_same_objectives(&fit, &on(Some(Storage::Moments)), 1e-6, 7);
+    let most = fit.points.iter().map(|point| point.iterations).max();
+    assert!(most < Some(60), "{most:?}");
+}
+
+#[test]
+fn many_classes_on_sparse_rows_agree_with_consensus_for_every_penalty() {
+    let base = Model {
+        family: FAMILIES[3],
+        lambdas: Lambdas::Path { count: 5, ratio: Some(0.15) },
+        ..Model::default()
+    };
+    let models = [
+        Model { folds: Some(Folds::Random { count: 3, seed: 0 }), ..base.clone() },
+        Model { l1_ratio: 1.0, alpha: 0.7, intercept: false, ..base.clone() },
+        Model {
+            l1_ratio: 0.5,
+            unpenalized: vec![0],
+            standardize: false,
+            lambdas: Lambdas::Given(vec![2e-3]),
+            ..base.clone()
+        },
+        Model { lower: vec![0.0], ..base },
+    ];
+    for ((seed, model), classes) in (0..).zip(models).zip([10, 4, 5, 35]) {
+        let mut table = text(1500, 400, &Model::default(), seed).in_classes(classes);
+        table.groups = (0..400).map(|column| column / (1 + seed as usize % 2)).collect();
+        let fit = table.fit(&model, algorithm(Method::Coordinate, 1e-9, 3000), 1 + seed as usize % 3);
+        assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-9), "case {seed}");
+        let reference = table.fit(&Model { folds: None, ..model }, algorithm(CONSENSUS, 1e-6, 100_000), 1);
+        assert_same_objectives(&fit, &reference, 1e-6, seed);
     }
 }
 

@@ -126,6 +126,15 @@ impl Table {
         Self::new(x, signals, (0..columns).map(|column| column / group_size).collect(), model)
     }
 
+    /// With its numbers cut into so many classes of equal size.
+    pub fn in_classes(mut self, count: usize) -> Self {
+        let mut sorted = self.y.concat();
+        sorted.sort_by(f64::total_cmp);
+        let class = |value: f64| count * sorted.partition_point(|&other| other < value) / sorted.len();
+        self.y.iter_mut().for_each(|y| y[0] = class(y[0]) as f64);
+        Self { classes: (0..count).map(|class| class.to_string()).collect(), ..self }
+    }
+
     pub fn select(&self, rows: impl Iterator<Item = usize> + Clone) -> Self {
         Self {
             x: rows.clone().map(|row| self.x[row].clone()).collect(),

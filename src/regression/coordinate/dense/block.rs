@@ -3,13 +3,16 @@
 //! Vectors here have the block's columns only. `gradient` is that of the quadratic model at `beta`,
 //! and is kept so as `beta` moves.
 
+use std::iter::zip;
+
 use faer::MatRef;
 
 use super::polish::{Polisher, QuadraticModel, RATE_WINDOW};
 use crate::error::Result;
-use crate::linalg::{Anderson, LANES, Term, add_terms, axpy};
+use crate::linalg::{Anderson, LANES, Term, add_terms, axpy, dot};
 use crate::network::Network;
-use crate::regression::loss::Loss;
+use crate::regression::family::POOLS;
+use crate::regression::loss::{Loss, Precision};
 use crate::regression::penalty::{GroupStep, Penalty, Subset};
 
 #[derive(Default)]
@@ -23,8 +26,9 @@ pub struct Block {
     gram: Vec<f64>,
     stride: usize,
     known: usize,
-    /// Whether it has the terms between classes too.
-    is_across_classes: bool,
+    /// Whether it has what a loss's curvature lacks: the terms between classes, or those of pools.
+    is_coupled: bool,
+    pool_sums: Vec<[f64; POOLS]>,
     steps: Vec<GroupStep>,
     polisher: Polisher,
     scratch: Vec<f64>,
@@ -55,27 +59,41 @@ impl Block {
         self.penalty.push(whole.groups()[group].span.len(), whole.groups()[group].penalty);
     }
 
-    /// Sets whether the Gram matrix has the terms between classes, and drops one of the other kind.
-    pub fn reach_across_classes(&mut self, is_across_classes: bool) {
-        if self.is_across_classes != is_across_classes {
+    /// Sets whether the Gram matrix has what a loss's curvature lacks, and drops one of the other kind.
+    pub fn couple(&mut self, is_coupled: bool) {
+        if self.is_coupled != is_coupled {
             let Self { subset, penalty, .. } = std::mem::take(self);
-            *self = Self { subset, penalty, is_across_classes, ..Self::default() };
+            *self = Self { subset, penalty, is_coupled, ..Self::default() };
         }
     }
 
     /// Collective: extends the Gram matrix to the groups that have joined the subset.
-    pub fn complete(&mut self, loss: &impl Loss, curvature: &[f64], network: &mut Network) -> Result<()> {
+    pub fn complete(
+        &mut self,
+        loss: &impl Loss,
+        curvature: (&[f64], Precision),
+        pools: &[Vec<f64>],
+        network: &mut Network,
+    ) -> Result<()> {
         let (known, size) = (self.known, self.size());
         if known == size {
             return Ok(());
         }
         let mut added = vec![0.0; size * (size - known)];
         let block = faer::MatMut::from_column_major_slice_mut(&mut added, size, size - known);
-        match self.is_across_classes {
+        match self.is_coupled {
             true => loss.hessian_across_classes(curvature, &self.subset.coefficients, known, block),
             false => loss.hessian(curvature, &self.subset.coefficients, known, block),
         }
         network.sum(&mut added)?;
+        if self.is_coupled && !pools.is_empty() {
+            let mut sums = loss.pool_sums(pools, &self.subset.coefficients[known..]);
+            network.sum(sums.as_flattened_mut())?;
+            self.pool_sums.extend(sums);
+            for (own, entries) in zip(&self.pool_sums[known..], added.chunks_mut(size)) {
+                zip(entries, &self.pool_sums).for_each(|(entry, other)| *entry -= dot(own, other));
+            }
+        }
         if size > self.stride {
             self.rebuild(&Vec::from_iter(0..known), size + size / 4);
         }
@@ -96,6 +114,7 @@ impl Block {
         let subset = Subset::of(whole, kept().map(|(&group, _)| group));
         let mut groups = self.subset.groups.iter();
         self.steps.retain(|_| groups.next().is_some_and(|&group| is_kept[group]));
+        self.pool_sums = columns.iter().filter_map(|&column| self.pool_sums.get(column).copied()).collect();
         self.rebuild(&columns, self.stride);
         (self.penalty, self.subset) = (whole.restricted(&subset), subset);
     }

@@ -21,7 +21,6 @@ const PANEL: usize = 16;
 #[derive(Default)]
 pub struct Layers {
     pub subset: Subset,
-    /// On the subset alone.
     penalty: Penalty,
     responses: usize,
     curvature: Vec<f64>,
@@ -42,6 +41,19 @@ impl Layers {
 
     pub fn columns(&self) -> usize {
         self.known
+    }
+
+    pub fn responses(&self) -> usize {
+        self.responses
+    }
+
+    /// On the subset alone.
+    pub fn penalty(&self) -> &Penalty {
+        &self.penalty
+    }
+
+    pub fn entries(&self, response: usize, column: usize) -> &[f64] {
+        &self.layer(response).col_as_slice(column)[..self.known]
     }
 
     fn layer(&self, response: usize) -> &Mat<f64> {
@@ -88,12 +100,13 @@ impl Layers {
         Ok(())
     }
 
-    /// Sweeps, with extrapolation, from the `whole_gradient` of all coefficients. Returns the sweeps made.
+    /// Sweeps, with extrapolation, from the `whole_gradient` of all coefficients. No update takes a column
+    /// much further than its entry of `reaches`. Returns the sweeps made.
     pub fn minimize(
         &mut self,
         lambda: f64,
         beta: &mut Vec<f64>,
-        whole_gradient: &[f64],
+        (whole_gradient, reaches): (&[f64], &[f64]),
         effort: Effort,
         anderson: &mut Anderson,
     ) -> usize {
@@ -107,7 +120,7 @@ impl Layers {
         let (mut other_beta, mut other_gradient, mut first_step) = (beta.clone(), gradient.clone(), None);
         anderson.forget();
         for sweeps in 1..effort.sweeps {
-            self.sweep(lambda, beta, &mut gradient, &mut other_beta);
+            self.sweep((lambda, reaches), beta, &mut gradient, &mut other_beta);
             let step = zip(&other_beta, &lengths).map(|(change, length)| change * length);
             let step = anderson.record_local(step, &[beta, &gradient]).sqrt();
             if step <= effort.reduction * *first_step.get_or_insert(step) {
@@ -125,12 +138,18 @@ impl Layers {
                 }
             }
         }
-        self.sweep(lambda, beta, &mut gradient, &mut other_beta);
+        self.sweep((lambda, reaches), beta, &mut gradient, &mut other_beta);
         effort.sweeps
     }
 
     /// Minimises over each group in turn, and writes the `changes` of `beta`.
-    fn sweep(&mut self, lambda: f64, beta: &mut [f64], gradient: &mut [f64], changes: &mut [f64]) {
+    fn sweep(
+        &mut self,
+        (lambda, reaches): (f64, &[f64]),
+        beta: &mut [f64],
+        gradient: &mut [f64],
+        changes: &mut [f64],
+    ) {
         let Self { penalty, responses, layers, known, steps, scratch, .. } = self;
         let (responses, columns) = (*responses, *known);
         let entries =
@@ -156,7 +175,9 @@ impl Layers {
                 for k in 0..responses {
                     // A column without curvature has no data, and so no gradient.
                     curvatures[k] =
-                        Some(entries(k, own.start)[own.start]).filter(|&entry| entry > 0.0).unwrap_or(1.0);
+                        Some(entries(k, own.start)[own.start].max(slopes[k].abs() / reaches[own.start]))
+                            .filter(|&entry| entry > 0.0)
+                            .unwrap_or(1.0);
                     updated[k] = curvatures[k] * beta[k] - slopes[k];
                 }
                 penalty.minimize_diagonal(curvatures, updated, norm(beta));

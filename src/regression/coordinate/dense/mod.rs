@@ -1,13 +1,15 @@
 //! Newton steps from dense Gram matrices: one for the whole working set, or one for each block of it.
 
 mod block;
+mod conjugate;
 mod layers;
 mod polish;
+mod preconditioner;
 mod row_sweeps;
 mod steps;
 mod working_set;
 
 pub use block::{Block, Effort};
 pub use row_sweeps::sweep_rows;
-pub use steps::{GramMinimizer, take_steps};
+pub use steps::{GramMinimizer, prepare_sets, take_steps};
 pub use working_set::{Sizes, WorkingSet};

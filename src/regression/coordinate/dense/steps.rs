@@ -14,14 +14,12 @@ use crate::regression::iterate::Iterate;
 use crate::regression::loss::Loss;
 use crate::regression::penalty::Subset;
 
-/// Collective: takes a step for each request. Place k has working set k mod m. `sweep_blocks` serves where
-/// that has several blocks: it gets their coefficients one block after the other, and returns its sweeps.
-pub fn take_steps<L: Loss>(
+/// Collective: gets the working sets ready for `requests`. Place k has working set k mod m.
+pub fn prepare_sets<L: Loss>(
     sets: &mut [WorkingSet],
-    requests: &mut [Request<'_, '_, L>],
+    requests: &[Request<'_, '_, L>],
     (candidates, sizes): (&Subset, Sizes),
     network: &mut Network,
-    sweep_blocks: impl Fn(&mut WorkingSet, &Iterate<'_, L>, &mut Vec<f64>, Effort, &mut Network) -> Result<usize>,
 ) -> Result<()> {
     let paths = sets.len();
     for (path, set) in sets.iter_mut().enumerate() {
@@ -30,7 +28,19 @@ pub fn take_steps<L: Loss>(
             set.prepare(&own, candidates, sizes, network)?;
         }
     }
+    Ok(())
+}
 
+/// Collective: takes a step for each request, on prepared `sets`. `sweep_blocks` serves where one has several
+/// blocks: it gets their coefficients one block after the other, and returns its sweeps.
+pub fn take_steps<L: Loss>(
+    sets: &mut [WorkingSet],
+    requests: &mut [Request<'_, '_, L>],
+    candidates: &Subset,
+    network: &mut Network,
+    sweep_blocks: impl Fn(&mut WorkingSet, &Iterate<'_, L>, &mut Vec<f64>, Effort, &mut Network) -> Result<usize>,
+) -> Result<()> {
+    let paths = sets.len();
     // Each step's coefficients, and then its sweeps.
     let (mut shared, mut steps) = (Vec::new(), Vec::new());
     for request in requests {
@@ -94,9 +104,14 @@ impl<L: Loss> Minimizer<L> for GramMinimizer {
         candidates: &Subset,
         network: &mut Network,
     ) -> Result<()> {
-        let sizes = Sizes { block: usize::MAX, merged: usize::MAX, limit: usize::MAX, cost_per_column: 0.0 };
-        take_steps(&mut self.0, requests, (candidates, sizes), network, |_, _, _, _, _| {
-            unreachable!("one block")
-        })
+        let sizes = Sizes {
+            block: usize::MAX,
+            merged: usize::MAX,
+            limit: usize::MAX,
+            cost_per_column: 0.0,
+            looks_ahead: false,
+        };
+        prepare_sets(&mut self.0, requests, (candidates, sizes), network)?;
+        take_steps(&mut self.0, requests, candidates, network, |_, _, _, _, _| unreachable!("one block"))
     }
 }

@@ -8,23 +8,29 @@
 use std::mem::replace;
 
 use super::block::{Block, Effort};
+use super::conjugate::refine;
 use super::layers::Layers;
 use crate::error::Result;
 use crate::linalg::Anderson;
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::iterate::Iterate;
-use crate::regression::loss::{Loss, MOST_POINTS};
+use crate::regression::loss::{Loss, MOST_POINTS, Precision, RowLoss};
 use crate::regression::penalty::{Penalty, Subset};
 use crate::regression::problem::Problem;
 use crate::regression::screening::Screen;
 
 const WORKING_SET: Screen = Screen { share: 0.99, for_each_active: 1, besides: 30 };
+const LOOKING_AHEAD: Screen = Screen { share: 0.6, for_each_active: 3, besides: 200 };
+/// They only find the support, which conjugate gradients then solve on.
+const SWEEPS_AFTER_REFINING: usize = 3;
 /// The most sweeps between two checks, and so between two chances to stop.
 const SWEEPS_PER_CHECK: usize = 100;
 /// Sweeps at one λ beyond these, and one more for so many columns, mean collinear columns.
 const SLOW_SWEEPS: usize = 100;
 const COLUMNS_PER_SLOW_SWEEP: usize = 20;
+/// So many steps at one λ may be the fault of rough Gram matrices.
+const MOST_ROUGH_STEPS: usize = 12;
 /// The share of the gap that a step with a fresh Hessian is expected to leave.
 const FRESH_CONTRACTION: f64 = 1e-3;
 /// The same where the Gram matrices are only a part of the Hessian.
@@ -43,19 +49,26 @@ pub struct Sizes {
     pub limit: usize,
     /// Of forming them, in evaluations of the loss, for each column of a block.
     pub cost_per_column: f64,
+    /// Whether a step costs so much more than a column that it takes those too that may soon want to move.
+    pub looks_ahead: bool,
 }
 
 #[derive(Default)]
 pub struct WorkingSet {
     pub(super) blocks: Vec<Block>,
-    /// In place of blocks, for many coefficients of several responses; and the steps that they have served.
+    /// In place of blocks, for many coefficients of several responses; and the products with the Hessian
+    /// that they have served.
     layers: Option<(Layers, usize)>,
     /// That of the Gram matrices.
     pub(super) curvature: Vec<f64>,
+    /// The loss's pools at that curvature.
+    pools: Vec<Vec<f64>>,
     pub(super) anderson: Anderson,
     is_member: Vec<bool>,
     /// The size up to which slow sweeps have called for one block.
     merged_when_slow: usize,
+    /// Whether rough Gram matrices will not do.
+    needs_digits: bool,
     /// Steps lost to the age of the curvature, and the share of the gap that each place's last was to leave.
     wasted_steps: f64,
     intended_contractions: [Option<f64>; MOST_POINTS],
@@ -91,8 +104,8 @@ impl WorkingSet {
         network: &mut Network,
     ) -> Result<()> {
         let Problem { penalty, loss, scaling, .. } = requests[0].iterate.problem;
-        let curvature = &self.review_curvature(requests, sizes).position.curvature;
-        let wanted = self.select(requests, candidates);
+        let position = &self.review_curvature(requests, sizes).position;
+        let wanted = self.select(requests, candidates, sizes);
         let size: usize = wanted.iter().map(|&group| penalty.groups()[group].span.len()).sum();
         let responses = scaling.responses();
         let side = size / if loss.is_quadratic() { responses } else { responses.isqrt() };
@@ -102,31 +115,58 @@ impl WorkingSet {
         if is_slow && size <= sizes.limit {
             self.merged_when_slow = self.merged_when_slow.max(2 * size);
         }
+        let is_exact =
+            loss.is_quadratic() || requests.iter().any(|request| request.steps >= MOST_ROUGH_STEPS);
+        if is_exact && self.layers.is_none() && !replace(&mut self.needs_digits, true) {
+            self.clear();
+        }
+        let precision = if self.needs_digits { Precision::Full } else { Precision::Rough };
         let most_across = self.merged_when_slow.min(sizes.limit).min(MOST_ACROSS_CLASSES);
         let needs_block =
             responses == 1 || side > sizes.limit || (loss.classes().is_some() && size <= most_across);
         if !needs_block && (size > MOST_UNLAYERED || self.layers.is_some()) {
-            return self.prepare_layers(requests, (&wanted, curvature), sizes, network);
+            return self.prepare_layers(requests, (&wanted, &position.curvature), sizes, network);
         } else if self.layers.is_some() {
             self.clear();
         }
         if self.blocks.is_empty() {
-            self.curvature.clone_from(curvature);
+            self.curvature.clone_from(&position.curvature);
+            self.pools = L::pools(position, network)?;
             self.wasted_steps = 0.0;
         }
-        let has_violators = self.admit(requests, &wanted, sizes, is_slow);
-        let is_across_classes = loss.classes().is_some() && self.is_whole(loss);
-        self.blocks.iter_mut().for_each(|block| block.reach_across_classes(is_across_classes));
+        let has_violators = self.admit(requests, (&wanted, size), sizes, is_slow);
+        let is_coupled = loss.is_coupled() && self.is_whole(loss);
+        self.blocks.iter_mut().for_each(|block| block.couple(is_coupled));
         for request in requests {
             let contraction = self.effort(request).reduction;
             self.intended_contractions[request.place] = (!has_violators).then_some(contraction);
         }
-        self.blocks.iter_mut().try_for_each(|block| block.complete(loss, &self.curvature, network))
+        self.blocks
+            .iter_mut()
+            .try_for_each(|block| block.complete(loss, (&self.curvature, precision), &self.pools, network))
     }
 
     /// Whether its Gram matrices, with the residual between them, make the whole Hessian.
     fn is_whole(&self, loss: &impl Loss) -> bool {
-        !loss.is_coupled() || (loss.classes().is_some() && self.blocks.len() == 1)
+        !loss.is_coupled() || self.blocks.len() == 1
+    }
+
+    /// Whether it has layers that lack the terms between classes.
+    pub fn needs_refining(&self, loss: &impl Loss) -> bool {
+        self.layers.is_some() && loss.classes().is_some()
+    }
+
+    /// Collective: a Newton step on the support, if it needs refining. At a new λ, sweeps first find the support.
+    pub fn refine(
+        &mut self,
+        request: &mut Request<'_, '_, RowLoss<'_>>,
+        network: &mut Network,
+    ) -> Result<()> {
+        let is_wanted = self.needs_refining(&request.iterate.problem.loss) && request.last_gap.is_some();
+        if let Some((layers, products)) = self.layers.as_mut().filter(|_| is_wanted) {
+            *products += refine(layers, request, network)?;
+        }
+        Ok(())
     }
 
     /// The gap falls a little faster than the steps. There is no use in solving a model more exactly than
@@ -141,20 +181,25 @@ impl WorkingSet {
             _ => 1e-2,
         };
         let reduction = (2.0 * request.reduction()).clamp(floor, 0.3);
-        Effort { reduction, sweeps: SWEEPS_PER_CHECK.min(request.sweeps_left) }
+        let sweeps = if self.needs_refining(loss) { SWEEPS_AFTER_REFINING } else { SWEEPS_PER_CHECK };
+        Effort { reduction, sweeps: sweeps.min(request.sweeps_left) }
     }
 
     /// Unless there are several blocks: moves `beta`, the [`Self::coefficients`] of `iterate`, and returns
     /// the sweeps made.
-    pub(super) fn minimize<L>(
+    pub(super) fn minimize<L: Loss>(
         &mut self,
         iterate: &Iterate<'_, L>,
         beta: &mut Vec<f64>,
         effort: Effort,
     ) -> usize {
-        let (Iterate { lambda, gradient, .. }, anderson) = (iterate, &mut self.anderson);
+        let (Iterate { problem, lambda, gradient, .. }, anderson) = (iterate, &mut self.anderson);
         match (&mut self.layers, self.blocks.first_mut()) {
-            (Some((layers, _)), _) => layers.minimize(*lambda, beta, gradient, effort, anderson),
+            (Some((layers, _)), _) => {
+                let columns = layers.subset.coefficients.iter().step_by(layers.responses());
+                let reaches = Vec::from_iter(columns.map(|&coefficient| problem.reach(coefficient)));
+                layers.minimize(*lambda, beta, (gradient, &reaches), effort, anderson)
+            }
             (_, Some(block)) => {
                 block.minimize(*lambda, beta, &mut block.subset.gather(gradient), effort, anderson)
             }
@@ -163,22 +208,30 @@ impl WorkingSet {
     }
 
     /// The groups that any of `requests` wants.
-    fn select<L>(&mut self, requests: &[&Request<'_, '_, L>], candidates: &Subset) -> Vec<usize> {
+    fn select<L>(
+        &mut self,
+        requests: &[&Request<'_, '_, L>],
+        candidates: &Subset,
+        sizes: Sizes,
+    ) -> Vec<usize> {
         let count = requests[0].iterate.problem.penalty.groups().len();
         let (mut wanted, mut is_wanted) = (Vec::new(), vec![false; count]);
         self.is_member.resize(count, false);
         self.is_cut_short = false;
+        let is_first = requests.iter().all(|request| request.last_gap.is_none());
+        let screen = if sizes.looks_ahead && is_first { LOOKING_AHEAD } else { WORKING_SET };
         for Iterate { problem, lambda, beta, gradient, .. } in
             requests.iter().map(|request| &*request.iterate)
         {
-            let own = WORKING_SET.select(&problem.penalty, &candidates.groups, *lambda, beta, gradient);
+            let own = screen.select(&problem.penalty, &candidates.groups, *lambda, beta, gradient);
             wanted.extend(own.groups.into_iter().filter(|&group| !replace(&mut is_wanted[group], true)));
             self.is_cut_short |= own.is_cut_short;
         }
         wanted
     }
 
-    /// Collective: layers are formed anew once their steps have cost as much.
+    /// Collective: layers are formed anew once their products have cost a few times as much, and sooner if
+    /// a step has gained little.
     fn prepare_layers<L: Loss>(
         &mut self,
         requests: &[&Request<'_, '_, L>],
@@ -186,19 +239,22 @@ impl WorkingSet {
         sizes: Sizes,
         network: &mut Network,
     ) -> Result<()> {
-        const LEAST_STEPS: f64 = 3.0;
         let Problem { penalty, loss, scaling, .. } = requests[0].iterate.problem;
-        let is_old = |(layers, steps): &(Layers, usize)| {
+        let is_poor = requests.iter().any(|request| {
+            request.steps > 1 && request.last_gap < Some(2.0 * request.iterate.certificate.gap)
+        });
+        let patience = if is_poor { 4.0 } else { 12.0 };
+        let is_old = |(layers, products): &(Layers, usize)| {
             !loss.is_quadratic()
-                && *steps as f64 >= LEAST_STEPS + sizes.cost_per_column * layers.columns() as f64
+                && *products as f64 >= patience * (1.0 + sizes.cost_per_column * layers.columns() as f64)
         };
         if self.layers.as_ref().is_none_or(is_old) {
             self.clear();
         }
-        let (layers, steps) =
+        let (layers, products) =
             self.layers.get_or_insert_with(|| (Layers::new(loss, curvature, scaling.responses()), 0));
         let joining = wanted.iter().copied().filter(|&group| !replace(&mut self.is_member[group], true));
-        *steps += requests.len();
+        *products += requests.len();
         self.intended_contractions.fill(None);
         layers.extend(loss, penalty, &Vec::from_iter(joining), network)
     }
@@ -228,19 +284,18 @@ impl WorkingSet {
         worst.1.iterate
     }
 
-    /// Makes sure of the groups `wanted`, and at a new λ lets others go if they are many. Returns
+    /// Makes sure of the groups `wanted`, of so many columns, and at a new λ lets others go if they are many. Returns
     /// whether one joined after the first step.
     fn admit<L>(
         &mut self,
         requests: &[&Request<'_, '_, L>],
-        wanted: &[usize],
+        (wanted, columns): (&[usize], usize),
         sizes: Sizes,
         is_slow: bool,
     ) -> bool {
         let penalty = &requests[0].iterate.problem.penalty;
         let is_under_way = requests.iter().any(|request| request.last_gap.is_some());
         let size = |group: &usize| penalty.groups()[*group].span.len();
-        let columns: usize = wanted.iter().map(size).sum();
         let has_grown = !self.blocks.is_empty() && wanted.iter().any(|&group| !self.is_member[group]);
         let merged = sizes.merged.max(self.merged_when_slow).min(sizes.limit);
         let is_oversized = |block: &Block| block.subset.groups.len() > 1 && block.size() > sizes.block;

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use crate::regression::penalty::Subset;
+use crate::regression::penalty::{GroupPenalty, Subset};
 use crate::regression::problem::Problem;
 
 /// The column of one coefficient: scale·(x − center).
@@ -30,12 +30,27 @@ pub struct Unit {
 /// The units of `subset` but for the intercept, the fullest first. `entries` has those of each column
 /// on an average rank, and then its rows.
 pub fn units<L>(problem: &Problem<L>, subset: &Subset, entries: &[f64]) -> Vec<Unit> {
+    units_of(problem, subset, entries, |penalty| penalty.threshold().is_none())
+}
+
+/// The same with a unit for each group.
+pub fn whole_units<L>(problem: &Problem<L>, subset: &Subset, entries: &[f64]) -> Vec<Unit> {
+    units_of(problem, subset, entries, |_| true)
+}
+
+fn units_of<L>(
+    problem: &Problem<L>,
+    subset: &Subset,
+    entries: &[f64],
+    is_whole: impl Fn(GroupPenalty) -> bool,
+) -> Vec<Unit> {
     let stored = (entries.len() - 1) * problem.scaling.responses();
     let mut units = Vec::with_capacity(subset.groups.len());
     for &group in &subset.groups {
         let own = &problem.penalty.groups()[group];
-        let size = if own.penalty.threshold().is_some() { 1 } else { own.span.len() };
-        for first in (own.span.start..own.span.end.min(stored)).step_by(size) {
+        let span = own.span.start..own.span.end.min(stored);
+        let size = if is_whole(own.penalty) { span.len().max(1) } else { 1 };
+        for first in span.step_by(size) {
             let own: f64 =
                 (first..first + size).map(|coefficient| entries[problem.scaling.split(coefficient).0]).sum();
             let density = own / (size as f64 * entries[entries.len() - 1]);

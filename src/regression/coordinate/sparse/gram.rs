@@ -5,8 +5,9 @@
 
 use std::array::from_fn;
 
-use super::columns::{columns, units};
+use super::columns::units;
 use super::hessian::{Diagonal, HessianOf, Schedule, SparseHessian, extrapolate};
+use super::nests::{self, Nest};
 use crate::error::Result;
 use crate::linalg::{LANES, Lanes, Singles};
 use crate::network::Network;
@@ -14,13 +15,6 @@ use crate::regression::coordinate::minimizer::Request;
 use crate::regression::loss::{Gram, MomentLoss, SparseGram};
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
-
-#[derive(Clone, Copy, Default)]
-struct State {
-    step: Singles,
-    /// The product with δ on the later columns.
-    from_later: Singles,
-}
 
 #[derive(Default)]
 pub struct GramHessian {
@@ -31,8 +25,12 @@ pub struct GramHessian {
     products: Vec<Singles>,
     squares: Vec<Singles>,
     diagonal: Vec<Diagonal>,
-    state: Vec<State>,
-    last_state: Vec<State>,
+    /// Each response's share of the curvature.
+    share: f32,
+    /// δ, and what it was a sweep ago.
+    steps: [Vec<Singles>; 2],
+    /// The products with those on the later columns. Thousands may add to one, and nearly cancel its own term.
+    from_later: [Vec<Lanes>; 2],
 }
 
 fn gram_of<'a>(problem: &'a Problem<MomentLoss<'_>>) -> &'a SparseGram {
@@ -67,11 +65,8 @@ impl<'a> HessianOf<MomentLoss<'a>> for GramHessian {
         let partners =
             (0..width).chain([pattern.ones()]).map(|column| grams[0].moments.column(column).0.len() as f64);
         let units = units(problems[0], subset, &Vec::from_iter(partners));
-        let mut schedule = Schedule { columns: columns(problems, &units), units, blocks: Vec::new() };
-        for (index, unit) in schedule.units.iter().enumerate() {
-            let first = schedule.blocks.last().map_or(0, |block| block.1.end);
-            schedule.blocks.push((index..index + 1, first..first + unit.coefficients.len()));
-        }
+        let blocks = std::iter::repeat_n(1, units.len());
+        let mut schedule = Schedule::new(problems, units, blocks);
 
         let factors =
             Lanes(grams.map(|gram| (gram.sums[pattern.ones()] * scaling.responses() as f64).recip()));
@@ -102,7 +97,7 @@ impl<'a> HessianOf<MomentLoss<'a>> for GramHessian {
             self.squares.push(square);
             self.diagonal.push(Diagonal { sum, bound: square });
         }
-        self.schedule = schedule;
+        (self.schedule, self.share) = (schedule, (scaling.responses() as f32).recip());
         self.bound_units();
     }
 
@@ -130,22 +125,28 @@ impl SparseHessian for GramHessian {
         self.diagonal[column]
     }
 
+    fn nests(&self) -> Vec<Nest> {
+        nests::find(&self.schedule, &self.diagonal, self.share, |column| {
+            let entries = self.starts[column]..self.starts[column + 1];
+            (&self.partners[entries.clone()], &self.products[entries])
+        })
+    }
+
     fn restart(&mut self) {
-        for state in [&mut self.state, &mut self.last_state] {
-            state.clear();
-            state.resize(self.squares.len(), State::default());
-        }
+        self.steps = [(); 2].map(|()| vec![Singles::ZERO; self.squares.len()]);
+        self.from_later = [(); 2].map(|()| vec![Lanes::ZERO; self.squares.len()]);
     }
 
     #[inline(always)]
     fn products(&self, block: usize, products: &mut [Singles], _: &mut Network) -> Result<()> {
         for (column, product) in self.schedule.blocks[block].1.clone().zip(products) {
-            let (entries, state) = (self.starts[column]..self.starts[column + 1], &self.state[..]);
+            let (entries, steps) = (self.starts[column]..self.starts[column + 1], &self.steps[0][..]);
             let (partners, entries) = (&self.partners[entries.clone()], &self.products[entries]);
             // Two sums hide the latency of adding.
-            let mut sums = [state[column].from_later, self.squares[column] * state[column].step];
+            let mut sums =
+                [Singles::nearest(self.from_later[0][column]), self.squares[column] * steps[column]];
             for (&other, &entry) in partners.iter().zip(entries) {
-                sums = [sums[1], sums[0] + entry * state[other as usize].step];
+                sums = [sums[1], sums[0] + entry * steps[other as usize]];
             }
             *product = sums[0] + sums[1];
         }
@@ -154,21 +155,24 @@ impl SparseHessian for GramHessian {
 
     #[inline(always)]
     fn advance(&mut self, block: usize, changes: &[Singles]) {
-        let (state, columns) = (&mut self.state[..], self.schedule.blocks[block].1.clone());
+        let (from_later, columns) = (&mut self.from_later[0][..], self.schedule.blocks[block].1.clone());
         for (column, &change) in columns.zip(changes).filter(|&(_, &change)| change != Singles::ZERO) {
             let entries = self.starts[column]..self.starts[column + 1];
-            state[column].step += change;
+            self.steps[0][column] += change;
             for (&other, &entry) in self.partners[entries.clone()].iter().zip(&self.products[entries]) {
-                state[other as usize].from_later += entry * change;
+                from_later[other as usize] += Lanes::widened(entry * change);
             }
         }
     }
 
     #[inline(always)]
     fn extrapolate(&mut self, momentum: Singles) {
-        for (state, last) in self.state.iter_mut().zip(&mut self.last_state) {
-            extrapolate(&mut state.step, &mut last.step, momentum);
-            extrapolate(&mut state.from_later, &mut last.from_later, momentum);
+        let ([steps, last_steps], [from_later, last_from_later]) = (&mut self.steps, &mut self.from_later);
+        for (step, last) in steps.iter_mut().zip(last_steps) {
+            extrapolate(step, last, momentum);
+        }
+        for (product, last) in from_later.iter_mut().zip(last_from_later) {
+            extrapolate(product, last, Lanes::widened(momentum));
         }
     }
 }

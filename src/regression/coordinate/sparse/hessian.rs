@@ -1,8 +1,9 @@
 //! What a sparse sweep asks of the Hessian H = X'WX of its uncentred columns, where each fit has its own W.
 
-use std::ops::Range;
+use std::ops::{AddAssign, Mul, Range, Sub};
 
-use super::columns::{Column, Unit};
+use super::columns::{Column, Unit, columns};
+use super::nests::Nest;
 use crate::error::Result;
 use crate::linalg::{Lanes, Singles};
 use crate::network::Network;
@@ -18,6 +19,46 @@ pub struct Schedule {
     pub columns: Vec<Column>,
     /// The units and the columns that are updated from the same products.
     pub blocks: Vec<(Range<usize>, Range<usize>)>,
+    /// The columns in the order in which iterates hold them, and so are quickest to read.
+    pub by_coefficient: Vec<Place>,
+}
+
+pub struct Place {
+    /// Among the columns.
+    pub index: usize,
+    pub group: usize,
+    /// Whether it is a block of its own.
+    pub is_alone: bool,
+}
+
+impl Schedule {
+    /// Each of `blocks` has so many of `units`.
+    pub fn new<L>(problems: &[&Problem<L>], units: Vec<Unit>, blocks: impl Iterator<Item = usize>) -> Self {
+        let mut own = Self { columns: columns(problems, &units), units, ..Self::default() };
+        for count in blocks {
+            let (first_unit, first) =
+                (own.blocks.last().map_or(0, |block| block.0.end), own.by_coefficient.len());
+            let units = &own.units[first_unit..][..count];
+            let is_alone = count == 1 && units[0].coefficients.len() == 1;
+            let groups = units.iter().flat_map(|unit| unit.coefficients.clone().map(|_| unit.group));
+            own.by_coefficient.extend((first..).zip(groups).map(|(index, group)| Place {
+                index,
+                group,
+                is_alone,
+            }));
+            own.blocks.push((first_unit..first_unit + count, first..own.by_coefficient.len()));
+        }
+        own.by_coefficient.sort_by_cached_key(|place| own.columns[place.index].coefficient);
+        own
+    }
+
+    /// The column of a coefficient, if it is swept.
+    pub fn place_of(&self, coefficient: usize) -> Option<usize> {
+        let found = self
+            .by_coefficient
+            .binary_search_by_key(&coefficient, |place| self.columns[place.index].coefficient);
+        found.ok().map(|found| self.by_coefficient[found].index)
+    }
 }
 
 /// What is known of a column over all agents.
@@ -42,6 +83,11 @@ pub trait SparseHessian {
     fn diagonal(&self, column: usize) -> Diagonal;
 
     fn restart(&mut self);
+
+    /// Those that it can tell without a message.
+    fn nests(&self) -> Vec<Nest> {
+        Vec::new()
+    }
 
     /// Collective: H·δ on the columns of a block.
     fn products(&self, block: usize, products: &mut [Singles], network: &mut Network) -> Result<()>;
@@ -72,7 +118,11 @@ pub trait HessianOf<L>: SparseHessian {
 
 /// value ← value + momentum·(value − last), and last ← the value before that.
 #[inline(always)]
-pub fn extrapolate(value: &mut Singles, last: &mut Singles, momentum: Singles) {
+pub fn extrapolate<V: Copy + AddAssign + Sub<Output = V> + Mul<Output = V>>(
+    value: &mut V,
+    last: &mut V,
+    momentum: V,
+) {
     let before = std::mem::replace(last, *value);
     *value += momentum * (*value - before);
 }

@@ -6,14 +6,23 @@
 //! Only the step is found here, to a few digits, so single precision is enough. The gradient that it
 //! starts from and the certificate that judges it are in double precision.
 
+mod blocks;
+mod class_model;
+mod class_rows;
+mod class_sweeps;
+mod classes;
 mod columns;
 mod gram;
 mod hessian;
 mod model;
+mod nests;
 mod pace;
 mod rows;
+mod selection;
 mod sweeper;
 mod valleys;
 
+pub use classes::ClassSweeper;
 pub use rows::RowHessian;
+pub use selection::Swept;
 pub use sweeper::SparseSweeper;

@@ -4,11 +4,12 @@
 //! so that single precision has the range. Intercepts are minimised out, which centres the columns by
 //! their curvature and is carried as one shift of all rows.
 
-use std::collections::HashMap;
 use std::iter::zip;
 
 use super::columns::{Column, Unit};
-use super::hessian::{Diagonal, SparseHessian, extrapolate};
+use super::hessian::{Diagonal, Place, SparseHessian, extrapolate};
+use super::nests::{Child, Line, Member, Nest, search};
+use super::pace::Outcome;
 use crate::error::Result;
 use crate::linalg::{LANES, Lanes, Singles, axpy, norm, vectorized};
 use crate::network::Network;
@@ -19,7 +20,7 @@ use crate::regression::path::Coefficients;
 /// The curvature of a coefficient that must not move.
 const FROZEN: f32 = 1e30;
 /// How far one coefficient may move a predictor in a step, unless the loss is quadratic.
-const TRUSTED_CHANGE: f64 = 2.0;
+pub const TRUSTED_CHANGE: f64 = 2.0;
 
 /// A fit that has a lane.
 pub struct Fit<'a, L> {
@@ -57,19 +58,21 @@ struct Coordinate {
 struct Shift {
     /// One over the response's share of the curvature, or zero without an intercept.
     factor: Singles,
-    value: Singles,
-    last_value: Singles,
+    /// Every column adds to it, and along a nest it nearly cancels their products.
+    value: Lanes,
+    last_value: Lanes,
 }
 
-/// What a sweep did in each lane.
-#[derive(Clone, Copy, Default)]
-pub struct Outcome {
-    /// The largest force that a coefficient gave way to.
-    pub largest_force: Singles,
-    /// Negative if it worked against the direction in which the step had been going.
-    pub alignment: Singles,
-    /// The sum of the squares of the forces.
-    pub squared_forces: Singles,
+impl Shift {
+    #[inline(always)]
+    fn add(&mut self, sum: Singles, change: Singles) {
+        self.value += Lanes::widened(sum * self.factor * change);
+    }
+
+    #[inline(always)]
+    fn centered(&self, product: Singles, sum: Singles) -> Singles {
+        product - sum * Singles::nearest(self.value)
+    }
 }
 
 #[derive(Default)]
@@ -111,20 +114,17 @@ impl Models {
             if fit.iterate.problem.loss.is_quadratic() { f64::INFINITY } else { TRUSTED_CHANGE / fit.unit }
         };
         self.reach = Singles(fits.each_ref().map(|fit| fit.as_ref().map_or(0.0, trusted) as f32));
-        self.coordinates.clear();
-        self.limits.clear();
         let has_bounds = fits.iter().flatten().any(|fit| fit.iterate.problem.penalty.has_bounds());
-        for (units, columns) in &schedule.blocks {
-            let groups = schedule.units[units.clone()]
-                .iter()
-                .flat_map(|unit| unit.coefficients.clone().map(|_| unit.group));
-            for (index, group) in zip(columns.clone(), groups) {
-                let (Diagonal { sum, bound }, column) = (hessian.diagonal(index), &schedule.columns[index]);
-                // Centring lowers the curvature of a column that moves alone. The floor is its rounding.
-                let centered = bound - sum.squared() * self.shifts[column.response].factor;
-                let curvature = if columns.len() == 1 { centered.at_least(bound * 1e-5) } else { bound };
-                self.coordinates.push(Coordinate::new(column, group, curvature, sum, fits));
-                self.limits.extend(has_bounds.then(|| limits(column, group, fits)));
+        self.coordinates.resize(schedule.columns.len(), Coordinate::FROZEN);
+        self.limits.resize(if has_bounds { schedule.columns.len() } else { 0 }, [Singles::ZERO; 2]);
+        for &Place { index, group, is_alone } in &schedule.by_coefficient {
+            let (Diagonal { sum, bound }, column) = (hessian.diagonal(index), &schedule.columns[index]);
+            // Centring lowers the curvature of a column that moves alone. The floor is its rounding.
+            let centered = bound - sum.squared() * self.shifts[column.response].factor;
+            let curvature = if is_alone { centered.at_least(bound * 1e-5) } else { bound };
+            self.coordinates[index] = Coordinate::new(column, group, curvature, sum, fits);
+            if has_bounds {
+                self.limits[index] = limits(column, group, fits);
             }
         }
         self.buffer
@@ -144,9 +144,9 @@ impl Models {
             || {
                 let mut outcome = Outcome::default();
                 hessian.extrapolate(momentum);
-                self.shifts
-                    .iter_mut()
-                    .for_each(|shift| extrapolate(&mut shift.value, &mut shift.last_value, momentum));
+                self.shifts.iter_mut().for_each(|shift| {
+                    extrapolate(&mut shift.value, &mut shift.last_value, Lanes::widened(momentum))
+                });
                 for block in 0..hessian.schedule().blocks.len() {
                     let (units, columns) = hessian.schedule().blocks[block].clone();
                     let products = &mut self.buffer[..columns.len()];
@@ -157,7 +157,7 @@ impl Models {
                         zip(&mut *coordinates, details).zip(&mut *products)
                     {
                         extrapolate(&mut own.step, &mut own.last_step, momentum);
-                        let best = own.minimizer(*product - own.sum * self.shifts[response as usize].value);
+                        let best = own.minimizer(self.shifts[response as usize].centered(*product, own.sum));
                         *product = best.at_most(self.reach * extent).at_least(self.reach * -extent);
                     }
                     for (&[least, most], step) in
@@ -186,7 +186,7 @@ impl Models {
                     for ((own, &(response, _)), change) in zip(coordinates, details).zip(&mut *products) {
                         let (step, shift) = (*change, &mut self.shifts[response as usize]);
                         *change = step - std::mem::replace(&mut own.step, step);
-                        shift.value += own.sum * shift.factor * *change;
+                        shift.add(own.sum, *change);
                         let force = *change * own.curvature;
                         outcome.largest_force = outcome.largest_force.at_least(force.abs());
                         outcome.squared_forces += force.squared();
@@ -199,6 +199,83 @@ impl Models {
         )
     }
 
+    /// Minimises over each of `nests` in turn, unless there are bounds or its force is within the `slack`.
+    /// The loss must be quadratic.
+    pub fn move_nests(
+        &mut self,
+        hessian: &mut impl SparseHessian,
+        nests: &[Nest],
+        slack: Singles,
+        network: &mut Network,
+    ) -> Result<()> {
+        let (mut children, mut product) = (Vec::new(), [Singles::ZERO]);
+        vectorized(
+            #[inline(always)]
+            || {
+                for nest in nests.iter().take(if self.limits.is_empty() { nests.len() } else { 0 }) {
+                    let factor = self.shifts[self.details[nest.children[0].0.column].0 as usize].factor;
+                    let mut parent = Line { curvature: Singles::from(1.0) / factor, ..Line::default() };
+                    if let Some(member) = nest.parent {
+                        hessian.products(member.block, &mut product, network)?;
+                        parent = self.line(hessian, member, product[0]);
+                    } else if factor == Singles::ZERO {
+                        continue;
+                    }
+                    children.clear();
+                    for &(child, with_parent) in &nest.children {
+                        hessian.products(child.block, &mut product, network)?;
+                        children.push(Child::new(self.line(hessian, child, product[0]), with_parent));
+                    }
+                    let change = search(parent, &children, slack);
+                    if change == Singles::ZERO {
+                        continue;
+                    }
+                    for (&(member, _), child) in zip(&nest.children, &children) {
+                        let (Coordinate { step, kink, .. }, [positive, negative]) =
+                            (self.coordinates[member.column], child.best_changes(change));
+                        self.move_to(
+                            hessian,
+                            member,
+                            kink.at_most(step + negative).at_least(step + positive),
+                        );
+                    }
+                    if let Some(member) = nest.parent {
+                        let Coordinate { step, kink, .. } = self.coordinates[member.column];
+                        let stops = change.zip(parent.kink, |change, kink| f32::from(change == kink));
+                        self.move_to(
+                            hessian,
+                            member,
+                            kink * stops + (step + change) * (Singles::from(1.0) - stops),
+                        );
+                    }
+                }
+                Ok(())
+            },
+        )
+    }
+
+    /// With the intercept held.
+    #[inline(always)]
+    fn line(&self, hessian: &impl SparseHessian, member: Member, product: Singles) -> Line {
+        let (own, shift) =
+            (&self.coordinates[member.column], &self.shifts[self.details[member.column].0 as usize]);
+        let resistance = shift.centered(product, own.sum) + own.ridge * own.step;
+        Line {
+            forces: [own.forces[0] - resistance, own.forces[1] - resistance],
+            kink: own.kink - own.step,
+            curvature: own.curvature.at_least(hessian.diagonal(member.column).bound + own.ridge),
+        }
+    }
+
+    #[inline(always)]
+    fn move_to(&mut self, hessian: &mut impl SparseHessian, member: Member, step: Singles) {
+        let (own, shift) =
+            (&mut self.coordinates[member.column], &mut self.shifts[self.details[member.column].0 as usize]);
+        let change = step - std::mem::replace(&mut own.step, step);
+        shift.add(own.sum, change);
+        hessian.advance(member.block, &[change]);
+    }
+
     /// Takes a `head_start` for each lane: changes of some coefficients.
     pub fn start_from<L: Loss>(
         &mut self,
@@ -206,11 +283,11 @@ impl Models {
         fits: &[Option<Fit<'_, L>>; LANES],
         head_starts: &[Coefficients; LANES],
     ) {
-        let columns = &hessian.schedule().columns;
-        let places: HashMap<usize, usize> =
-            columns.iter().map(|column| column.coefficient).zip(0..).collect();
+        let (schedule, columns) = (hessian.schedule(), &hessian.schedule().columns);
         for (lane, (fit, changes)) in zip(fits, head_starts).enumerate() {
-            for (&place, change) in changes.iter().filter_map(|(j, change)| Some((places.get(j)?, change))) {
+            for (place, change) in
+                changes.iter().filter_map(|&(j, change)| Some((schedule.place_of(j)?, change)))
+            {
                 let (own, ratio) = (
                     &mut self.coordinates[place],
                     fit.as_ref().map_or(0.0, |fit| fit.ratio(&columns[place])),
@@ -227,7 +304,7 @@ impl Models {
     /// it would drift away from them.
     pub fn replay(&mut self, hessian: &mut impl SparseHessian) {
         hessian.restart();
-        self.shifts.iter_mut().for_each(|shift| shift.value = Singles::ZERO);
+        self.shifts.iter_mut().for_each(|shift| shift.value = Lanes::ZERO);
         vectorized(
             #[inline(always)]
             || {
@@ -243,7 +320,7 @@ impl Models {
                                 &mut self.shifts[self.details[column].0 as usize],
                             );
                             *change = if is_last { own.last_step } else { own.step - own.last_step };
-                            shift.value += own.sum * shift.factor * *change;
+                            shift.add(own.sum, *change);
                         }
                         hessian.advance(block, changes);
                     }
@@ -267,11 +344,21 @@ impl Models {
     }
 
     pub fn shifts(&self, lane: usize) -> impl Iterator<Item = f64> {
-        self.shifts.iter().map(move |shift| shift.value.0[lane].into())
+        self.shifts.iter().map(move |shift| shift.value.0[lane])
     }
 }
 
 impl Coordinate {
+    const FROZEN: Self = Self {
+        forces: [Singles::ZERO; 2],
+        kink: Singles::ZERO,
+        curvature: Singles([FROZEN; LANES]),
+        ridge: Singles::ZERO,
+        sum: Singles::ZERO,
+        step: Singles::ZERO,
+        last_step: Singles::ZERO,
+    };
+
     /// A tied group's columns get neither gradient nor penalty here. The two nearly cancel, so
     /// [`shrink_group`] adds them in double precision.
     fn new<L: Loss>(
@@ -281,16 +368,7 @@ impl Coordinate {
         sum: Singles,
         fits: &[Option<Fit<'_, L>>; LANES],
     ) -> Self {
-        let zero = Singles::ZERO;
-        let mut own = Self {
-            forces: [zero; 2],
-            kink: zero,
-            curvature: FROZEN.into(),
-            ridge: zero,
-            sum,
-            step: zero,
-            last_step: zero,
-        };
+        let mut own = Self { sum, ..Self::FROZEN };
         for (lane, fit) in fits.iter().enumerate() {
             let Some((ratio, Iterate { problem, lambda, beta, gradient, .. })) =
                 fit.as_ref().map(|fit| (fit.ratio(column), fit.iterate))

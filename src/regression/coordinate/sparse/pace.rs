@@ -1,82 +1,111 @@
 //! The momentum of the sweeps in one step, and when they end.
 
-use super::model::Outcome;
+use std::array::from_fn;
+
 use crate::linalg::{LANES, Singles};
 
+/// The most nanoseconds of sweeps between two checks, and so between two chances to stop.
+pub const TIME_PER_CHECK: f64 = 1e9;
 /// By then the moves that are easy have been made.
 const SETTLING_SWEEPS: usize = 20;
 /// Sweeps have met the rounding of single precision if no force has halved in so many, and in the last half.
 const PATIENCE: usize = 100;
 const SLIDING_SWEEPS: f32 = 50.0;
 
+/// What a sweep did in each lane.
+#[derive(Clone, Copy, Default)]
+pub struct Outcome {
+    /// The largest force that a coefficient gave way to.
+    pub largest_force: Singles,
+    /// Negative if it worked against the direction in which the step had been going.
+    pub alignment: Singles,
+    pub squared_forces: Singles,
+}
+
+#[derive(Clone, Copy)]
+struct Lane {
+    /// The share of its first force that may remain, and then that force.
+    goal: f32,
+    /// The sweeps since it lost its momentum, and the least sum of squared forces in those.
+    streak: f32,
+    calmest: f32,
+    /// Its force when that last halved.
+    mark: f32,
+    /// How many columns bore its force in the last sweep.
+    spread: f32,
+}
+
 pub struct Pace {
     pub sweeps: usize,
     budget: usize,
-    /// The share of each lane's first force that may remain, and then that force.
-    goals: Singles,
-    /// The sweeps since one worked against a lane's momentum.
-    streaks: Singles,
-    /// Each lane's force when it last halved, and the sweep at which any did.
-    marks: Singles,
+    lanes: [Lane; LANES],
+    /// The sweep at which any force last halved.
     last_gain: usize,
-    /// How many columns bore each lane's force in the last sweep, and the most that make a valley.
-    spreads: Singles,
+    /// The most columns that make a valley, and the sweeps before one may end them.
     valley: f32,
-    /// The sweeps before a valley may end them.
     least: usize,
+    /// By how much the squared forces may grow under momentum.
+    swing: f32,
 }
 
 impl Pace {
+    pub fn new(reductions: Singles, budget: usize) -> Self {
+        let lane =
+            |goal: f32| Lane { goal, streak: 0.0, calmest: f32::INFINITY, mark: f32::INFINITY, spread: 0.0 };
+        let lanes = reductions.0.map(lane);
+        Self { sweeps: 0, budget, lanes, last_gain: 0, valley: 0.0, least: usize::MAX, swing: f32::INFINITY }
+    }
+
     /// An exact model is worth staying with, and loses its momentum when it is left. Each of the
     /// `failures` to gain from a valley doubles the sweeps before one ends them.
-    pub fn new(reductions: Singles, budget: usize, is_exact: bool, failures: u32) -> Self {
-        let (streaks, marks, spreads) = (Singles::ZERO, f32::INFINITY.into(), Singles::ZERO);
-        let valley = if is_exact { 3.0 } else { 10.0 };
-        Self {
-            sweeps: 0,
-            budget,
-            goals: reductions,
-            streaks,
-            marks,
-            last_gain: 0,
-            spreads,
-            valley,
-            least: SETTLING_SWEEPS << failures,
-        }
+    pub fn ending_in_valleys(self, is_exact: bool, failures: u32) -> Self {
+        Self { valley: if is_exact { 3.0 } else { 10.0 }, least: SETTLING_SWEEPS << failures, ..self }
+    }
+
+    /// Where the bounds on the curvature are tight, sweeps can swing ever wider without working against their
+    /// momentum. This drops it when their forces grow.
+    pub fn wary(self) -> Self {
+        Self { swing: 2.0, ..self }
+    }
+
+    pub fn goals(&self) -> Singles {
+        Singles(from_fn(|lane| self.lanes[lane].goal))
     }
 
     /// Nesterov's.
     pub fn momentum(&self) -> Singles {
-        self.streaks / (self.streaks + 3.0)
+        Singles(from_fn(|lane| self.lanes[lane].streak / (self.lanes[lane].streak + 3.0)))
     }
 
     /// Takes note of a sweep. There is no use in another if each lane is at its goal or in a valley.
-    pub fn goes_on(&mut self, Outcome { largest_force, alignment, squared_forces }: Outcome) -> bool {
+    pub fn goes_on(&mut self, outcome: Outcome) -> bool {
         self.sweeps += 1;
-        if self.sweeps == 1 {
-            self.goals = self.goals * largest_force;
-        }
-        self.spreads = squared_forces / largest_force.squared();
-        self.streaks =
-            self.streaks.zip(alignment, |streak, alignment| if alignment > 0.0 { streak + 1.0 } else { 0.0 });
         let mut is_needed = false;
-        for (lane, force) in
-            (0..LANES).zip(largest_force.0).filter(|&(lane, force)| force > self.goals.0[lane])
-        {
-            if force <= 0.5 * self.marks.0[lane] {
-                (self.marks.0[lane], self.last_gain) = (force, self.sweeps);
+        for (index, lane) in self.lanes.iter_mut().enumerate() {
+            let (force, squares) = (outcome.largest_force.0[index], outcome.squared_forces.0[index]);
+            lane.goal *= if self.sweeps == 1 { force } else { 1.0 };
+            (lane.streak, lane.calmest) =
+                match outcome.alignment.0[index] > 0.0 && squares / self.swing <= lane.calmest {
+                    true => (lane.streak + 1.0, squares.min(lane.calmest)),
+                    false => (0.0, f32::INFINITY),
+                };
+            lane.spread = squares / (force * force);
+            if force > lane.goal {
+                if force <= 0.5 * lane.mark {
+                    (lane.mark, self.last_gain) = (force, self.sweeps);
+                }
+                // On a slide the force is constant, and only momentum gets anywhere.
+                if lane.streak >= SLIDING_SWEEPS {
+                    self.last_gain = self.sweeps;
+                }
+                is_needed |= self.sweeps < self.least || lane.spread > self.valley;
             }
-            // On a slide the force is constant, and only momentum gets anywhere.
-            if self.streaks.0[lane] >= SLIDING_SWEEPS {
-                self.last_gain = self.sweeps;
-            }
-            is_needed |= self.sweeps < self.least || self.spreads.0[lane] > self.valley;
         }
         is_needed && self.sweeps < self.budget.min(self.last_gain + self.last_gain.max(PATIENCE))
     }
 
     /// Whether the sweeps were slow in a lane, and ended with few columns on the move.
     pub fn is_near_valley(&self, lane: usize) -> bool {
-        self.sweeps >= SETTLING_SWEEPS && self.spreads.0[lane] <= 3.0 * self.valley
+        self.sweeps >= SETTLING_SWEEPS && self.lanes[lane].spread <= 3.0 * self.valley
     }
 }

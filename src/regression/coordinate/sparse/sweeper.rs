@@ -6,7 +6,9 @@ use std::iter::zip;
 use super::gram::GramHessian;
 use super::hessian::HessianOf;
 use super::model::{Fit, Models};
-use super::pace::Pace;
+use super::nests::Nest;
+use super::pace::{Pace, TIME_PER_CHECK};
+use super::selection::Swept;
 use super::valleys::Valleys;
 use crate::error::Result;
 use crate::linalg::{Lanes, Singles};
@@ -15,27 +17,21 @@ use crate::regression::coordinate::minimizer::{Minimizer, Preference, Request};
 use crate::regression::loss::{Loss, MomentLoss};
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
-use crate::regression::screening::Screen;
 
-/// The most nanoseconds of sweeps between two checks, and so between two chances to stop.
-const TIME_PER_CHECK: f64 = 1e9;
 /// A replay costs about one sweep.
 const SWEEPS_PER_REPLAY: usize = 24;
-
-const SWEPT: Screen = Screen { share: 0.8, for_each_active: 3, besides: 200 };
-
-/// The groups of a step, and whether some that want to move had to wait.
-pub struct Swept {
-    pub subset: Subset,
-    is_cut_short: bool,
-}
+/// Moving the nests costs a few, and leaves alone those whose force is within this share of the goal.
+const SWEEPS_PER_NEST_MOVE: usize = 2;
+const NEST_SLACK: f32 = 0.1;
 
 pub struct SparseSweeper<'a, L, H> {
     /// Lane k belongs to path k mod m.
     problems: Vec<&'a Problem<L>>,
     hessian: H,
     /// The groups that are arranged for sweeping.
-    arranged: Vec<usize>,
+    pub arranged: Vec<usize>,
+    /// Theirs, once sweeps have gone on for long enough to look for them.
+    nests: Option<Vec<Nest>>,
     models: Models,
     valleys: Valleys,
 }
@@ -49,40 +45,8 @@ impl<'a, 'b> SparseSweeper<'a, MomentLoss<'b>, GramHessian> {
 
 impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
     pub fn new(problems: Vec<&'a Problem<L>>, hessian: H) -> Self {
-        let (arranged, models, valleys) = Default::default();
-        Self { problems, hessian, arranged, models, valleys }
-    }
-
-    /// The groups to sweep. At one λ they only grow, and stay as they are unless another wants to move.
-    pub fn select(&self, requests: &[Request<'_, '_, L>], candidates: &Subset) -> Swept {
-        let penalty = &self.problems[0].penalty;
-        let (mut is_swept, mut is_cut_short) = (vec![false; penalty.groups().len()], false);
-        let is_under_way = requests.iter().any(|request| request.last_gap.is_some());
-        let kept = self
-            .arranged
-            .iter()
-            .filter(|group| is_under_way && candidates.groups.binary_search(group).is_ok());
-        kept.for_each(|&group| is_swept[group] = true);
-        let others: Vec<usize> =
-            candidates.groups.iter().copied().filter(|&group| !is_swept[group]).collect();
-        let screen = Screen { besides: SWEPT.besides + candidates.groups.len() - others.len(), ..SWEPT };
-        let select = |screen: Screen| {
-            let iterates = requests.iter().map(|request| &*request.iterate);
-            let others = &others;
-            iterates.map(move |own| {
-                screen.select(&own.problem.penalty, others, own.lambda, &own.beta, &own.gradient)
-            })
-        };
-        if select(Screen { share: 1.0, ..screen }).any(|selection| !selection.groups.is_empty()) {
-            for selection in select(screen) {
-                selection.groups.iter().for_each(|&group| is_swept[group] = true);
-                is_cut_short |= selection.is_cut_short;
-            }
-        }
-        Swept {
-            subset: Subset::of(penalty, (0..is_swept.len()).filter(|&group| is_swept[group])),
-            is_cut_short,
-        }
+        let (arranged, nests, models, valleys) = Default::default();
+        Self { problems, hessian, arranged, nests, models, valleys }
     }
 
     /// Collective: takes a Newton step for each request.
@@ -95,6 +59,7 @@ impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
         if self.arranged != swept.subset.groups {
             self.arranged.clone_from(&swept.subset.groups);
             self.hessian.arrange(&self.problems, &swept.subset);
+            self.nests = None;
         }
         let totals = self.hessian.take_curvatures(&self.problems, requests, network)?;
         let whole = totals.iter().fold(Lanes::ZERO, |sum, &total| sum + total);
@@ -114,6 +79,10 @@ impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
         }
         let mut pace = self.pace(requests, swept.is_cut_short);
         while pace.goes_on(self.models.sweep(&mut self.hessian, &fits, pace.momentum(), network)?) {
+            if pace.sweeps.is_multiple_of(SWEEPS_PER_NEST_MOVE) {
+                let nests = self.nests.get_or_insert_with(|| self.hessian.nests());
+                self.models.move_nests(&mut self.hessian, nests, pace.goals() * NEST_SLACK, network)?;
+            }
             if pace.sweeps.is_multiple_of(SWEEPS_PER_REPLAY) {
                 self.models.replay(&mut self.hessian);
             }
@@ -141,7 +110,7 @@ impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
         };
         let reduction = |request: &Request<'_, '_, L>| (0.5 * request.reduction()).clamp(floor, 0.3) as f32;
         let reductions = Singles(from_fn(|lane| in_lane(requests, lane).map_or(1.0, reduction)));
-        Pace::new(reductions, budget, is_exact, self.valleys.failures)
+        Pace::new(reductions, budget).ending_in_valleys(is_exact, self.valleys.failures)
     }
 
     /// Moves an iterate by its lane's step, in which 1 changes the predictor by `unit`.
@@ -179,7 +148,7 @@ impl<'b> Minimizer<MomentLoss<'b>> for SparseSweeper<'_, MomentLoss<'b>, GramHes
         candidates: &Subset,
         network: &mut Network,
     ) -> Result<()> {
-        let swept = self.select(requests, candidates);
+        let swept = Swept::select(&self.arranged, requests, candidates);
         self.step(requests, &swept, network)
     }
 }

@@ -14,7 +14,7 @@ use crate::network::Network;
 use crate::regression::coordinate::dense::{Block, Effort};
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::iterate::Iterate;
-use crate::regression::loss::Loss;
+use crate::regression::loss::{Loss, Precision};
 use crate::regression::path::Coefficients;
 
 /// The most columns of a lane's valleys. Whole groups may have twice as many.
@@ -88,7 +88,7 @@ impl Valleys {
         {
             let (Iterate { problem, position, .. }, mut block) = (&*request.iterate, Block::default());
             self.groups[request.place].iter().for_each(|&group| block.push(&problem.penalty, group));
-            block.complete(&problem.loss, &position.curvature, network)?;
+            block.complete(&problem.loss, (&position.curvature, Precision::Full), &[], network)?;
             blocks.push((request, block));
         }
         let mut changes = Vec::new();

@@ -1,0 +1,223 @@
+//! A column that is nearly a combination of the levels of a category: a department and its lecturers, a
+//! year and its films, the intercept and any large category. Raising it and lowering them changes almost
+//! no prediction, and sweeps crawl that way. The levels share no row, so the minimiser over the whole *nest*
+//! is a search along one line, on which each level follows at its own best.
+
+use std::array::from_fn;
+use std::iter::zip;
+
+use super::hessian::{Diagonal, Schedule};
+use crate::linalg::{LANES, Lanes, Singles, vectorized};
+
+/// The share of a parent's squares that its children must explain.
+const EXPLAINED: f32 = 0.8;
+/// A column is the child of at most so many, which bounds the work.
+const MOST_PARENTS: u8 = 4;
+/// The share of a parent's curvature that is lost in rounding.
+const LEAST_CURVATURE: f32 = 1e-6;
+const MOST_HALVINGS: usize = 24;
+
+/// A column of the schedule that is a block of its own.
+#[derive(Clone, Copy)]
+pub struct Member {
+    pub block: usize,
+    pub column: usize,
+}
+
+pub struct Nest {
+    /// `None` is the intercept.
+    pub parent: Option<Member>,
+    /// Each with its product with the parent.
+    pub children: Vec<(Member, Singles)>,
+}
+
+/// The model along one coefficient, from where that stands.
+#[derive(Clone, Copy, Default)]
+pub struct Line {
+    /// Minus the slope, were the coefficient positive, and were it negative.
+    pub forces: [Singles; 2],
+    /// The change that takes it to zero.
+    pub kink: Singles,
+    pub curvature: Singles,
+}
+
+/// The nests of a schedule. `earlier` gives a column's products with those before it, among which are its
+/// parents. `share` is the intercept's product with itself.
+pub fn find<'a>(
+    schedule: &Schedule,
+    diagonal: &[Diagonal],
+    share: f32,
+    earlier: impl Fn(usize) -> (&'a [u32], &'a [Singles]),
+) -> Vec<Nest> {
+    let intercept = schedule.columns.len();
+    let mut members = vec![None; intercept];
+    for (block, (_, columns)) in schedule.blocks.iter().enumerate().filter(|own| own.1.1.len() == 1) {
+        members[columns.start] = Some(Member { block, column: columns.start });
+    }
+    let parents = |child: usize| {
+        let (partners, products) = earlier(child);
+        let columns = zip(partners, products).map(|(&parent, &product)| (parent as usize, product));
+        columns.filter(|&(parent, _)| members[parent].is_some()).chain([(intercept, diagonal[child].sum)])
+    };
+    let squares = |column: usize| diagonal.get(column).map_or(share * LANES as f32, |own| own.bound.total());
+
+    let (mut nests, mut counts) = (Vec::new(), vec![0; intercept]);
+    let (mut explained, mut nest_of) = (vec![0.0; intercept + 1], vec![None; intercept + 1]);
+    for category in categories(schedule, |column| earlier(column).0) {
+        let children = || category.iter().filter_map(|&column| members[column]);
+        let mut met = Vec::new();
+        for child in children().map(|child| child.column).filter(|&child| squares(child) > 0.0) {
+            for (parent, product) in parents(child) {
+                met.extend((explained[parent] == 0.0).then_some(parent));
+                explained[parent] += product.total().powi(2) / squares(child);
+            }
+        }
+        // The intercept comes first, and then the fullest columns.
+        met.sort_unstable_by_key(|&parent| (parent + 1) % (intercept + 1));
+        let first = nests.len();
+        for &parent in &met {
+            if std::mem::take(&mut explained[parent]) > EXPLAINED * squares(parent) {
+                nest_of[parent] = Some(nests.len());
+                nests.push(Nest { parent: members.get(parent).copied().flatten(), children: Vec::new() });
+            }
+        }
+        for child in children().take_while(|_| nests.len() > first).collect::<Vec<_>>() {
+            parents(child.column)
+                .filter_map(|(parent, product)| Some((nest_of[parent]?, product)))
+                .for_each(|(nest, product)| nests[nest].children.push((child, product)));
+        }
+        met.iter().for_each(|&parent| nest_of[parent] = None);
+    }
+    nests.iter_mut().for_each(|nest| nest.children.sort_unstable_by_key(|(child, _)| child.column));
+    nests.retain(|Nest { children, .. }| {
+        let has_room = children.iter().all(|(child, _)| counts[child.column] < MOST_PARENTS);
+        children.iter().for_each(|(child, _)| counts[child.column] += u8::from(has_room));
+        has_room
+    });
+    nests
+}
+
+/// Runs of columns of one response that follow each other in the data and share no row.
+fn categories<'a>(schedule: &Schedule, earlier: impl Fn(usize) -> &'a [u32]) -> Vec<Vec<usize>> {
+    let coefficient = |column: usize| schedule.columns[column].coefficient;
+    // For each column, the last coefficient before its own with which it shares a row.
+    let mut last_met = vec![None; schedule.columns.len()];
+    for column in 0..last_met.len() {
+        for &other in earlier(column) {
+            let mut pair = [column, other as usize];
+            pair.sort_unstable_by_key(|&column| coefficient(column));
+            last_met[pair[1]] = last_met[pair[1]].max(Some(coefficient(pair[0])));
+        }
+    }
+    let (mut order, mut runs) =
+        (Vec::from_iter(schedule.by_coefficient.iter().map(|place| place.index)), Vec::<Vec<usize>>::new());
+    order.sort_by_key(|&column| schedule.columns[column].response);
+    for column in order {
+        let goes_on = |first: usize| {
+            schedule.columns[first].response == schedule.columns[column].response
+                && last_met[column] < Some(coefficient(first))
+        };
+        match runs.last_mut().filter(|run| goes_on(run[0])) {
+            Some(run) => run.push(column),
+            None => runs.push(vec![column]),
+        }
+    }
+    runs
+}
+
+/// A child as the search sees it. Its curvature times its best change, plus `product` times the parent's, is
+/// `held` plus the latter where that lies between its forces, and else the nearer force.
+pub struct Child {
+    product: Singles,
+    inverse: Singles,
+    held: Singles,
+    forces: [Singles; 2],
+}
+
+impl Child {
+    #[inline(always)]
+    pub fn new(line: Line, product: Singles) -> Self {
+        let inverse = Singles::from(1.0) / line.curvature;
+        Self { product, inverse, held: line.curvature * line.kink, forces: line.forces }
+    }
+
+    /// After a `change` of the parent: were the child positive, and were it negative.
+    #[inline(always)]
+    pub fn best_changes(&self, change: Singles) -> [Singles; 2] {
+        let pushed = self.product * change;
+        [(self.forces[0] - pushed) * self.inverse, (self.forces[1] - pushed) * self.inverse]
+    }
+
+    #[inline(always)]
+    fn force(&self, change: Singles) -> Singles {
+        (self.held + self.product * change).at_most(self.forces[1]).at_least(self.forces[0])
+    }
+}
+
+/// A change of the parent that lowers the model if the children follow: Newton's, halved until the slopes
+/// halfway and at its end vouch for it. A force within the `slack` counts as none, or else rounding errors
+/// would throw a flat nest from kink to kink.
+#[inline(never)]
+pub fn search(parent: Line, children: &[Child], slack: Singles) -> Singles {
+    let followed = sum(
+        children,
+        #[inline(always)]
+        |child| child.product,
+    );
+    let held = sum(
+        children,
+        #[inline(always)]
+        |child| {
+            child.product * child.force(Singles::ZERO).zip(child.held, |force, held| f32::from(force == held))
+        },
+    );
+    let curvature = (parent.curvature - followed).at_least(parent.curvature * LEAST_CURVATURE);
+    let resistance = |change: Singles| {
+        curvature * change
+            + sum(
+                children,
+                #[inline(always)]
+                |child| child.force(change),
+            )
+    };
+    let first = resistance(Singles::ZERO);
+    let [positive, negative] = parent.forces.map(|force| {
+        let force = force - first;
+        (force - force.at_most(slack).at_least(slack * -1.0)) / (curvature + held)
+    });
+    // Just before the end of a change.
+    let slope = |change: Singles| {
+        let is_negative = |change: f32, kink: f32| change < kink || (change == kink && change > 0.0);
+        let force = |lane: usize| {
+            parent.forces[usize::from(is_negative(change.0[lane], parent.kink.0[lane]))].0[lane]
+        };
+        resistance(change) - Singles(from_fn(force))
+    };
+    let (mut change, mut far, mut taken) =
+        (parent.kink.at_most(negative).at_least(positive), None, Singles::ZERO);
+    for _ in 0..MOST_HALVINGS {
+        if change == Singles::ZERO {
+            break;
+        }
+        let near = slope(change * 0.5);
+        let rise = change * (far.replace(near).unwrap_or_else(|| slope(change)) + near);
+        let lower = change * rise.zip(0.0, |rise, _| f32::from(rise <= 0.0));
+        (taken, change) = (taken + lower, (change - lower) * 0.5);
+    }
+    taken
+}
+
+/// Σ `term`·product/curvature. It nearly cancels the parent's own term, so it is taken in double precision.
+#[inline(never)]
+fn sum(children: &[Child], term: impl Fn(&Child) -> Singles) -> Singles {
+    let mut sum = Lanes::ZERO;
+    vectorized(
+        #[inline(always)]
+        || {
+            for child in children {
+                sum += Lanes::widened(child.product * child.inverse * term(child));
+            }
+        },
+    );
+    Singles::nearest(sum)
+}
