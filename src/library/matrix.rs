@@ -101,7 +101,8 @@ impl<'a> Matrix<'a> {
             },
             lines => {
                 validate_structure(lines)?;
-                lines.values.iter().position(|value| !value.is_finite()).map(|entry| {
+                let is_finite = lines.values.iter().fold(true, |all, value| all & value.is_finite());
+                lines.values.iter().take_while(|_| !is_finite).position(|value| !value.is_finite()).map(|entry| {
                     let line = lines.starts.partition_point(|&start| start <= entry) - 1;
                     let [row, column] = self.oriented(line, lines.indices[entry] as usize);
                     (row, column, lines.values[entry])

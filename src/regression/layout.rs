@@ -70,9 +70,12 @@ impl Layout {
             _ => Membership::Group(groups[column]),
         };
         let mut order: Vec<usize> = (0..groups.len()).collect();
-        order.sort_by_key(|&column| (membership(column), Bounds::rank(bounds_of(column))));
+        let key = |&column: &usize| (membership(column), Bounds::rank(bounds_of(column)));
+        if !order.iter().map(key).is_sorted() {
+            order.sort_by_key(key);
+        }
         let has_intercept_column = model.has_intercept() && !model.family.is_quadratic();
-        let (mut own_groups, mut free) = (Vec::new(), usize::from(has_intercept_column));
+        let (mut own_groups, mut free) = (Vec::with_capacity(sizes.len()), usize::from(has_intercept_column));
         for columns in order.chunk_by(|&a, &b| membership(a) == membership(b)) {
             let mut sides = columns.iter().flat_map(|&column| bounds_of(column));
             require!(
@@ -114,7 +117,7 @@ impl Layout {
         responses: usize,
         first_fit: Option<&[f64]>,
     ) -> Penalty {
-        let mut penalty = Penalty::default();
+        let mut penalty = Penalty::with_room(self.groups.len() + 1);
         let scaled_bounds = |coefficient: usize| {
             let (bounds, scale) =
                 (self.bounds(self.order[coefficient / responses]), scales[coefficient / responses]);
@@ -125,7 +128,9 @@ impl Layout {
             let adaptive =
                 first_fit.filter(|_| weight > 0.0).map(|fit| norm(&fit[span.clone()]).max(1e-100).recip());
             let mut own = GroupPenalty::new(adaptive.unwrap_or(weight), model.alpha, model.l1_ratio);
-            own.bounds = Bounds::new(span.clone().map(scaled_bounds));
+            if !self.bounds.is_empty() {
+                own.bounds = Bounds::new(span.clone().map(scaled_bounds));
+            }
             penalty.push(span.len(), own);
         }
         penalty.fuse(model.fusion);

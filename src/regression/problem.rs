@@ -67,7 +67,7 @@ impl<L: Loss> Problem<L> {
             (lengths[j] + offset) * null_curvature.sqrt()
         };
         let magnitudes: Vec<f64> = (0..lengths.len()).map(magnitude).collect();
-        let free = Subset::of(&penalty, (0..penalty.groups().len()).filter(|&group| penalty.is_free(group)));
+        let free = Subset::free(&penalty);
         let is_perfect = scaling.response_is_constant
             || (!loss.is_quadratic() && null_objective <= PERFECT_FIT * curvature);
         let (free, bounds) = penalty.bounds(&free).filter(|&(j, _)| lengths[j] > 0.0 && !is_perfect).unzip();

@@ -209,10 +209,11 @@ impl Design for SparseColumns<'_> {
     }
 
     fn mean_and_scatter(&self, column: usize, weights: &[f64], total: f64) -> (f64, f64) {
-        let (mut stored_weight, mut sum, mut scatter) = (0.0, 0.0, 0.0);
+        let (mut stored_weight, mut sum, mut squares) = (0.0, 0.0, 0.0);
         self.for_each_entry(column, weights.as_ptr(), |row, value| {
             stored_weight += weights[row];
             sum += weights[row] * value;
+            squares += weights[row] * value * value;
         });
         if stored_weight > 0.9 * total {
             // The weight of the zeros is a difference of sums, which is not exact enough here.
@@ -220,11 +221,8 @@ impl Design for SparseColumns<'_> {
             self.copy_centered(column, 0.0, 0, &mut dense);
             return crate::linalg::mean_and_scatter(&dense, weights, total);
         }
-        let mean = sum / total;
-        self.for_each_entry(column, weights.as_ptr(), |row, value| {
-            scatter += weights[row] * (value - mean) * (value - mean);
-        });
-        (mean, scatter + (total - stored_weight) * mean * mean)
+        // With a tenth of the weight on zeros, this difference loses a digit at most.
+        (sum / total, squares - sum * (sum / total))
     }
 
     fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {
@@ -294,10 +292,12 @@ impl Design for SparseColumns<'_> {
     ) {
         let (added, total) = (&columns[first..], total(weights));
         let (starts, entries) = self.weighted_rows(added, weights);
-        let mut sums = vec![0.0; columns.len()];
-        for (sum, &column) in zip(&mut sums, columns) {
-            self.for_each_entry(column, weights.as_ptr(), |row, value| *sum += weights[row] * value);
-        }
+        let sum = |&column: &usize| {
+            let mut sum = 0.0;
+            self.for_each_entry(column, weights.as_ptr(), |row, value| sum += weights[row] * value);
+            sum
+        };
+        let sums = Vec::from_iter(columns.iter().map(sum));
         let mut products = vec![0.0; added.len()];
         for (i, &column) in columns.iter().enumerate() {
             for ((product, &other), other_sum) in zip(&mut products, added).zip(&sums[first..]) {

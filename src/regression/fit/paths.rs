@@ -13,9 +13,10 @@ use crate::regression::adaptive;
 use crate::regression::consensus::{self, History};
 use crate::regression::folds::{FoldSize, training_rows};
 use crate::regression::grid::default_grid;
-use crate::regression::iterate::{Iterate, PathToSolve};
+use crate::regression::iterate::{Iterate, PathToSolve, evaluate};
 use crate::regression::layout::Layout;
 use crate::regression::loss::Loss;
+use crate::regression::penalty::Subset;
 use crate::regression::plan::Plan;
 use crate::regression::problem::Problem;
 use crate::regression::progress::{Progress, ProgressKeeper};
@@ -209,10 +210,13 @@ impl Paths<'_> {
         network: &mut Network,
     ) -> Result<(Fit, Vec<f64>)> {
         let mut null = Iterate::new(whole);
-        null.evaluate_whole(network)?;
         let lambdas = match self.model.lambdas {
-            Lambdas::Given(ref lambdas) => lambdas.clone(),
+            Lambdas::Given(ref lambdas) => {
+                evaluate(&mut [&mut null], &Subset::free(&whole.penalty), network)?;
+                lambdas.clone()
+            }
             Lambdas::Path { count, ratio } => {
+                null.evaluate_whole(network)?;
                 default_grid(&null, count, ratio, self.is_wide(self.model.held_out(0)))
             }
         };

@@ -34,6 +34,11 @@ pub struct GapTerms {
 }
 
 impl Penalty {
+    /// Empty, with room for so many groups.
+    pub fn with_room(groups: usize) -> Self {
+        Self { groups: Vec::with_capacity(groups), plain: Vec::with_capacity(groups), ..Self::default() }
+    }
+
     pub fn push(&mut self, size: usize, mut penalty: GroupPenalty) {
         if size == 1 {
             (penalty.l1, penalty.l2) = (penalty.l1 + penalty.l2, 0.0);
@@ -169,10 +174,12 @@ impl Penalty {
 
     /// The least λ at which `gradient` is a subgradient at zero, unpenalised columns aside.
     pub fn dual_norm(&self, gradient: &[f64]) -> f64 {
-        let of_group = |group: &Group| group.penalty.dual_norm(&gradient[group.span.clone()]);
+        let penalized = (0..self.groups.len()).filter(|&group| !self.is_free(group));
         match self.fusion {
             Some(fusion) => fusion.dual_norm(&self.groups, gradient),
-            None => self.penalized().map(of_group).fold(0.0, f64::max),
+            None => penalized
+                .map(|group| self.dual_norm_of(group, &gradient[self.span(group)]))
+                .fold(0.0, f64::max),
         }
     }
 
@@ -248,16 +255,27 @@ impl Subset {
         Self::of(whole, 0..whole.groups.len())
     }
 
+    /// The unpenalised groups.
+    pub fn free(whole: &Penalty) -> Self {
+        Self::of(whole, (0..whole.groups.len()).filter(|&group| whole.is_free(group)))
+    }
+
     pub fn of(whole: &Penalty, groups: impl IntoIterator<Item = usize>) -> Self {
-        let mut subset = Self::default();
-        groups.into_iter().for_each(|group| subset.push(whole, group));
+        let groups = groups.into_iter();
+        let room = || Vec::with_capacity(groups.size_hint().0);
+        let mut subset = Self { groups: room(), coefficients: room() };
+        groups.for_each(|group| subset.push(whole, group));
         subset
     }
 
     /// The other groups, of a subset whose own increase.
     pub fn complement(&self, whole: &Penalty) -> Self {
         let mut own = self.groups.iter().peekable();
-        Self::of(whole, (0..whole.groups.len()).filter(|group| own.next_if_eq(&group).is_none()))
+        let mut others = (0..whole.groups.len()).filter(|group| own.next_if_eq(&group).is_none());
+        Self::of(
+            whole,
+            (self.groups.len()..whole.groups.len()).map(|_| others.next().expect("they were counted")),
+        )
     }
 
     #[inline]
