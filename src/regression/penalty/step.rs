@@ -1,5 +1,7 @@
 //! The minimiser over one group of ½(u − β)'A(u − β) + g'(u − β) + penalty(u), the others fixed.
 
+use std::iter::zip;
+
 use faer::MatRef;
 
 use super::group::GroupPenalty;
@@ -64,13 +66,25 @@ impl GroupStep {
 impl GroupPenalty {
     /// The same minimiser for a diagonal A of positive `curvatures`. `pull` comes in as Aβ − g, and
     /// leaves as u. `length` is a guess at the norm of u.
+    #[inline]
     pub fn minimize_diagonal(self, curvatures: &[f64], pull: &mut [f64], length: f64) {
-        self.threshold_pull(pull);
-        if norm(pull) <= self.l2 {
+        if self.l1 > 0.0 || !self.bounds.is_none() {
+            self.threshold_pull(pull);
+        }
+        let excess = norm(pull) - self.l2;
+        if excess <= 0.0 {
             return pull.fill(0.0);
         }
-        let curvature = |index: usize| curvatures[index] + self.ridge;
-        let length = if self.l2 > 0.0 { solve_for_norm(pull, curvature, self.l2, length) } else { 1.0 };
+        let length = match self.l2 > 0.0 {
+            true => solve_for_norm(
+                (pull, excess),
+                curvatures,
+                |curvature| curvature + self.ridge,
+                self.l2,
+                length,
+            ),
+            false => 1.0,
+        };
         if !self.bounds.is_none() {
             return self.shrink_within_bounds(|index| curvatures[index], pull, length);
         }
@@ -106,26 +120,53 @@ fn in_eigenbasis(
     }
     // Along a null direction z is rounding error.
     let negligible = 1e-15 * eigen.largest();
-    let curvature = |index: usize| eigen.values[index].max(negligible) + penalty.ridge;
-    let length =
-        if penalty.l2 > 0.0 { solve_for_norm(rotated, curvature, penalty.l2, norm(beta)) } else { 1.0 };
+    let curvature = |value: f64| value.max(negligible) + penalty.ridge;
+    let excess = norm(rotated) - penalty.l2;
+    let length = if penalty.l2 > 0.0 {
+        solve_for_norm((rotated, excess), &eigen.values, curvature, penalty.l2, norm(beta))
+    } else {
+        1.0
+    };
     for (index, value) in rotated.iter().enumerate().rev() {
-        axpy(length * value / (curvature(index) * length + penalty.l2), eigen.vector(index), updated);
+        axpy(
+            length * value / (curvature(eigen.values[index]) * length + penalty.l2),
+            eigen.vector(index),
+            updated,
+        );
     }
 }
 
-/// The root t of Σ zᵢ²/(dᵢt + l2)² = 1. The power −½ of that sum is concave in t
-/// and nearly linear, so after one step from `guess` Newton's method climbs to the root in a few.
-fn solve_for_norm(rotated: &[f64], curvature: impl Fn(usize) -> f64, l2: f64, guess: f64) -> f64 {
-    let least = (norm(rotated) - l2).max(0.0) / (0..rotated.len()).map(&curvature).fold(0.0, f64::max);
+/// The root t of Σ zᵢ²/(dᵢt + l2)² = 1, where z's norm exceeds l2 by `excess` and dᵢ is the rising `curvature` of an
+/// entry of `diagonal`. The power −½ of that sum is concave in t and
+/// nearly linear, so after one step from `guess` Newton's method climbs to the root in a few.
+#[inline]
+fn solve_for_norm(
+    (z, excess): (&[f64], f64),
+    diagonal: &[f64],
+    curvature: impl Fn(f64) -> f64,
+    l2: f64,
+    guess: f64,
+) -> f64 {
+    /// Sums side by side, whose divisions are one instruction.
+    const WIDTH: usize = 4;
+    let largest =
+        diagonal[..z.len()].iter().fold(0.0, |largest, &entry| if entry > largest { entry } else { largest });
+    let least = excess.max(0.0) / curvature(largest);
+    let ((z, last_z), (diagonal, last_diagonal)) =
+        (z.as_chunks::<WIDTH>(), diagonal[..z.len()].as_chunks::<WIDTH>());
     let mut length = guess.max(least);
     for _ in 0..100 {
-        let (mut sum, mut slope) = (0.0, 0.0);
-        for (index, value) in rotated.iter().enumerate() {
-            let inverse = (curvature(index) * length + l2).recip();
-            sum += (value * inverse).powi(2);
-            slope += (value * inverse).powi(2) * inverse * curvature(index);
+        let (mut sums, mut slopes) = ([0.0; WIDTH], [0.0; WIDTH]);
+        let mut add = |lane: usize, value: f64, entry: f64| {
+            let inverse = (curvature(entry) * length + l2).recip();
+            sums[lane] += (value * inverse).powi(2);
+            slopes[lane] += (value * inverse).powi(2) * inverse * curvature(entry);
+        };
+        for (z, diagonal) in zip(z, diagonal) {
+            (0..WIDTH).for_each(|lane| add(lane, z[lane], diagonal[lane]));
         }
+        zip(last_z, last_diagonal).for_each(|(&value, &entry)| add(0, value, entry));
+        let [sum, slope] = [sums, slopes].map(|parts| (parts[0] + parts[2]) + (parts[1] + parts[3]));
         let step = sum * (sum.sqrt() - 1.0) / slope;
         let before = length;
         length = (length + step).max(least);

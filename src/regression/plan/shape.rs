@@ -2,6 +2,7 @@
 
 use super::size::Size;
 use crate::linalg::Accumulator;
+use crate::regression::family::Response;
 use crate::regression::layout::Layout;
 use crate::regression::loss::MOST_POINTS;
 use crate::regression::settings::{Lambdas, Method, Model};
@@ -33,6 +34,7 @@ pub struct Shape {
     /// Pairs of a problem and a λ.
     fits: f64,
     is_sparse: bool,
+    has_classes: bool,
     /// Whether its path ends so soon that it selects few columns.
     is_shallow: bool,
     /// Up to so many dense columns, sweeping their Gram matrix beats sweeping the rows.
@@ -61,6 +63,7 @@ impl Shape {
             fits: lambdas as f64 * model.problems(folds) as f64,
             is_shallow: matches!(model.lambdas, Lambdas::Path { ratio: Some(ratio), .. } if ratio > 0.02),
             is_sparse: SPARSE_RATIO * size.shard.entries as f64 <= rows * columns,
+            has_classes: model.family.response() == Response::Classes,
             worth_merging: rows
                 / if size.shard.is_packed { ROWS_PER_PACKED_COLUMN } else { ROWS_PER_MERGED_COLUMN },
             solver_bytes: f64::INFINITY,
@@ -150,7 +153,7 @@ impl Shape {
         let support = if model.alpha < DENSE_BELOW_ALPHA {
             self.coefficients()
         } else {
-            0.3 * self.coefficients().min(self.rows)
+            0.3 * self.responses * self.columns.min(self.rows)
         };
         POINT_BYTES * self.fits + 16.0 * lambdas * support
     }
@@ -183,14 +186,19 @@ impl Shape {
             (24.0 * batch + 24.0 * cohort + 64.0) * values + (24.0 * batch + 128.0 * cohort) * coefficients;
         let solver = match method {
             Method::Coordinate if self.is_sparse => {
-                let swept = (size.total_rows as f64 / (4.0 * coefficients)).min(if self.is_shallow {
+                let swept = (size.total_rows as f64 / (4.0 * self.columns)).min(if self.is_shallow {
                     0.05
                 } else {
                     1.0
                 });
-                let entries = size.shard.entries as f64 * self.responses;
-                96.0 * values
-                    + self.solver_bytes.min(swept * (SWEPT_ENTRY_BYTES * entries + 450.0 * coefficients))
+                // Classes share their entries, and are swept one fit at a time.
+                let (copies, of_value, of_coefficient) =
+                    if self.has_classes { (1.0, 40.0, 200.0) } else { (self.responses, 96.0, 450.0) };
+                let entries = size.shard.entries as f64 * copies;
+                of_value * values
+                    + self
+                        .solver_bytes
+                        .min(swept * (SWEPT_ENTRY_BYTES * entries + of_coefficient * coefficients))
                     + (2.0 + cohort) * square(self.usual_merged())
             }
             Method::Coordinate => {
