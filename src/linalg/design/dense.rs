@@ -12,14 +12,12 @@ use rayon::prelude::*;
 
 use super::interface::{Design, cross_products};
 use crate::linalg::dense::add_product;
-use crate::linalg::gram::rough;
+use crate::linalg::gram::rough_gram;
 use crate::linalg::products::{
     BundleTile, Combinations, LINE, Stored, TOTALS, Term, Tile, add_terms, has_many_registers,
 };
 use crate::linalg::threads::shares;
-use crate::linalg::{
-    Lanes, WIDE_LANES, add_gram, matrix_storage, mean_and_scatter, mirror_lower, prefetch, vectorized,
-};
+use crate::linalg::{Lanes, add_gram, matrix_storage, mean_and_scatter, mirror_lower, vectorized};
 
 /// Rows in one tile: few enough that the vectors stay in cache while the columns pass.
 const TILE_ROWS: usize = 2048;
@@ -343,50 +341,12 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
         first: usize,
         centers: &[f64],
         weights: &[f64],
-        mut block: MatMut<'_, f64>,
+        block: MatMut<'_, f64>,
     ) {
         if columns.len() < LEAST_ROUGH || columns.len() - first <= LINE {
             return self.gram(columns, first, centers, weights, block);
         }
-        let weighted: Vec<usize> = (0..self.rows).filter(|&row| weights[row] > 0.0).collect();
-        let (mut panel, heaviest) =
-            (vec![rough::EMPTY; columns.len()], weights.iter().copied().fold(0.0, f64::max));
-        block.fill(0.0);
-        for rows in weighted.chunks(rough::DEPTH) {
-            let roots = Vec::from_iter(rows.iter().map(|&row| (weights[row] / heaviest).sqrt()));
-            let span = rows[0]..rows[rows.len() - 1] + 1;
-            for (place, (values, &column)) in zip(&mut panel, columns).enumerate() {
-                let (values, rest) = bytemuck::cast_slice_mut::<_, f32>(values).split_at_mut(rows.len());
-                let (stored, center) = (&self.column(column)[span.clone()], centers[column]);
-                let upcoming = &self.column(columns[(place + 1).min(columns.len() - 1)])[span.clone()];
-                upcoming
-                    .iter()
-                    .step_by(size_of::<Lanes>() / size_of::<T>())
-                    .for_each(|value| prefetch(value));
-                if stored.len() == rows.len() {
-                    let roots = &roots[..];
-                    vectorized(
-                        #[inline(always)]
-                        move || {
-                            let (stored, roots) = (&stored[..values.len()], &roots[..values.len()]);
-                            for row in 0..values.len() {
-                                values[row] = (roots[row] * (stored[row].into() - center)) as f32;
-                            }
-                        },
-                    );
-                } else {
-                    for (value, (row, root)) in zip(values, zip(rows, &roots)) {
-                        *value = (root * (stored[row - span.start].into() - center)) as f32;
-                    }
-                }
-                rest[..WIDE_LANES].fill(0.0);
-            }
-            rough::add(block.as_mut(), &panel, rows.len());
-        }
-        block *= faer::Scale(heaviest);
-        let mut corner = block.get_mut(first.., ..).transpose_mut();
-        (0..corner.ncols())
-            .for_each(|k| corner[(k, k)] *= 1.0 + rough::ERROR * (columns.len() as f64).sqrt());
-        mirror_lower(corner);
+        let centered = Vec::from_iter(columns.iter().map(|&column| (self.column(column), centers[column])));
+        rough_gram(&centered, weights, block);
     }
 }

@@ -5,12 +5,13 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
-pub mod rough;
+mod rough;
 
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef};
 
 use super::threads::parallelism;
+pub use rough::rough_gram;
 
 /// Adds x'x to the lower triangle of `gram`.
 pub fn add_gram(mut gram: MatMut<'_, f64>, x: MatRef<'_, f64>) {

@@ -4,28 +4,74 @@
 //! double precision.
 
 use std::array::from_fn;
+use std::iter::zip;
 
 use faer::MatMut;
 use rayon::prelude::*;
 
+use crate::linalg::products::Stored;
 use crate::linalg::threads::parallelism;
-use crate::linalg::{WIDE_LANES, WideSingles, prefetch};
+use crate::linalg::{WIDE_LANES, WideSingles, mirror_lower, prefetch, vectorized};
 
 /// The rows of a panel. [`HELD`] of its columns stay in the first cache, and a [`BLOCK`] in the second.
-pub const DEPTH: usize = 48 * WIDE_LANES;
+const DEPTH: usize = 48 * WIDE_LANES;
 const HELD: usize = 5;
 const PASSING: usize = 2;
 const BLOCK: usize = 80;
 /// Raising the diagonal by this share, times the root of its length, outweighs errors that fall at random.
-pub const ERROR: f64 = 4e-7;
+const ERROR: f64 = 4e-7;
 
 /// A column of a panel. The spare line keeps columns out of each other's places in the cache.
-pub type Column = [WideSingles; DEPTH / WIDE_LANES + 1];
-pub const EMPTY: Column = [WideSingles::ZERO; _];
+type Column = [WideSingles; DEPTH / WIDE_LANES + 1];
+
+/// Writes the last columns of Z'·diag(weights)·Z, where Z has `columns` less their centres.
+pub fn rough_gram<T: Stored>(columns: &[(&[T], f64)], weights: &[f64], mut block: MatMut<'_, f64>) {
+    let weighted = Vec::from_iter((0..weights.len()).filter(|&row| weights[row] > 0.0));
+    let mut panel: Vec<Column> = vec![[WideSingles::ZERO; _]; columns.len()];
+    let heaviest = weights.iter().copied().fold(0.0, f64::max);
+    block.fill(0.0);
+    for rows in weighted.chunks(DEPTH) {
+        let roots = Vec::from_iter(rows.iter().map(|&row| (weights[row] / heaviest).sqrt()));
+        for (place, values) in panel.iter_mut().enumerate() {
+            let upcoming = &columns[(place + 1).min(columns.len() - 1)].0[rows[0]..=rows[rows.len() - 1]];
+            upcoming
+                .iter()
+                .step_by(size_of::<WideSingles>() / size_of::<T>())
+                .for_each(|value| prefetch(value));
+            pack(columns[place], (rows, &roots), values);
+        }
+        add(block.as_mut(), &panel, rows.len());
+    }
+    block *= faer::Scale(heaviest);
+    let first = columns.len() - block.ncols();
+    let mut corner = block.get_mut(first.., ..).transpose_mut();
+    (0..corner.ncols()).for_each(|k| corner[(k, k)] *= 1.0 + ERROR * (columns.len() as f64).sqrt());
+    mirror_lower(corner);
+}
+
+/// Writes some increasing `rows` of a centred column times their `roots`, and then a line of zeros.
+fn pack<T: Stored>((stored, center): (&[T], f64), (rows, roots): (&[usize], &[f64]), column: &mut Column) {
+    let (values, rest) = bytemuck::cast_slice_mut::<_, f32>(column).split_at_mut(rows.len());
+    rest[..WIDE_LANES].fill(0.0);
+    if rows[rows.len() - 1] - rows[0] >= rows.len() {
+        let entries = zip(values, zip(rows, roots));
+        return entries
+            .for_each(|(value, (&row, root))| *value = (root * (stored[row].into() - center)) as f32);
+    }
+    vectorized(
+        #[inline(always)]
+        move || {
+            let (stored, roots) = (&stored[rows[0]..][..values.len()], &roots[..values.len()]);
+            for row in 0..values.len() {
+                values[row] = (roots[row] * (stored[row].into() - center)) as f32;
+            }
+        },
+    );
+}
 
 /// Adds to `gram` the products of a `panel`'s columns with its last ones, on and above the diagonal. Only
 /// the first `rows` count, and zeros must follow them to the end of a line.
-pub fn add(gram: MatMut<'_, f64>, panel: &[Column], rows: usize) {
+fn add(gram: MatMut<'_, f64>, panel: &[Column], rows: usize) {
     let (first, lines) = (panel.len() - gram.ncols(), rows.div_ceil(WIDE_LANES));
     let is_shared = parallelism(rows * gram.nrows() * gram.ncols() / 4).degree() > 1;
     let add_block = |(index, mut block): (usize, MatMut<'_, f64>)| {

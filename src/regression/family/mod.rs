@@ -5,6 +5,7 @@ mod interface;
 mod logistic;
 mod multinomial;
 mod poisson;
+mod pools;
 mod risk_sets;
 mod squared;
 mod timeline;
@@ -12,7 +13,8 @@ mod timeline;
 pub use interface::{Directions, Family, LossValue, Observations, Response};
 pub use logistic::Logistic;
 pub use multinomial::{change_of_residual, expected};
-pub use risk_sets::{POOLS, RiskSets, Ties};
+pub use pools::{POOLS, Pools};
+pub use risk_sets::{RiskSets, Ties};
 pub use squared::Squared;
 pub use timeline::Timeline;
 

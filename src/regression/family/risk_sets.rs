@@ -15,13 +15,11 @@ use std::iter::zip;
 
 use faer::{Mat, MatRef};
 
+use super::pools::Pools;
 use super::timeline::Timeline;
 use crate::error::Result;
-use crate::linalg::{add_gram, exp, mirror_lower, total, vectorized};
+use crate::linalg::{add_gram, exp, mirror_lower, vectorized};
 use crate::network::Network;
-
-/// The spans of time into which [`RiskSets::pools`] divides the events.
-pub const POOLS: usize = 16;
 
 /// How events at one time are counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -151,42 +149,19 @@ impl<'a> RiskSets<'a> {
         Ok(())
     }
 
-    /// Collective: vectors u such that the Hessian at `predictor` is near its `curvature` less Σ u·u'.
-    ///
-    /// The Hessian is a covariance within each risk set, and risk sets that are close in time have nearly
-    /// the same mean. So each row's curvature is divided among spans of time as its hazard is, and each span
-    /// takes off its own mean. That stays positive semidefinite.
+    /// Collective: the pools at a `predictor` with this `curvature`.
     pub fn pools(
         &self,
         weights: &[f64],
         predictor: &[f64],
         curvature: &[f64],
         network: &mut Network,
-    ) -> Result<Vec<Vec<f64>>> {
+    ) -> Result<Pools> {
         let mut hazards = vec![0.0; predictor.len()];
         self.renew(weights, predictor, &mut hazards, network)?;
         self.for_each_row(|row, exposure| hazards[row] = exposure.hazard);
-        let mut levels =
-            Vec::from_iter(self.exposures.borrow()[..self.slots.len()].iter().map(|own| own.hazard));
-        levels.sort_unstable_by(f64::total_cmp);
-        let edge = |pool: usize| match pool {
-            0 => 0.0,
-            _ => levels.get(pool * levels.len() / POOLS).copied().unwrap_or(f64::MAX),
-        };
-        let of_pool = |pool: usize| {
-            let (from, to) = (edge(pool), edge(pool + 1));
-            let part = |(&hazard, curvature): (&f64, &f64)| match hazard > from {
-                true => curvature * (hazard.min(to) - from) / hazard,
-                false => 0.0,
-            };
-            Vec::from_iter(zip(&hazards, curvature).map(part))
-        };
-        let mut pools = Vec::from_iter((0..POOLS).map(of_pool));
-        let totals: [f64; POOLS] = network.sum_scalars(std::array::from_fn(|pool| total(&pools[pool])))?;
-        for (pool, total) in zip(&mut pools, totals).filter(|own| own.1 > 0.0) {
-            pool.iter_mut().for_each(|part| *part /= total.sqrt());
-        }
-        Ok(pools)
+        let of_slots = self.exposures.borrow()[..self.slots.len()].iter().map(|own| own.hazard).collect();
+        Pools::new(hazards, of_slots, curvature, network)
     }
 
     /// Shows `visit` each row with its exposure at the last renewal.

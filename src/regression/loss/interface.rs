@@ -8,7 +8,7 @@ use faer::{Mat, MatMut, MatRef};
 use crate::error::Result;
 use crate::linalg::{LANES, Ridge};
 use crate::network::Network;
-use crate::regression::family::{LossValue, POOLS};
+use crate::regression::family::{LossValue, POOLS, Pools};
 
 /// The most positions that share a pass over the data.
 pub const MOST_POINTS: usize = LANES;
@@ -144,13 +144,13 @@ pub trait Loss: Sized {
         self.hessian(curvature, coefficients, first, block);
     }
 
-    /// Collective: vectors u, if there are any, such that the Hessian by the predictor is near the curvature less Σ u·u'.
-    fn pools(_: &Position<'_, Self>, _: &mut Network) -> Result<Vec<Vec<f64>>> {
-        Ok(Vec::new())
+    /// Collective: those at a common point, if the loss has risk sets.
+    fn pools(_: &Position<'_, Self>, _: &mut Network) -> Result<Option<Pools>> {
+        Ok(None)
     }
 
-    /// The products of those with the columns of `coefficients`.
-    fn pool_sums(&self, _pools: &[Vec<f64>], _coefficients: &[usize]) -> Vec<[f64; POOLS]> {
+    /// The products of their vectors with the columns of `coefficients`.
+    fn pool_sums(&self, _: &Pools, _curvature: &[f64], _coefficients: &[usize]) -> Vec<[f64; POOLS]> {
         Vec::new()
     }
 

@@ -5,7 +5,7 @@ use faer::Mat;
 use super::table::{CONSENSUS, Table, algorithm, assert_same_objectives};
 use crate::linalg::Eigen;
 use crate::network::Network;
-use crate::regression::family::{Directions, Logistic, Observations, RiskSets, Timeline};
+use crate::regression::family::{Directions, Logistic, Observations, POOLS, RiskSets, Timeline};
 use crate::regression::*;
 
 #[test]
@@ -65,7 +65,8 @@ fn pools_bring_the_curvature_of_survival_close_to_its_hessian() {
 
     let plain = columns.transpose() * Mat::from_fn(2000, 3, |row, j| curvature[row] * columns[(row, j)]);
     let pools = sets.pools(&table.weights, predictor, &curvature, network).unwrap();
-    let sums = Mat::from_fn(pools.len(), 2000, |pool, row| pools[pool][row]) * &columns;
+    let vectors = Vec::from_iter((0..POOLS).map(|pool| pools.vector(pool, &curvature)));
+    let sums = Mat::from_fn(POOLS, 2000, |pool, row| vectors[pool][row]) * &columns;
     let pooled = &plain - sums.transpose() * &sums;
     let error = |near: &Mat<f64>| Eigen::new((near - &exact).as_ref()).largest() / exact.norm_max();
     assert!(error(&plain) > 1.0 && error(&pooled) < 0.05, "{} and {}", error(&plain), error(&pooled));

@@ -11,7 +11,7 @@ use super::polish::{Polisher, QuadraticModel, RATE_WINDOW};
 use crate::error::Result;
 use crate::linalg::{Anderson, LANES, Term, add_terms, axpy, dot};
 use crate::network::Network;
-use crate::regression::family::POOLS;
+use crate::regression::family::{POOLS, Pools};
 use crate::regression::loss::{Loss, Precision};
 use crate::regression::penalty::{GroupStep, Penalty, Subset};
 
@@ -72,7 +72,7 @@ impl Block {
         &mut self,
         loss: &impl Loss,
         curvature: (&[f64], Precision),
-        pools: &[Vec<f64>],
+        pools: Option<&Pools>,
         network: &mut Network,
     ) -> Result<()> {
         let (known, size) = (self.known, self.size());
@@ -86,8 +86,8 @@ impl Block {
             false => loss.hessian(curvature, &self.subset.coefficients, known, block),
         }
         network.sum(&mut added)?;
-        if self.is_coupled && !pools.is_empty() {
-            let mut sums = loss.pool_sums(pools, &self.subset.coefficients[known..]);
+        if let Some(pools) = pools.filter(|_| self.is_coupled) {
+            let mut sums = loss.pool_sums(pools, curvature.0, &self.subset.coefficients[known..]);
             network.sum(sums.as_flattened_mut())?;
             self.pool_sums.extend(sums);
             for (own, entries) in zip(&self.pool_sums[known..], added.chunks_mut(size)) {

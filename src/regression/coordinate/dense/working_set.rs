@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::linalg::Anderson;
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
+use crate::regression::family::Pools;
 use crate::regression::iterate::Iterate;
 use crate::regression::loss::{Loss, MOST_POINTS, Precision, RowLoss};
 use crate::regression::penalty::{Penalty, Subset};
@@ -62,7 +63,7 @@ pub struct WorkingSet {
     /// That of the Gram matrices.
     pub(super) curvature: Vec<f64>,
     /// The loss's pools at that curvature.
-    pools: Vec<Vec<f64>>,
+    pools: Option<Pools>,
     pub(super) anderson: Anderson,
     is_member: Vec<bool>,
     /// The size up to which slow sweeps have called for one block.
@@ -141,9 +142,9 @@ impl WorkingSet {
             let contraction = self.effort(request).reduction;
             self.intended_contractions[request.place] = (!has_violators).then_some(contraction);
         }
-        self.blocks
-            .iter_mut()
-            .try_for_each(|block| block.complete(loss, (&self.curvature, precision), &self.pools, network))
+        self.blocks.iter_mut().try_for_each(|block| {
+            block.complete(loss, (&self.curvature, precision), self.pools.as_ref(), network)
+        })
     }
 
     /// Whether its Gram matrices, with the residual between them, make the whole Hessian.

@@ -2,6 +2,7 @@
 //!
 //! A sweep costs the columns' entries, and most of that is fetching a row for each. So the eight fits
 //! of a batch lie side by side in one cache line of each row, and one vector instruction serves them all.
+//! A loss of several classes lays those side by side instead.
 //!
 //! Only the step is found here, to a few digits, so single precision is enough. The gradient that it
 //! starts from and the certificate that judges it are in double precision.
@@ -20,6 +21,7 @@ mod pace;
 mod rows;
 mod selection;
 mod sweeper;
+mod updates;
 mod valleys;
 
 pub use classes::ClassSweeper;

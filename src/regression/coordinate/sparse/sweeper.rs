@@ -5,10 +5,11 @@ use std::iter::zip;
 
 use super::gram::GramHessian;
 use super::hessian::HessianOf;
-use super::model::{Fit, Models};
+use super::model::Models;
 use super::nests::Nest;
 use super::pace::{Pace, TIME_PER_CHECK};
 use super::selection::Swept;
+use super::updates::Fit;
 use super::valleys::Valleys;
 use crate::error::Result;
 use crate::linalg::{Lanes, Singles};

@@ -88,7 +88,7 @@ impl Valleys {
         {
             let (Iterate { problem, position, .. }, mut block) = (&*request.iterate, Block::default());
             self.groups[request.place].iter().for_each(|&group| block.push(&problem.penalty, group));
-            block.complete(&problem.loss, (&position.curvature, Precision::Full), &[], network)?;
+            block.complete(&problem.loss, (&position.curvature, Precision::Full), None, network)?;
             blocks.push((request, block));
         }
         let mut changes = Vec::new();
