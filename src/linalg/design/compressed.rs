@@ -51,6 +51,7 @@ impl<'a> Compressed<'a> {
             let ((rows, values), stored) = (self.line(line), dense.column_mut(column));
             zip(rows, values).for_each(|(&row, &value)| stored[row as usize] = value);
         }
-        joined(SparseColumns::borrowed(self, order), dense, &is_dense)
+        let sparse = SparseColumns::borrowed(self.length, (self.starts, self.indices, self.values), order);
+        joined(sparse, dense, &is_dense)
     }
 }

@@ -9,7 +9,6 @@ use std::sync::{Mutex, MutexGuard};
 use faer::MatMut;
 use rayon::prelude::*;
 
-use super::compressed::Compressed;
 use super::interface::Design;
 use crate::linalg::entries::Slots;
 use crate::linalg::threads::shares;
@@ -39,15 +38,19 @@ pub struct SparseColumns<'a> {
 }
 
 impl<'a> SparseColumns<'a> {
-    /// Column k is the line `order[k]` of `lines`, which stay where they are.
-    pub fn borrowed(lines: Compressed<'a>, order: &[usize]) -> Self {
-        let all_are_one = lines.values.iter().all(|&value| value == 1.0);
+    /// Column k is the one at `order[k]` of some compressed columns, which stay where they are.
+    pub fn borrowed(
+        rows: usize,
+        (starts, row_indices, values): (&[usize], &'a [u32], &'a [f64]),
+        order: &[usize],
+    ) -> Self {
+        let all_are_one = values.iter().all(|&value| value == 1.0);
         Self {
-            rows: lines.length,
-            starts: order.iter().map(|&line| lines.starts[line]).collect(),
-            ends: order.iter().map(|&line| lines.starts[line + 1]).collect(),
-            row_indices: lines.indices.into(),
-            values: Cow::Borrowed(if all_are_one { &[] } else { lines.values }),
+            rows,
+            starts: order.iter().map(|&column| starts[column]).collect(),
+            ends: order.iter().map(|&column| starts[column + 1]).collect(),
+            row_indices: row_indices.into(),
+            values: Cow::Borrowed(if all_are_one { &[] } else { values }),
             bundle: Mutex::default(),
         }
     }

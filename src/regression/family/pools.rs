@@ -17,6 +17,8 @@ pub struct Pools {
     /// The cumulative hazard of each row, and that at which each pool begins and the last ends.
     hazards: Vec<f64>,
     edges: [f64; POOLS + 1],
+    /// Each row's curvature over its hazard.
+    rates: Vec<f64>,
     /// One over the root of each pool's curvature.
     scales: [f64; POOLS],
 }
@@ -32,22 +34,20 @@ impl Pools {
         of_slots.sort_unstable_by(f64::total_cmp);
         let edge = |pool: usize| of_slots.get(pool * of_slots.len() / POOLS).copied().unwrap_or(f64::MAX);
         let edges = from_fn(|pool| if pool == 0 { 0.0 } else { edge(pool) });
-        let unscaled = Self { hazards, edges, scales: [1.0; POOLS] };
-        let totals: [f64; POOLS] =
-            network.sum_scalars(from_fn(|pool| total(&unscaled.vector(pool, curvature))))?;
+        let rate = |(curvature, &hazard): (&f64, &f64)| if hazard > 0.0 { curvature / hazard } else { 0.0 };
+        let rates = zip(curvature, &hazards).map(rate).collect();
+        let unscaled = Self { hazards, edges, rates, scales: [1.0; POOLS] };
+        let totals: [f64; POOLS] = network.sum_scalars(from_fn(|pool| total(&unscaled.vector(pool))))?;
         Ok(Self {
             scales: totals.map(|total| if total > 0.0 { total.sqrt().recip() } else { 0.0 }),
             ..unscaled
         })
     }
 
-    /// The Hessian by the predictor is near the `curvature` less the sum of u·u' over these vectors u.
-    pub fn vector(&self, pool: usize, curvature: &[f64]) -> Vec<f64> {
+    /// The Hessian by the predictor is near the curvature less the sum of u·u' over these vectors u.
+    pub fn vector(&self, pool: usize) -> Vec<f64> {
         let (from, to, scale) = (self.edges[pool], self.edges[pool + 1], self.scales[pool]);
-        let part = |(&hazard, curvature): (&f64, &f64)| match hazard > from {
-            true => scale * curvature * (hazard.min(to) - from) / hazard,
-            false => 0.0,
-        };
-        zip(&self.hazards, curvature).map(part).collect()
+        let part = |(hazard, rate): (&f64, &f64)| scale * (rate * (hazard.min(to).max(from) - from));
+        zip(&self.hazards, &self.rates).map(part).collect()
     }
 }

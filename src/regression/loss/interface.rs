@@ -150,7 +150,7 @@ pub trait Loss: Sized {
     }
 
     /// The products of their vectors with the columns of `coefficients`.
-    fn pool_sums(&self, _: &Pools, _curvature: &[f64], _coefficients: &[usize]) -> Vec<[f64; POOLS]> {
+    fn pool_sums(&self, _: &Pools, _coefficients: &[usize]) -> Vec<[f64; POOLS]> {
         Vec::new()
     }
 

@@ -65,7 +65,7 @@ fn pools_bring_the_curvature_of_survival_close_to_its_hessian() {
 
     let plain = columns.transpose() * Mat::from_fn(2000, 3, |row, j| curvature[row] * columns[(row, j)]);
     let pools = sets.pools(&table.weights, predictor, &curvature, network).unwrap();
-    let vectors = Vec::from_iter((0..POOLS).map(|pool| pools.vector(pool, &curvature)));
+    let vectors = Vec::from_iter((0..POOLS).map(|pool| pools.vector(pool)));
     let sums = Mat::from_fn(POOLS, 2000, |pool, row| vectors[pool][row]) * &columns;
     let pooled = &plain - sums.transpose() * &sums;
     let error = |near: &Mat<f64>| Eigen::new((near - &exact).as_ref()).largest() / exact.norm_max();

@@ -87,7 +87,7 @@ impl Block {
         }
         network.sum(&mut added)?;
         if let Some(pools) = pools.filter(|_| self.is_coupled) {
-            let mut sums = loss.pool_sums(pools, curvature.0, &self.subset.coefficients[known..]);
+            let mut sums = loss.pool_sums(pools, &self.subset.coefficients[known..]);
             network.sum(sums.as_flattened_mut())?;
             self.pool_sums.extend(sums);
             for (own, entries) in zip(&self.pool_sums[known..], added.chunks_mut(size)) {

@@ -6,8 +6,8 @@
 use std::array::from_fn;
 
 use super::columns::units;
-use super::hessian::{Diagonal, HessianOf, Schedule, SparseHessian, extrapolate};
-use super::nests::{self, Nest};
+use super::hessian::{Diagonal, HessianOf, Nest, Schedule, SparseHessian, extrapolate};
+use super::nests;
 use crate::error::Result;
 use crate::linalg::{LANES, Lanes, Singles};
 use crate::network::Network;

@@ -3,7 +3,6 @@
 use std::ops::{AddAssign, Mul, Range, Sub};
 
 use super::columns::{Column, Unit, columns};
-use super::nests::Nest;
 use crate::error::Result;
 use crate::linalg::{Lanes, Singles};
 use crate::network::Network;
@@ -74,6 +73,21 @@ pub struct Diagonal {
 unsafe impl bytemuck::Zeroable for Diagonal {}
 // SAFETY: as above.
 unsafe impl bytemuck::Pod for Diagonal {}
+
+/// A column of the schedule that is a block of its own.
+#[derive(Clone, Copy)]
+pub struct Member {
+    pub block: usize,
+    pub column: usize,
+}
+
+/// A column, and the levels of a category that nearly explain it.
+pub struct Nest {
+    /// `None` is the intercept.
+    pub parent: Option<Member>,
+    /// Each with its product with the parent.
+    pub children: Vec<(Member, Singles)>,
+}
 
 /// It follows a step δ, which starts at zero.
 pub trait SparseHessian {

@@ -6,8 +6,8 @@
 
 use std::iter::zip;
 
-use super::hessian::{Diagonal, Place, SparseHessian, extrapolate};
-use super::nests::{Child, Line, Member, Nest, search};
+use super::hessian::{Diagonal, Member, Nest, Place, SparseHessian, extrapolate};
+use super::nests::{Child, Line, search};
 use super::pace::Outcome;
 use super::updates::{Coordinate, Fit, limits, shrink_group};
 use crate::error::Result;

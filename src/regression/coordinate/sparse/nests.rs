@@ -6,7 +6,7 @@
 use std::array::from_fn;
 use std::iter::zip;
 
-use super::hessian::{Diagonal, Schedule};
+use super::hessian::{Diagonal, Member, Nest, Schedule};
 use crate::linalg::{LANES, Lanes, Singles, vectorized};
 
 /// The share of a parent's squares that its children must explain.
@@ -16,20 +16,6 @@ const MOST_PARENTS: u8 = 4;
 /// The share of a parent's curvature that is lost in rounding.
 const LEAST_CURVATURE: f32 = 1e-6;
 const MOST_HALVINGS: usize = 24;
-
-/// A column of the schedule that is a block of its own.
-#[derive(Clone, Copy)]
-pub struct Member {
-    pub block: usize,
-    pub column: usize,
-}
-
-pub struct Nest {
-    /// `None` is the intercept.
-    pub parent: Option<Member>,
-    /// Each with its product with the parent.
-    pub children: Vec<(Member, Singles)>,
-}
 
 /// The model along one coefficient, from where that stands.
 #[derive(Clone, Copy, Default)]

@@ -4,9 +4,8 @@ use std::array::from_fn;
 use std::iter::zip;
 
 use super::gram::GramHessian;
-use super::hessian::HessianOf;
+use super::hessian::{HessianOf, Nest};
 use super::model::Models;
-use super::nests::Nest;
 use super::pace::{Pace, TIME_PER_CHECK};
 use super::selection::Swept;
 use super::updates::Fit;

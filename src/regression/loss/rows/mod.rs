@@ -314,11 +314,10 @@ impl Loss for RowLoss<'_> {
             .transpose()
     }
 
-    fn pool_sums(&self, pools: &Pools, curvature: &[f64], coefficients: &[usize]) -> Vec<[f64; POOLS]> {
+    fn pool_sums(&self, pools: &Pools, coefficients: &[usize]) -> Vec<[f64; POOLS]> {
         let mut sums = vec![[0.0; POOLS]; coefficients.len()];
         for first in (0..POOLS).step_by(MOST_POINTS) {
-            let vectors =
-                Vec::from_iter((first..first + MOST_POINTS).map(|pool| pools.vector(pool, curvature)));
+            let vectors = Vec::from_iter((first..first + MOST_POINTS).map(|pool| pools.vector(pool)));
             let vectors = Vec::from_iter(vectors.iter().map(|vector| (self.standardized(), &vector[..])));
             products(&vectors, coefficients, |pool, place, sum| sums[place][first + pool] = sum);
         }
