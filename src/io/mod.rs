@@ -19,6 +19,7 @@ mod memory;
 mod predictions;
 mod record;
 pub mod robust;
+mod sparse_zlib;
 pub mod spatial;
 mod spool;
 pub mod stored;

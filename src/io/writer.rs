@@ -6,9 +6,10 @@
 use std::path::{Path, PathBuf};
 
 use hdf5::{Dataset, H5Type, Hyperslab, SliceOrIndex};
+use hdf5_sys::{h5d, h5p};
 use ndarray::ArrayViewD;
 
-use super::{Draft, h5_text};
+use super::{Draft, h5_text, sparse_zlib};
 use crate::error::{Error, Result, failure};
 use crate::network::Network;
 
@@ -90,25 +91,16 @@ impl Writer {
             for (band, top) in rows.chunks(height).zip((0..).step_by(height)) {
                 let mut pending = band.to_vec();
                 while let Some(next) = pending.iter().filter_map(|row| Some(row.first()?.0 / layers)).min() {
-                    let (left, right) = (next - next % width, columns.min(next - next % width + width));
-                    let mut chunk = vec![0.0; band.len() * layers * (right - left)];
-                    for (row, values) in pending.iter_mut().zip(chunk.chunks_mut(layers * (right - left))) {
-                        let (inside, rest) =
-                            row.split_at(row.partition_point(|entry| entry.0 < right * layers));
-                        inside.iter().for_each(|&(at, value)| {
-                            values[at % layers * (right - left) + at / layers - left] = value
-                        });
-                        *row = rest;
+                    let (left, mut entries) = (next - next % width, Vec::new());
+                    for (row, first) in pending.iter_mut().zip((0..).step_by(layers * width)) {
+                        let inside = row.iter().take_while(|entry| entry.0 < (left + width) * layers).count();
+                        let place = |at: usize| first + at % layers * width + at / layers - left;
+                        entries.extend(row[..inside].iter().map(|&(at, value)| (place(at), value)));
+                        *row = &row[inside..];
                     }
-                    let block = axes([top..top + band.len(), 0..layers, left..right], layers);
-                    let values = ArrayViewD::from_shape(
-                        Vec::from_iter(block.iter().map(|range| range.len())),
-                        &chunk,
-                    )?;
-                    dataset.write_slice(
-                        values,
-                        Hyperslab::from(Vec::from_iter(block.into_iter().map(SliceOrIndex::from))),
-                    )?;
+                    entries.sort_unstable_by_key(|entry| entry.0);
+                    let bytes = sparse_zlib::compress(&entries, height * layers * width);
+                    write_chunk(&dataset, &axes([top, 0, left].map(|index| index as u64), layers), &bytes)?;
                 }
             }
             Ok(())
@@ -228,6 +220,14 @@ impl Writer {
         self.error = Some(failure!("cannot write {}: {reason}", self.destination.display()));
         self.file = None;
     }
+}
+
+/// Writes the chunk that starts at `corner`, from `bytes` that have been through the dataset's filters.
+fn write_chunk(dataset: &Dataset, corner: &[u64], bytes: &[u8]) -> hdf5::Result<()> {
+    assert_eq!(corner.len(), dataset.ndim());
+    let (corner, data) = (corner.as_ptr().cast(), bytes.as_ptr().cast());
+    // SAFETY: there is an index for each axis, and both slices outlive the call.
+    hdf5::h5call!(h5d::H5Dwrite_chunk(dataset.id(), h5p::H5P_DEFAULT, 0, corner, bytes.len(), data)).map(drop)
 }
 
 /// A dataset that is filled along its first axis.
