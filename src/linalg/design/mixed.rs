@@ -3,6 +3,7 @@
 
 use std::cell::Cell;
 use std::iter::zip;
+use std::ops::Range;
 
 use faer::{Mat, MatMut};
 
@@ -45,13 +46,24 @@ impl MixedColumns<'_> {
         (0..columns.len()).filter(move |&place| self.is_dense[columns[place]] == is_dense)
     }
 
+    /// The same as runs of places.
+    fn runs(&self, columns: &[usize], is_dense: bool) -> impl Iterator<Item = Range<usize>> {
+        let mut end = 0;
+        std::iter::from_fn(move || {
+            let is_own = |&column: &usize| self.is_dense[column] == is_dense;
+            let start = end + columns[end..].iter().position(is_own)?;
+            end = start + columns[start..].iter().take_while(|column| is_own(column)).count();
+            Some(start..end)
+        })
+    }
+
     /// Shows `visit` each part that has some of `columns`: whether it is the dense one, those columns,
     /// and room for numbers.
     fn for_each_part(&self, columns: &[usize], mut visit: impl FnMut(bool, &[usize], &mut Vec<f64>)) {
         let (mut own, mut numbers) = ROOM.take();
         for is_dense in [false, true] {
             own.clear();
-            own.extend(self.places(columns, is_dense).map(|place| columns[place]));
+            self.runs(columns, is_dense).for_each(|run| own.extend_from_slice(&columns[run]));
             if !own.is_empty() {
                 visit(is_dense, &own, &mut numbers);
             }
@@ -125,10 +137,13 @@ impl Design for MixedColumns<'_> {
     fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {
         let width = vectors.len();
         self.for_each_part(columns, |is_dense, own, own_products| {
-            own_products.resize(own.len() * width, 0.0);
-            self.part(own[0]).products(own, centers, vectors, own_products);
-            for (place, own) in zip(self.places(columns, is_dense), own_products.chunks(width)) {
-                products[place * width..][..width].copy_from_slice(own);
+            // The other part's are room too, which is not to be cleared again.
+            own_products.resize(own_products.len().max(own.len() * width), 0.0);
+            self.part(own[0]).products(own, centers, vectors, &mut own_products[..own.len() * width]);
+            let mut rest = &own_products[..];
+            for run in self.runs(columns, is_dense) {
+                let own = rest.split_off(..run.len() * width).expect("they were counted");
+                products[run.start * width..run.end * width].copy_from_slice(own);
             }
         });
     }
@@ -143,8 +158,9 @@ impl Design for MixedColumns<'_> {
         let width = totals.len();
         self.for_each_part(columns, |is_dense, own, own_factors| {
             own_factors.clear();
-            own_factors
-                .extend(self.places(columns, is_dense).flat_map(|place| &factors[place * width..][..width]));
+            for run in self.runs(columns, is_dense) {
+                own_factors.extend_from_slice(&factors[run.start * width..run.end * width]);
+            }
             self.part(own[0]).add_combinations(own, centers, own_factors, totals);
         });
     }
