@@ -9,7 +9,7 @@ use super::encoding::{Encoding, Term, require_same_bases};
 use super::labels::Dictionaries;
 use super::settings::{ByRole, Conventions, Layout, Role};
 use crate::error::{Result, bad_input, require};
-use crate::text::{counted, listing, nearest};
+use crate::text::{column_name, counted, listing, nearest};
 
 /// Notes from many agents' files stop here.
 const MOST_NOTES: usize = 12;
@@ -261,7 +261,7 @@ impl Outline {
     }
 
     pub fn name(&self, column: usize) -> String {
-        self.names.as_ref().map_or_else(|| format!("x{}", column + 1), |names| names[column].clone())
+        column_name(self.names.as_deref().unwrap_or_default(), column)
     }
 
     /// Where each column of `wanted` is here; `None` if they are the same columns in the same order.
