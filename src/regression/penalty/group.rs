@@ -217,6 +217,9 @@ impl GroupPenalty {
         if self.bounds.is_none() && (self.l1 == 0.0 || self.is_flat()) {
             return if self.l1 == 0.0 { shift(beta, &mean) } else { shift(beta, &median) };
         }
+        if beta.iter().all(|&value| value == 0.0) {
+            return;
+        }
         for center in [&mean as &dyn Fn(&[f64]) -> f64, &median] {
             let mut centered = beta.to_vec();
             shift(&mut centered, center);
