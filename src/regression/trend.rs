@@ -60,13 +60,12 @@ impl Trend<Coefficients> {
     /// pass through zero, is left at zero.
     pub fn at(&self, lambda: f64, reach: f64, penalty: &Penalty) -> Coefficients {
         let (before, steps) = self.step_to(lambda, reach);
-        let (mut before, mut latest, mut groups) =
-            (before.iter().peekable(), &self.latest[..], penalty.groups());
+        let (mut before, mut latest) = (before.iter().peekable(), &self.latest[..]);
         let (mut guess, mut now, mut then) =
             (Coefficients::with_capacity(latest.len()), Vec::new(), Vec::new());
         while let Some(&(first, _)) = latest.first() {
-            groups = &groups[groups.iter().take_while(|group| group.span.end <= first).count()..];
-            let size = latest.iter().take_while(|entry| entry.0 < groups[0].span.end).count();
+            let group = &penalty.groups()[penalty.group_of(first)];
+            let size = latest.iter().take_while(|entry| entry.0 < group.span.end).count();
             let own = latest.split_off(..size).expect("they were counted");
             now.clear();
             then.clear();
@@ -76,7 +75,7 @@ impl Trend<Coefficients> {
                 now.push(value);
                 then.push(value + steps * (value - earlier));
             }
-            groups[0].penalty.stop_at_kinks(&now, &mut then);
+            group.penalty.stop_at_kinks(&now, &mut then);
             guess.extend(
                 own.iter().zip(&then).filter(|(_, then)| **then != 0.0).map(|(entry, &then)| (entry.0, then)),
             );

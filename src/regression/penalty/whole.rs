@@ -109,6 +109,23 @@ impl Penalty {
         if group < self.plain.len() { group..group + 1 } else { self.groups[group].span.clone() }
     }
 
+    #[inline]
+    pub fn group_of(&self, coefficient: usize) -> usize {
+        match coefficient < self.plain.len() {
+            true => coefficient,
+            false => self.groups.partition_point(|group| group.span.end <= coefficient),
+        }
+    }
+
+    /// A group's slope on either side of zero and its ridge, if each coefficient is penalised on its own.
+    #[inline]
+    pub fn threshold_and_ridge(&self, group: usize) -> Option<[f64; 2]> {
+        match self.plain.get(group) {
+            Some(&weight) => Some([weight, 0.0]),
+            None => self.groups[group].penalty.threshold().map(|own| [own, self.groups[group].penalty.ridge]),
+        }
+    }
+
     /// The least λ at which a group stays at zero, with this `gradient` of its own.
     #[inline]
     pub fn dual_norm_of(&self, group: usize, gradient: &[f64]) -> f64 {
