@@ -1,9 +1,16 @@
 //! The entries of a sparse matrix, grouped by column or by row.
 
+#[derive(Clone)]
 pub struct Entries<T> {
     pub starts: Vec<usize>,
     /// Each entry's row or column, and its value.
     pub entries: Vec<(u32, T)>,
+}
+
+impl<T: Copy + Default> Default for Entries<T> {
+    fn default() -> Self {
+        Self::with_room(0)
+    }
 }
 
 impl<T: Copy + Default> Entries<T> {

@@ -24,18 +24,39 @@ impl Pattern {
         Self { starts, partners: partners.concat(), shifts }
     }
 
-    /// Each column's partners, unless there are more than `most` in all.
-    pub fn partners(by_column: &Entries<f64>, by_row: &Entries<f64>, most: usize) -> Option<Vec<Vec<u32>>> {
+    /// Each column's partners up to its `last`, unless there are more than `most` in all.
+    pub fn partners<T: Copy + Default>(
+        [by_column, by_row]: [&Entries<T>; 2],
+        last: impl Fn(usize) -> usize,
+        most: usize,
+    ) -> Option<Vec<Vec<u32>>> {
         let (mut last_seen, mut found) = (vec![usize::MAX; by_column.len()], 0);
         let of_column = |column: usize| {
-            let entries = by_column.of(column).iter().flat_map(|&(row, _)| by_row.of(row as usize));
-            let is_new = |&other: &u32| std::mem::replace(&mut last_seen[other as usize], column) != column;
-            let mut list: Vec<u32> = entries.map(|entry| entry.0).filter(is_new).collect();
-            list.sort_unstable();
+            let mut list = Vec::new();
+            for &(row, _) in by_column.of(column) {
+                let others = by_row.of(row as usize).iter().map(|entry| entry.0);
+                for other in others.take_while(|&other| other as usize <= last(column)) {
+                    if std::mem::replace(&mut last_seen[other as usize], column) != column {
+                        list.push(other);
+                    }
+                }
+            }
             found += list.len();
             (found <= most).then_some(list)
         };
-        (0..by_column.len()).map(of_column).collect()
+        let mut lists: Vec<Vec<u32>> = (0..by_column.len()).map(of_column).collect::<Option<_>>()?;
+        lists.iter_mut().for_each(|list| list.sort_unstable());
+        Some(lists)
+    }
+
+    /// The [`Self::partners`] over the rows of both, unless there are more than `most` in all.
+    pub fn unite(mut own: Vec<Vec<u32>>, other: Vec<Vec<u32>>, most: usize) -> Option<Vec<Vec<u32>>> {
+        for (own, other) in zip(&mut own, other) {
+            own.extend(other);
+            own.sort();
+            own.dedup();
+        }
+        (own.iter().map(Vec::len).sum::<usize>() <= most).then_some(own)
     }
 
     /// The column of ones.

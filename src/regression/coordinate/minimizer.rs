@@ -26,6 +26,11 @@ impl<L> Request<'_, '_, L> {
     pub fn reduction(&self) -> f64 {
         self.target / self.iterate.certificate.gap
     }
+
+    /// The share of its force that a step should leave, which is at least `floor`.
+    pub fn aim(&self, floor: f64) -> f64 {
+        (0.5 * self.reduction()).clamp(floor, 0.3)
+    }
 }
 
 /// How a minimizer would take a batch.

@@ -42,12 +42,10 @@ impl SparseFoldMoments {
         let shifts: Vec<f64> = whole.means.iter().zip(&whole.scatters).map(shift).collect();
         let by_column = shifted_columns(shard, &shifts, own);
         let by_row = by_column.transposed(shard.rows());
-        let unite = |own: Option<Vec<Vec<u32>>>, other: Option<Vec<Vec<u32>>>| {
-            let lists: Vec<Vec<u32>> =
-                own?.into_iter().zip(other?).map(|(own, other)| union(own, other)).collect();
-            (lists.iter().map(Vec::len).sum::<usize>() <= most).then_some(lists)
-        };
-        let Some(partners) = network.merge(Pattern::partners(&by_column, &by_row, most), unite)? else {
+        let unite = |own: Option<_>, other: Option<_>| Pattern::unite(own?, other?, most);
+        let Some(partners) =
+            network.merge(Pattern::partners([&by_column, &by_row], |_| usize::MAX, most), unite)?
+        else {
             return Ok(None);
         };
 
@@ -77,13 +75,6 @@ fn shifted_columns(shard: &Shard<'_>, shifts: &[f64], entries: usize) -> Entries
     }
     columns.push((0..count as u32).map(|row| (row, 1.0)));
     columns
-}
-
-fn union(mut own: Vec<u32>, other: Vec<u32>) -> Vec<u32> {
-    own.extend(other);
-    own.sort();
-    own.dedup();
-    own
 }
 
 impl<'s> Data<'s> for SparseFoldMoments {

@@ -21,7 +21,7 @@ const ROWS_PER_PACKED_COLUMN: f64 = 16.0;
 /// Columns are swept as sparse ones if they have an entry in at most one row of this many.
 pub const SPARSE_RATIO: f64 = 8.0;
 /// The sparse sweeper's copy of an entry.
-pub const SWEPT_ENTRY_BYTES: f64 = 24.0;
+pub const SWEPT_ENTRY_BYTES: f64 = 28.0;
 
 /// The counts that memory and time depend on.
 #[derive(Clone, Copy)]

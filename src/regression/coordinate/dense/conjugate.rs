@@ -43,7 +43,7 @@ pub fn refine(
     request: &mut Request<'_, '_, RowLoss<'_>>,
     network: &mut Network,
 ) -> Result<usize> {
-    let reduction = (0.5 * request.reduction()).clamp(LEAST_REDUCTION, 0.3);
+    let reduction = request.aim(LEAST_REDUCTION);
     let (subset, penalty, classes) = (&layers.subset, layers.penalty(), layers.responses());
     let Iterate { problem, lambda, position, .. } = &*request.iterate;
     let (lambda, loss, mut beta) = (*lambda, &problem.loss, subset.gather(&request.iterate.beta));

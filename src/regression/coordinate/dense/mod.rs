@@ -9,7 +9,6 @@ mod row_sweeps;
 mod steps;
 mod working_set;
 
-pub use block::{Block, Effort};
 pub use row_sweeps::sweep_rows;
 pub use steps::{GramMinimizer, prepare_sets, take_steps};
 pub use working_set::{Sizes, WorkingSet};

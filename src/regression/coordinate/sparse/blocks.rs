@@ -38,6 +38,8 @@ pub struct Blocks {
     /// Every entry's row is below the first, and its column below that of its block among the others.
     rows: usize,
     sizes: Vec<usize>,
+    /// For each entry, the sizes of the others in its row and block, as they weigh on it.
+    crowds: Vec<f32>,
 }
 
 /// The entries of a block, for a shard of so many rows.
@@ -70,19 +72,24 @@ pub fn by_column<'a>(loss: &RowLoss<'_>, columns: impl Iterator<Item = &'a Colum
 }
 
 impl Blocks {
-    /// Takes the entries of so many `rows`, for blocks with these `sizes` in columns.
-    pub fn fill(&mut self, by_column: Entries<f32>, rows: usize, sizes: impl Iterator<Item = usize>) {
-        (self.rows, self.sizes) = (rows, sizes.collect());
-        let (Self { entries, starts, sizes, .. }, mut block_of) = (self, Vec::new());
-        starts.clear();
-        for (block, &size) in sizes.iter().enumerate() {
-            starts.push(ENTRIES_AHEAD + by_column.starts[block_of.len()]);
-            block_of.extend((0..size as u32).map(|column| (block as u32, column)));
+    pub fn clear(&mut self) {
+        self.sizes.clear();
+        self.starts.clear();
+    }
+
+    /// Adds blocks with these `sizes` in columns, from the entries of so many `rows`.
+    pub fn append(&mut self, by_column: Entries<f32>, rows: usize, sizes: impl Iterator<Item = usize>) {
+        let Self { entries, starts, .. } = self;
+        let (first, mut block_of) = (starts.pop().unwrap_or(ENTRIES_AHEAD), Vec::new());
+        for size in sizes {
+            starts.push(first + by_column.starts[block_of.len()]);
+            block_of.extend((0..size as u32).map(|column| (self.sizes.len() as u32, column)));
+            self.sizes.push(size);
         }
-        starts.push(ENTRIES_AHEAD + by_column.entries.len());
+        starts.push(first + by_column.entries.len());
         let (by_row, mut next) = (by_column.transposed(rows), starts.clone());
         drop(by_column);
-        entries.resize(by_row.entries.len() + 2 * ENTRIES_AHEAD, Entry::default());
+        entries.resize(first + by_row.entries.len() + ENTRIES_AHEAD, Entry::default());
         for row in 0..rows {
             for &(column, value) in by_row.of(row) {
                 let (block, column) = block_of[column as usize];
@@ -90,6 +97,7 @@ impl Blocks {
                 next[block as usize] += 1;
             }
         }
+        self.rows = rows;
     }
 
     #[inline(always)]
@@ -140,14 +148,39 @@ impl Blocks {
         }
     }
 
-    /// Shows `visit` each entry of a block, with the sizes of all in its row added up.
-    #[inline(always)]
-    pub fn for_each_with_total(&self, block: usize, mut visit: impl FnMut(Entry, f32)) {
-        for shared in self.of(block).chunk_by(|a, b| a.row == b.row) {
-            let total: f32 = shared.iter().map(|entry| entry.value.abs()).sum();
-            for &entry in shared {
-                visit(entry, total);
+    /// Finds the crowds of the last columns, for which Gershgorin's bound may take any `weights`.
+    pub fn find_crowds(&mut self, mut weights: &[f32]) {
+        let mut crowds = std::mem::take(&mut self.crowds);
+        crowds.resize(self.entries.len(), 0.0);
+        for (block, &size) in self.sizes.iter().enumerate().rev() {
+            let Some(first) = weights.len().checked_sub(size) else { break };
+            let (entries, weights) = (self.of(block), weights.split_off(first..).unwrap_or_default());
+            let crowds = &mut crowds[self.starts[block]..self.starts[block + 1]];
+            let mut run = (u32::MAX, 0.0);
+            // The sum over the entries of the same row that it has just seen. A branch would be unpredictable.
+            let seen = |run: &mut (u32, f32), entry: &Entry| {
+                let sum = f32::from_bits(run.1.to_bits() & u32::from(run.0 == entry.row).wrapping_neg());
+                *run = (entry.row, sum + entry.value.abs() * weights[entry.column as usize]);
+                sum
+            };
+            zip(entries, &mut *crowds).for_each(|(entry, crowd)| *crowd = seen(&mut run, entry));
+            run = (u32::MAX, 0.0);
+            for (entry, crowd) in zip(entries, crowds).rev() {
+                *crowd = (*crowd + seen(&mut run, entry)) / weights[entry.column as usize];
             }
+        }
+        self.crowds = crowds;
+    }
+
+    /// Shows `visit` each entry of a block, with its size and its crowd's added up. Meanwhile it fetches later `rows`.
+    #[inline(always)]
+    pub fn for_each_with_total<R>(&self, block: usize, rows: *const R, mut visit: impl FnMut(Entry, f32)) {
+        let (first, entries) = (self.starts[block], self.of(block));
+        for ((&entry, crowd), later) in
+            zip(entries, &self.crowds[first..]).zip(&self.entries[first + ENTRIES_AHEAD..])
+        {
+            prefetch(rows.wrapping_add(later.row as usize));
+            visit(entry, entry.value.abs() + crowd);
         }
     }
 }

@@ -4,6 +4,7 @@ use std::iter::zip;
 use std::ops::Range;
 
 use super::columns::Column;
+use super::hessian::extrapolate;
 use super::model::TRUSTED_CHANGE;
 use crate::linalg::norm;
 use crate::regression::iterate::Iterate;
@@ -71,7 +72,7 @@ impl ClassModel {
 
     pub fn extrapolate(&mut self, momentum: f64) {
         for (beta, last) in zip(&mut self.beta, &mut self.last_beta) {
-            *beta += momentum * (*beta - std::mem::replace(last, *beta));
+            extrapolate(beta, last, momentum);
         }
     }
 

@@ -57,6 +57,7 @@ impl ClassRows {
             |width| {
                 self.blocks.for_each_with_total(
                     block,
+                    self.weights.as_ptr(),
                     #[inline(always)]
                     |Entry { row, column, value }, total| {
                         let factor = 2.0 * SHARED_PART * total * value.abs() * self.weights[row as usize];

@@ -4,7 +4,7 @@
 //! die. So a step that ends short of its goal is followed by one on those alone, whose sweeps cost little.
 
 use super::class_sweeps::ClassSweeps;
-use super::pace::{Pace, TIME_PER_CHECK};
+use super::pace::{Pace, TIME_PER_CHECK, inexact_sweeps};
 use super::selection::Swept;
 use crate::error::Result;
 use crate::network::Network;
@@ -13,11 +13,6 @@ use crate::regression::loss::{MOST_POINTS, RowLoss};
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 
-/// The most sweeps of a step on all groups. They double after every so many steps at one λ, in case it is not a
-/// few columns that are slow, up to so many times.
-const SWEEPS: usize = 24;
-const STEPS_PER_DOUBLING: usize = 6;
-const MOST_DOUBLINGS: usize = 4;
 /// The share of the swept entries that a focus may have, and its most sweeps.
 const FOCUS_SHARE: f64 = 0.02;
 const FOCUS_SWEEPS: usize = 600;
@@ -51,7 +46,7 @@ impl ClassSweeper {
         network: &mut Network,
     ) -> Result<()> {
         for request in requests {
-            let reduction = |floor: f64| ((0.5 * request.reduction()).clamp(floor, 0.3) as f32).into();
+            let reduction = |floor: f64| (request.aim(floor) as f32).into();
             let affordable = |sweeps: &ClassSweeps| ((TIME_PER_CHECK / sweeps.cost) as usize).max(1);
             if let Some(focus) = self.foci[request.place].take().filter(|_| request.steps > 0) {
                 self.focus.arrange(problems, &focus, &self.entries, network);
@@ -61,9 +56,9 @@ impl ClassSweeper {
                 continue;
             }
             self.whole.arrange(problems, &swept.subset, &self.entries, network);
-            let most = SWEEPS << (request.steps / STEPS_PER_DOUBLING).min(MOST_DOUBLINGS);
-            let budget = most.min(affordable(&self.whole)).min(request.sweeps_left);
-            let pace = Pace::new(reduction(if swept.is_cut_short { 1e-1 } else { 3e-2 }), budget).wary();
+            let budget = inexact_sweeps(request.steps).min(affordable(&self.whole)).min(request.sweeps_left);
+            let pace =
+                Pace::new(reduction(if swept.is_cut_short { 1e-1 } else { 3e-2 }), budget).wary_after(0);
             let sweeps = self.whole.step(request.iterate, pace, network)?;
             request.iterate.iterations += sweeps;
             if sweeps == budget {

@@ -1,6 +1,7 @@
 //! The swept columns as the sparse sweeps see them: scaled to about unit spread, and not centred
 //! unless their mean is large. With K responses, each has its own copy of the rows.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use crate::regression::penalty::{GroupPenalty, Subset};
@@ -25,6 +26,12 @@ pub struct Unit {
     /// On an average rank, and as a share of all that its columns could have.
     pub entries: f64,
     pub density: f64,
+}
+
+impl Unit {
+    pub fn fullest_first(&self, other: &Self) -> Ordering {
+        other.density.total_cmp(&self.density).then(self.coefficients.start.cmp(&other.coefficients.start))
+    }
 }
 
 /// The units of `subset` but for the intercept, the fullest first. `entries` has those of each column
@@ -57,7 +64,7 @@ fn units_of<L>(
             units.push(Unit { group, coefficients: first..first + size, entries: own, density });
         }
     }
-    units.sort_by(|a, b| b.density.total_cmp(&a.density));
+    units.sort_unstable_by(Unit::fullest_first);
     units
 }
 

@@ -3,8 +3,9 @@
 use std::ops::{AddAssign, Mul, Range, Sub};
 
 use super::columns::{Column, Unit, columns};
+use super::triangle::Triangle;
 use crate::error::Result;
-use crate::linalg::{Lanes, Singles};
+use crate::linalg::{Lanes, Singles, prefetch};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::penalty::Subset;
@@ -25,6 +26,7 @@ pub struct Schedule {
 pub struct Place {
     /// Among the columns.
     pub index: usize,
+    pub coefficient: usize,
     pub group: usize,
     /// Whether it is a block of its own.
     pub is_alone: bool,
@@ -39,24 +41,58 @@ impl Schedule {
                 (own.blocks.last().map_or(0, |block| block.0.end), own.by_coefficient.len());
             let units = &own.units[first_unit..][..count];
             let is_alone = count == 1 && units[0].coefficients.len() == 1;
-            let groups = units.iter().flat_map(|unit| unit.coefficients.clone().map(|_| unit.group));
-            own.by_coefficient.extend((first..).zip(groups).map(|(index, group)| Place {
+            let groups = units.iter().flat_map(|unit| unit.coefficients.clone().map(|own| (own, unit.group)));
+            own.by_coefficient.extend((first..).zip(groups).map(|(index, (coefficient, group))| Place {
                 index,
+                coefficient,
                 group,
                 is_alone,
             }));
             own.blocks.push((first_unit..first_unit + count, first..own.by_coefficient.len()));
         }
-        own.by_coefficient.sort_by_cached_key(|place| own.columns[place.index].coefficient);
+        own.by_coefficient.sort_unstable_by_key(|place| place.coefficient);
         own
+    }
+
+    /// Sweeps `later` after its own.
+    pub fn append(&mut self, later: Self) {
+        let (units, columns) = (self.units.len(), self.columns.len());
+        let moved = |range: Range<usize>, by: usize| range.start + by..range.end + by;
+        self.blocks.extend(later.blocks.into_iter().map(|own| (moved(own.0, units), moved(own.1, columns))));
+        let places = later.by_coefficient.into_iter();
+        self.by_coefficient.extend(places.map(|place| Place { index: place.index + columns, ..place }));
+        self.by_coefficient.sort_by_key(|place| place.coefficient);
+        self.units.extend(later.units);
+        self.columns.extend(later.columns);
     }
 
     /// The column of a coefficient, if it is swept.
     pub fn place_of(&self, coefficient: usize) -> Option<usize> {
-        let found = self
-            .by_coefficient
-            .binary_search_by_key(&coefficient, |place| self.columns[place.index].coefficient);
+        let found = self.by_coefficient.binary_search_by_key(&coefficient, |place| place.coefficient);
         found.ok().map(|found| self.by_coefficient[found].index)
+    }
+
+    /// Those of the `columns` that are swept.
+    pub fn places_of(&self, columns: &[Column]) -> Vec<usize> {
+        columns.iter().filter_map(|column| self.place_of(column.coefficient)).collect()
+    }
+
+    /// Those of the increasing `groups` that it lacks, if it has no others.
+    pub fn lacks(&self, groups: &[usize]) -> Option<Vec<usize>> {
+        let mut own = self.by_coefficient.chunk_by(|a, b| a.group == b.group).peekable();
+        let lacking = groups.iter().filter(|&&group| own.next_if(|own| own[0].group == group).is_none());
+        Some(lacking.copied().collect()).filter(|_| own.next().is_none())
+    }
+
+    /// The columns by their coefficients, each with the index of a later one to ask into the cache.
+    #[inline(always)]
+    pub fn with_later_places(&self) -> impl Iterator<Item = (&Place, usize)> {
+        const AHEAD: usize = 8;
+        self.by_coefficient.iter().enumerate().map(|(turn, place)| {
+            let later = self.by_coefficient.get(turn + AHEAD).unwrap_or(place).index;
+            prefetch(&self.columns[later]);
+            (place, later)
+        })
     }
 }
 
@@ -81,12 +117,18 @@ pub struct Member {
     pub column: usize,
 }
 
+/// Columns that share no row, and the nests that they are the children of.
+pub struct Category {
+    pub levels: Vec<Member>,
+    pub nests: Vec<Nest>,
+}
+
 /// A column, and the levels of a category that nearly explain it.
 pub struct Nest {
     /// `None` is the intercept.
     pub parent: Option<Member>,
-    /// Each with its product with the parent.
-    pub children: Vec<(Member, Singles)>,
+    /// Their places among the levels, each with its product with the parent.
+    pub children: Vec<(usize, Singles)>,
 }
 
 /// It follows a step δ, which starts at zero.
@@ -99,7 +141,7 @@ pub trait SparseHessian {
     fn restart(&mut self);
 
     /// Those that it can tell without a message.
-    fn nests(&self) -> Vec<Nest> {
+    fn nests(&self) -> Vec<Category> {
         Vec::new()
     }
 
@@ -115,6 +157,9 @@ pub trait SparseHessian {
 
 /// That of the loss `L`. Lane k belongs to problem k mod m, and its W is scaled to add up to 1.
 pub trait HessianOf<L>: SparseHessian {
+    /// What it needs to serve a few of its columns on their own.
+    type Part: Default;
+
     /// From now on it sweeps `subset`.
     fn arrange(&mut self, problems: &[&Problem<L>], subset: &Subset);
 
@@ -128,6 +173,31 @@ pub trait HessianOf<L>: SparseHessian {
         requests: &[Request<'_, '_, L>],
         network: &mut Network,
     ) -> Result<Vec<Lanes>>;
+
+    /// Collective: the columns at `places`, with the pairs of them that share a row, unless those are more
+    /// than `most`. They come fullest first.
+    fn part(
+        &self,
+        problems: &[&Problem<L>],
+        places: &[usize],
+        most: usize,
+        network: &mut Network,
+    ) -> Result<Option<(Self::Part, Triangle)>>;
+
+    /// Collective: gives those pairs their products under the current W.
+    fn weigh_part(&self, part: &mut Self::Part, triangle: &mut Triangle, network: &mut Network)
+    -> Result<()>;
+
+    /// Collective: as [`SparseHessian::products`].
+    fn part_products(
+        &self,
+        part_and_places: (&Self::Part, &[usize]),
+        products: &mut [Singles],
+        network: &mut Network,
+    ) -> Result<()>;
+
+    /// As [`SparseHessian::advance`].
+    fn advance_part(&mut self, part_and_places: (&Self::Part, &[usize]), changes: &[Singles]);
 }
 
 /// value ← value + momentum·(value − last), and last ← the value before that.

@@ -6,7 +6,7 @@
 use std::array::from_fn;
 use std::iter::zip;
 
-use super::hessian::{Diagonal, Member, Nest, Schedule};
+use super::hessian::{Category, Diagonal, Member, Nest, Schedule};
 use crate::linalg::{LANES, Lanes, Singles, vectorized};
 
 /// The share of a parent's squares that its children must explain.
@@ -34,7 +34,7 @@ pub fn find<'a>(
     diagonal: &[Diagonal],
     share: f32,
     earlier: impl Fn(usize) -> (&'a [u32], &'a [Singles]),
-) -> Vec<Nest> {
+) -> Vec<Category> {
     let intercept = schedule.columns.len();
     let mut members = vec![None; intercept];
     for (block, (_, columns)) in schedule.blocks.iter().enumerate().filter(|own| own.1.1.len() == 1) {
@@ -47,12 +47,13 @@ pub fn find<'a>(
     };
     let squares = |column: usize| diagonal.get(column).map_or(share * LANES as f32, |own| own.bound.total());
 
-    let (mut nests, mut counts) = (Vec::new(), vec![0; intercept]);
-    let (mut explained, mut nest_of) = (vec![0.0; intercept + 1], vec![None; intercept + 1]);
-    for category in categories(schedule, |column| earlier(column).0) {
-        let children = || category.iter().filter_map(|&column| members[column]);
-        let mut met = Vec::new();
-        for child in children().map(|child| child.column).filter(|&child| squares(child) > 0.0) {
+    let (mut found, mut explained) = (Vec::new(), vec![0.0; intercept + 1]);
+    let mut nest_of = vec![None; intercept + 1];
+    for mut category in categories(schedule, |column| earlier(column).0) {
+        category.sort_unstable();
+        let (levels, mut met) =
+            (Vec::from_iter(category.iter().filter_map(|&column| members[column])), Vec::new());
+        for child in levels.iter().map(|child| child.column).filter(|&child| squares(child) > 0.0) {
             for (parent, product) in parents(child) {
                 met.extend((explained[parent] == 0.0).then_some(parent));
                 explained[parent] += product.total().powi(2) / squares(child);
@@ -60,27 +61,42 @@ pub fn find<'a>(
         }
         // The intercept comes first, and then the fullest columns.
         met.sort_unstable_by_key(|&parent| (parent + 1) % (intercept + 1));
-        let first = nests.len();
+        let mut nests = Vec::new();
         for &parent in &met {
             if std::mem::take(&mut explained[parent]) > EXPLAINED * squares(parent) {
                 nest_of[parent] = Some(nests.len());
                 nests.push(Nest { parent: members.get(parent).copied().flatten(), children: Vec::new() });
             }
         }
-        for child in children().take_while(|_| nests.len() > first).collect::<Vec<_>>() {
+        if nests.is_empty() {
+            continue;
+        }
+        for (level, child) in levels.iter().enumerate() {
             parents(child.column)
                 .filter_map(|(parent, product)| Some((nest_of[parent]?, product)))
-                .for_each(|(nest, product)| nests[nest].children.push((child, product)));
+                .for_each(|(nest, product)| nests[nest].children.push((level, product)));
         }
         met.iter().for_each(|&parent| nest_of[parent] = None);
+        found.push(pruned(Category { levels, nests }));
     }
-    nests.iter_mut().for_each(|nest| nest.children.sort_unstable_by_key(|(child, _)| child.column));
+    found
+}
+
+/// Without the nests whose children have too many parents before, and without the levels that are then in none.
+fn pruned(Category { levels, mut nests }: Category) -> Category {
+    let mut counts = vec![0; levels.len()];
     nests.retain(|Nest { children, .. }| {
-        let has_room = children.iter().all(|(child, _)| counts[child.column] < MOST_PARENTS);
-        children.iter().for_each(|(child, _)| counts[child.column] += u8::from(has_room));
+        let has_room = children.iter().all(|&(level, _)| counts[level] < MOST_PARENTS);
+        children.iter().for_each(|&(level, _)| counts[level] += u8::from(has_room));
         has_room
     });
-    nests
+    let (mut kept, mut places) = (Vec::new(), Vec::new());
+    for (level, count) in zip(levels, counts) {
+        places.push(kept.len());
+        kept.extend((count > 0).then_some(level));
+    }
+    nests.iter_mut().flat_map(|nest| &mut nest.children).for_each(|(level, _)| *level = places[*level]);
+    Category { levels: kept, nests }
 }
 
 /// Runs of columns of one response that follow each other in the data and share no row.

@@ -1,16 +1,25 @@
 //! The momentum of the sweeps in one step, and when they end.
 
-use std::array::from_fn;
+use std::iter::zip;
 
 use crate::linalg::{LANES, Singles};
 
 /// The most nanoseconds of sweeps between two checks, and so between two chances to stop.
 pub const TIME_PER_CHECK: f64 = 1e9;
-/// By then the moves that are easy have been made.
-const SETTLING_SWEEPS: usize = 20;
 /// Sweeps have met the rounding of single precision if no force has halved in so many, and in the last half.
 const PATIENCE: usize = 100;
 const SLIDING_SWEEPS: f32 = 50.0;
+/// By how much the squared forces may grow under momentum.
+const SWING: f32 = 2.0;
+
+/// The most sweeps on a model that is not exact, after so many `steps` at one λ. They double now and then, in
+/// case it is not the model that holds a fit back.
+pub fn inexact_sweeps(steps: usize) -> usize {
+    const FIRST: usize = 24;
+    const STEPS_PER_DOUBLING: usize = 6;
+    const MOST_DOUBLINGS: usize = 4;
+    FIRST << (steps / STEPS_PER_DOUBLING).min(MOST_DOUBLINGS)
+}
 
 /// What a sweep did in each lane.
 #[derive(Clone, Copy, Default)]
@@ -22,17 +31,25 @@ pub struct Outcome {
     pub squared_forces: Singles,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Lane {
-    /// The share of its first force that may remain, and then that force.
+    /// The share of its first force that may remain, and then that force, which is at least the `floor`.
     goal: f32,
-    /// The sweeps since it lost its momentum, and the least sum of squared forces in those.
+    floor: f32,
+    /// Those of the last sweep.
+    force: f32,
+    alignment: f32,
+    /// The sweeps since it lost its momentum, unless it did in the last, and the least sum of squared forces in those.
     streak: f32,
     calmest: f32,
     /// Its force when that last halved.
     mark: f32,
-    /// How many columns bore its force in the last sweep.
-    spread: f32,
+}
+
+impl Lane {
+    fn streak(&self) -> f32 {
+        if self.alignment > 0.0 { self.streak } else { 0.0 }
+    }
 }
 
 pub struct Pace {
@@ -41,71 +58,71 @@ pub struct Pace {
     lanes: [Lane; LANES],
     /// The sweep at which any force last halved.
     last_gain: usize,
-    /// The most columns that make a valley, and the sweeps before one may end them.
-    valley: f32,
-    least: usize,
-    /// By how much the squared forces may grow under momentum.
-    swing: f32,
+    /// The sweeps in which the forces may grow under momentum as they like.
+    trusting: usize,
 }
 
 impl Pace {
     pub fn new(reductions: Singles, budget: usize) -> Self {
-        let lane =
-            |goal: f32| Lane { goal, streak: 0.0, calmest: f32::INFINITY, mark: f32::INFINITY, spread: 0.0 };
-        let lanes = reductions.0.map(lane);
-        Self { sweeps: 0, budget, lanes, last_gain: 0, valley: 0.0, least: usize::MAX, swing: f32::INFINITY }
+        let lanes = reductions.0.map(|goal| Lane { goal, mark: f32::INFINITY, ..Lane::default() });
+        Self { sweeps: 0, budget, lanes, last_gain: 0, trusting: usize::MAX }
     }
 
-    /// An exact model is worth staying with, and loses its momentum when it is left. Each of the
-    /// `failures` to gain from a valley doubles the sweeps before one ends them.
-    pub fn ending_in_valleys(self, is_exact: bool, failures: u32) -> Self {
-        Self { valley: if is_exact { 3.0 } else { 10.0 }, least: SETTLING_SWEEPS << failures, ..self }
+    /// No goal is below its lane's floor.
+    pub fn down_to(mut self, floors: Singles) -> Self {
+        zip(&mut self.lanes, floors.0).for_each(|(lane, floor)| lane.floor = floor);
+        self
     }
 
-    /// Where the bounds on the curvature are tight, sweeps can swing ever wider without working against their
-    /// momentum. This drops it when their forces grow.
-    pub fn wary(self) -> Self {
-        Self { swing: 2.0, ..self }
+    /// Where the bounds on the curvature are tight, or many columns are nearly equal, sweeps can swing ever wider
+    /// without working against their momentum. After so many `sweeps`, this drops it when their forces grow.
+    pub fn wary_after(self, sweeps: usize) -> Self {
+        Self { trusting: sweeps, ..self }
     }
 
     pub fn goals(&self) -> Singles {
-        Singles(from_fn(|lane| self.lanes[lane].goal))
+        Singles(self.lanes.map(|lane| lane.goal))
+    }
+
+    /// 1 in the lanes that are short of their goals, and 0 in the others.
+    pub fn open(&self) -> Singles {
+        Singles(self.lanes.map(|lane| f32::from(lane.force > lane.goal)))
     }
 
     /// Nesterov's.
     pub fn momentum(&self) -> Singles {
-        Singles(from_fn(|lane| self.lanes[lane].streak / (self.lanes[lane].streak + 3.0)))
+        Singles(self.lanes.map(|lane| lane.streak() / (lane.streak() + 3.0)))
     }
 
-    /// Takes note of a sweep. There is no use in another if each lane is at its goal or in a valley.
+    /// Takes note of a sweep. There is no use in another if each lane is at its goal.
     pub fn goes_on(&mut self, outcome: Outcome) -> bool {
         self.sweeps += 1;
-        let mut is_needed = false;
         for (index, lane) in self.lanes.iter_mut().enumerate() {
             let (force, squares) = (outcome.largest_force.0[index], outcome.squared_forces.0[index]);
-            lane.goal *= if self.sweeps == 1 { force } else { 1.0 };
-            (lane.streak, lane.calmest) =
-                match outcome.alignment.0[index] > 0.0 && squares / self.swing <= lane.calmest {
-                    true => (lane.streak + 1.0, squares.min(lane.calmest)),
-                    false => (0.0, f32::INFINITY),
-                };
-            lane.spread = squares / (force * force);
+            if self.sweeps == 1 {
+                lane.goal = lane.floor.max(lane.goal * force);
+            }
+            let calmest = if lane.streak() > 0.0 { lane.calmest } else { f32::INFINITY };
+            let is_calm = self.sweeps <= self.trusting || squares <= SWING * calmest;
+            lane.streak = if is_calm { lane.streak() + 1.0 } else { 0.0 };
+            (lane.force, lane.alignment, lane.calmest) =
+                (force, outcome.alignment.0[index], squares.min(calmest));
             if force > lane.goal {
                 if force <= 0.5 * lane.mark {
                     (lane.mark, self.last_gain) = (force, self.sweeps);
                 }
                 // On a slide the force is constant, and only momentum gets anywhere.
-                if lane.streak >= SLIDING_SWEEPS {
+                if lane.streak() >= SLIDING_SWEEPS {
                     self.last_gain = self.sweeps;
                 }
-                is_needed |= self.sweeps < self.least || lane.spread > self.valley;
             }
         }
-        is_needed && self.sweeps < self.budget.min(self.last_gain + self.last_gain.max(PATIENCE))
+        self.open() != Singles::ZERO
+            && self.sweeps < self.budget.min(self.last_gain + self.last_gain.max(PATIENCE))
     }
 
-    /// Whether the sweeps were slow in a lane, and ended with few columns on the move.
-    pub fn is_near_valley(&self, lane: usize) -> bool {
-        self.sweeps >= SETTLING_SWEEPS && self.lanes[lane].spread <= 3.0 * self.valley
+    /// Counts a move of this `alignment` as part of the last sweep.
+    pub fn add_move(&mut self, alignment: Singles) {
+        zip(&mut self.lanes, alignment.0).for_each(|(lane, alignment)| lane.alignment += alignment);
     }
 }

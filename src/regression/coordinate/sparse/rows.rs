@@ -4,8 +4,10 @@
 use std::array::from_fn;
 
 use super::blocks::{Blocks, Entry, SHARED_PART, block_entries, by_column, deal};
-use super::columns::units;
+use super::columns::{Column, units};
 use super::hessian::{Diagonal, HessianOf, Schedule, SparseHessian, extrapolate};
+use super::row_part::RowPart;
+use super::triangle::Triangle;
 use crate::error::Result;
 use crate::linalg::{LANES, Lanes, Singles, matrix_storage, total, vectorized};
 use crate::network::Network;
@@ -35,10 +37,14 @@ pub struct RowHessian {
     /// Each response's total curvature, while the rows have it.
     totals: Option<Vec<Lanes>>,
     schedule: Schedule,
+    /// How often groups have been added to it.
+    additions: usize,
     blocks: Blocks,
     diagonal: Vec<Diagonal>,
     rows: Vec<Row>,
     last_predictions: Vec<Singles>,
+    /// How often W has changed.
+    weighings: usize,
 }
 
 impl RowHessian {
@@ -50,6 +56,25 @@ impl RowHessian {
     pub fn cost(rows: f64, columns: f64, entries: f64) -> f64 {
         const MESSAGE: f64 = 2000.0;
         10.0 * columns + 1.5 * entries + 2.0 * rows + MESSAGE * entries / block_entries(rows)
+    }
+
+    fn add(&mut self, problems: &[&Problem<RowLoss<'_>>], added: &Subset) {
+        let (loss, responses) = (&problems[0].loss, problems[0].scaling.responses());
+        let (rows, mean_rows) =
+            (loss.shard.rows() * responses, self.entries[self.entries.len() - 1] * responses as f64);
+        let later = deal(problems, units(problems[0], added, &self.entries), block_entries(mean_rows));
+        let sizes = later.blocks.iter().map(|block| block.1.len());
+        self.blocks.append(by_column(loss, later.columns.iter()), rows, sizes);
+        // These weights spare the full columns, whose entries are small, some of what the rare ones weigh on them.
+        let weight =
+            |own: &Column| (self.entries[loss.scaling.split(own.coefficient).0] as f32 + 1.0).sqrt().sqrt();
+        self.blocks.find_crowds(&Vec::from_iter(later.columns.iter().map(weight)));
+        self.schedule.append(later);
+        let entries = self.schedule.units.iter().map(|unit| unit.entries).sum();
+        (self.cost, self.totals) = (Self::cost(mean_rows, self.schedule.columns.len() as f64, entries), None);
+        if self.rows.is_empty() {
+            (self.rows, self.last_predictions) = (matrix_storage(rows), matrix_storage(rows));
+        }
     }
 
     /// Collective.
@@ -64,6 +89,7 @@ impl RowHessian {
                 || {
                     blocks.for_each_with_total(
                         block,
+                        rows.as_ptr(),
                         #[inline(always)]
                         |Entry { row, column, value }, total| {
                             let (own, weighted) =
@@ -80,23 +106,23 @@ impl RowHessian {
 }
 
 impl<'a> HessianOf<RowLoss<'a>> for RowHessian {
+    type Part = RowPart;
+
+    /// A few more groups get blocks of their own, which spares sorting the others' entries again.
     fn arrange(&mut self, problems: &[&Problem<RowLoss<'a>>], subset: &Subset) {
-        let units = units(problems[0], subset, &self.entries);
-        let mean_rows = self.entries[self.entries.len() - 1] * problems[0].scaling.responses() as f64;
-        self.cost = Self::cost(
-            mean_rows,
-            subset.coefficients.len() as f64,
-            units.iter().map(|unit| unit.entries).sum(),
-        );
-        self.totals = None;
-        self.schedule = deal(problems, units, block_entries(mean_rows));
-        let (loss, rows) =
-            (&problems[0].loss, problems[0].loss.shard.rows() * problems[0].scaling.responses());
-        let sizes = self.schedule.blocks.iter().map(|block| block.1.len());
-        self.blocks.fill(by_column(loss, self.schedule.columns.iter()), rows, sizes);
-        if self.rows.is_empty() {
-            (self.rows, self.last_predictions) = (matrix_storage(rows), matrix_storage(rows));
+        const MOST_ADDITIONS: usize = 3;
+        const LARGEST_ADDITION: f64 = 0.2;
+        let is_small =
+            |added: &Vec<usize>| added.len() as f64 <= LARGEST_ADDITION * subset.groups.len() as f64;
+        if let Some(added) =
+            self.schedule.lacks(&subset.groups).filter(is_small).filter(|_| self.additions < MOST_ADDITIONS)
+        {
+            self.additions += 1;
+            return self.add(problems, &Subset::of(&problems[0].penalty, added));
         }
+        (self.schedule, self.additions) = Default::default();
+        self.blocks.clear();
+        self.add(problems, subset);
     }
 
     fn sweep_cost(&self) -> f64 {
@@ -129,8 +155,52 @@ impl<'a> HessianOf<RowLoss<'a>> for RowHessian {
         for (index, row) in self.rows.iter_mut().enumerate() {
             row.curvature = Singles::nearest(Lanes(curvatures.map(|curvature| curvature[index])) * factors);
         }
+        self.weighings += 1;
         self.find_diagonal(network)?;
         Ok(self.totals.insert(totals).clone())
+    }
+
+    fn part(
+        &self,
+        problems: &[&Problem<RowLoss<'a>>],
+        places: &[usize],
+        most: usize,
+        network: &mut Network,
+    ) -> Result<Option<(RowPart, Triangle)>> {
+        let columns = places.iter().map(|&place| &self.schedule.columns[place]);
+        RowPart::new(by_column(&problems[0].loss, columns), self.rows.len(), most, network)
+    }
+
+    fn weigh_part(&self, part: &mut RowPart, triangle: &mut Triangle, network: &mut Network) -> Result<()> {
+        match part.weighed_at.replace(self.weighings) == Some(self.weighings) {
+            true => Ok(()),
+            false => part.weigh(
+                #[inline(always)]
+                |row| self.rows[row].curvature,
+                triangle,
+                network,
+            ),
+        }
+    }
+
+    fn part_products(
+        &self,
+        (part, _): (&RowPart, &[usize]),
+        products: &mut [Singles],
+        network: &mut Network,
+    ) -> Result<()> {
+        vectorized(
+            #[inline(always)]
+            || gather(&part.blocks, 0, &self.rows, products),
+        );
+        network.sum_singles(bytemuck::cast_slice_mut(products))
+    }
+
+    fn advance_part(&mut self, (part, _): (&RowPart, &[usize]), changes: &[Singles]) {
+        vectorized(
+            #[inline(always)]
+            || scatter(&part.blocks, 0, &mut self.rows, changes),
+        );
     }
 }
 
@@ -150,38 +220,13 @@ impl SparseHessian for RowHessian {
 
     #[inline(always)]
     fn products(&self, block: usize, products: &mut [Singles], network: &mut Network) -> Result<()> {
-        if let [product] = products {
-            let mut sum = Singles::ZERO;
-            self.blocks.gather(
-                block,
-                &self.rows,
-                &mut [()],
-                #[inline(always)]
-                |row, (), value| sum += row.curvature * row.prediction * value,
-            );
-            *product = sum;
-        } else {
-            products.fill(Singles::ZERO);
-            self.blocks.gather(
-                block,
-                &self.rows,
-                products,
-                #[inline(always)]
-                |row, product, value| *product += row.curvature * row.prediction * value,
-            );
-        }
+        gather(&self.blocks, block, &self.rows, products);
         network.sum_singles(bytemuck::cast_slice_mut(products))
     }
 
     #[inline(always)]
     fn advance(&mut self, block: usize, changes: &[Singles]) {
-        self.blocks.scatter(
-            block,
-            &mut self.rows,
-            changes,
-            #[inline(always)]
-            |row, &change, value| row.prediction += change * value,
-        );
+        scatter(&self.blocks, block, &mut self.rows, changes);
     }
 
     #[inline(always)]
@@ -190,4 +235,40 @@ impl SparseHessian for RowHessian {
             extrapolate(&mut row.prediction, last, momentum);
         }
     }
+}
+
+/// This agent's share of H·δ on the columns of a block.
+#[inline(always)]
+fn gather(blocks: &Blocks, block: usize, rows: &[Row], products: &mut [Singles]) {
+    if let [product] = products {
+        let mut sum = Singles::ZERO;
+        blocks.gather(
+            block,
+            rows,
+            &mut [()],
+            #[inline(always)]
+            |row, (), value| sum += row.curvature * row.prediction * value,
+        );
+        *product = sum;
+    } else {
+        products.fill(Singles::ZERO);
+        blocks.gather(
+            block,
+            rows,
+            products,
+            #[inline(always)]
+            |row, product, value| *product += row.curvature * row.prediction * value,
+        );
+    }
+}
+
+#[inline(always)]
+fn scatter(blocks: &Blocks, block: usize, rows: &mut [Row], changes: &[Singles]) {
+    blocks.scatter(
+        block,
+        rows,
+        changes,
+        #[inline(always)]
+        |row, &change, value| row.prediction += change * value,
+    );
 }

@@ -3,15 +3,15 @@
 use std::array::from_fn;
 use std::iter::zip;
 
+use super::focus::{Focus, hottest};
 use super::gram::GramHessian;
-use super::hessian::{HessianOf, Nest};
-use super::model::Models;
-use super::pace::{Pace, TIME_PER_CHECK};
+use super::hessian::{Category, HessianOf};
+use super::model::{Models, Route};
+use super::pace::{Pace, TIME_PER_CHECK, inexact_sweeps};
 use super::selection::Swept;
 use super::updates::Fit;
-use super::valleys::Valleys;
 use crate::error::Result;
-use crate::linalg::{Lanes, Singles};
+use crate::linalg::{LANES, Lanes, Singles};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::{Minimizer, Preference, Request};
 use crate::regression::loss::{Loss, MomentLoss};
@@ -23,17 +23,21 @@ const SWEEPS_PER_REPLAY: usize = 24;
 /// Moving the nests costs a few, and leaves alone those whose force is within this share of the goal.
 const SWEEPS_PER_NEST_MOVE: usize = 2;
 const NEST_SLACK: f32 = 0.1;
+/// Choosing a focus costs one or two. The first is chosen halfway, when the moves that are easy have been made.
+const SWEEPS_PER_FOCUS: usize = 8;
+/// In the first of a step, forces grow because coefficients enter and leave, and not because they swing.
+const TRUSTING_SWEEPS: usize = 24;
 
-pub struct SparseSweeper<'a, L, H> {
+pub struct SparseSweeper<'a, L, H: HessianOf<L>> {
     /// Lane k belongs to path k mod m.
     problems: Vec<&'a Problem<L>>,
     hessian: H,
     /// The groups that are arranged for sweeping.
     pub arranged: Vec<usize>,
     /// Theirs, once sweeps have gone on for long enough to look for them.
-    nests: Option<Vec<Nest>>,
+    nests: Option<Vec<Category>>,
     models: Models,
-    valleys: Valleys,
+    focus: Focus<H::Part>,
 }
 
 impl<'a, 'b> SparseSweeper<'a, MomentLoss<'b>, GramHessian> {
@@ -45,8 +49,8 @@ impl<'a, 'b> SparseSweeper<'a, MomentLoss<'b>, GramHessian> {
 
 impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
     pub fn new(problems: Vec<&'a Problem<L>>, hessian: H) -> Self {
-        let (arranged, nests, models, valleys) = Default::default();
-        Self { problems, hessian, arranged, nests, models, valleys }
+        let (arranged, nests, models, focus) = Default::default();
+        Self { problems, hessian, arranged, nests, models, focus }
     }
 
     /// Collective: takes a Newton step for each request.
@@ -72,59 +76,83 @@ impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
             in_lane(requests, lane).map(|request| Fit { iterate: &*request.iterate, unit: unit(request) })
         });
 
-        self.hessian.restart();
-        self.models.restart(&self.hessian, &fits, &shares);
-        if let Some(head_starts) = self.valleys.descend(requests, network)? {
-            self.models.start_from(&mut self.hessian, &fits, &head_starts);
-        }
-        let mut pace = self.pace(requests, swept.is_cut_short);
-        while pace.goes_on(self.models.sweep(&mut self.hessian, &fits, pace.momentum(), network)?) {
-            if pace.sweeps.is_multiple_of(SWEEPS_PER_NEST_MOVE) {
-                let nests = self.nests.get_or_insert_with(|| self.hessian.nests());
-                self.models.move_nests(&mut self.hessian, nests, pace.goals() * NEST_SLACK, network)?;
-            }
-            if pace.sweeps.is_multiple_of(SWEEPS_PER_REPLAY) {
-                self.models.replay(&mut self.hessian);
-            }
-        }
-        self.valleys.note(requests, self.hessian.schedule(), &self.models, &pace);
-        for request in requests {
-            self.apply_step(unit(request), request);
-            request.iterate.iterations += pace.sweeps;
-        }
+        let pace = self.pace(requests, swept.is_cut_short);
+        let sweeps = self.minimize_models(&fits, &shares, pace, network)?;
+        let units = Vec::from_iter(requests.iter().map(unit));
+        self.apply_steps(requests, &units);
+        requests.iter_mut().for_each(|request| request.iterate.iterations += sweeps);
         Ok(())
     }
 
     /// There is no use in solving a model more exactly than it fits or than single precision allows, or on
-    /// groups that may yet grow.
+    /// groups that may yet grow, as they nearly always do after the first step.
     fn pace(&self, requests: &[Request<'_, '_, L>], is_cut_short: bool) -> Pace {
-        let affordable = (TIME_PER_CHECK / self.hessian.sweep_cost()).max(1.0);
-        let budget = requests.iter().map(|request| request.sweeps_left).fold(affordable as usize, usize::min);
-        let (is_exact, is_first) =
-            (self.problems[0].loss.is_quadratic(), requests.iter().any(|request| request.last_gap.is_none()));
-        let floor = match (is_cut_short, is_exact, is_first) {
-            (true, ..) => 1e-1,
-            (_, false, _) => 3e-2,
-            (_, _, true) => 1e-2,
-            _ => 1e-3,
-        };
-        let reduction = |request: &Request<'_, '_, L>| (0.5 * request.reduction()).clamp(floor, 0.3) as f32;
-        let reductions = Singles(from_fn(|lane| in_lane(requests, lane).map_or(1.0, reduction)));
-        Pace::new(reductions, budget).ending_in_valleys(is_exact, self.valleys.failures)
+        let (is_exact, steps) = (self.problems[0].loss.is_quadratic(), requests[0].steps);
+        let affordable = (TIME_PER_CHECK / self.hessian.sweep_cost()).max(1.0) as usize;
+        let most = if is_exact { affordable } else { affordable.min(inexact_sweeps(steps)) };
+        let floor = if is_exact && !is_cut_short && steps > 0 { 1e-3 } else { 1e-1 };
+        let reduction = |lane| in_lane(requests, lane).map_or(1.0, |request| request.aim(floor) as f32);
+        Pace::new(
+            Singles(from_fn(reduction)),
+            requests.iter().map(|own| own.sweeps_left).fold(most, usize::min),
+        )
+        .wary_after(TRUSTING_SWEEPS)
     }
 
-    /// Moves an iterate by its lane's step, in which 1 changes the predictor by `unit`.
-    fn apply_step(&self, unit: f64, Request { iterate, place, .. }: &mut Request<'_, '_, L>) {
-        let (scaling, mut intercepts) =
-            (&iterate.problem.scaling, Vec::from_iter(self.models.shifts(*place).map(|shift| -shift)));
-        let steps = zip(&self.hessian.schedule().columns, self.models.steps(*place));
-        for (column, (step, is_zero)) in steps.filter(|(_, (step, _))| *step != 0.0) {
-            let (stored, beta) = (scaling.split(column.coefficient).0, &mut iterate.beta[column.coefficient]);
-            *beta = if is_zero { 0.0 } else { *beta + step * unit * column.scale / scaling.scales[stored] };
-            intercepts[column.response] += step * column.scale * (scaling.centers[stored] - column.center);
+    /// Collective: returns the sweeps that it took.
+    fn minimize_models(
+        &mut self,
+        fits: &[Option<Fit<'_, L>>; LANES],
+        shares: &[Lanes],
+        mut pace: Pace,
+        network: &mut Network,
+    ) -> Result<usize> {
+        let Self { problems, hessian, nests, models, focus, .. } = self;
+        hessian.restart();
+        models.restart(hessian, fits, shares);
+        focus.restart((problems, hessian), network)?;
+        while pace.goes_on(models.sweep(hessian, fits, (pace.momentum(), Route::There), network)?) {
+            if pace.sweeps % SWEEPS_PER_FOCUS == SWEEPS_PER_FOCUS / 2 {
+                focus.turn_to(
+                    hottest(hessian.schedule(), models, pace.open()),
+                    (problems, hessian),
+                    network,
+                )?;
+            }
+            pace.add_move(focus.take_turn((models, hessian), fits, pace.goals(), network)?);
+            if pace.sweeps.is_multiple_of(SWEEPS_PER_NEST_MOVE) {
+                let nests = nests.get_or_insert_with(|| hessian.nests());
+                models.move_nests(hessian, nests, pace.goals() * NEST_SLACK, network)?;
+            }
+            if pace.sweeps.is_multiple_of(SWEEPS_PER_REPLAY) {
+                models.replay(hessian);
+            }
         }
-        zip(&mut iterate.beta[scaling.columns * scaling.responses()..], intercepts)
-            .for_each(|(beta, change)| *beta += unit * change);
+        Ok(pace.sweeps)
+    }
+
+    /// Moves each iterate by its lane's step, in which 1 changes the predictor by its one of `units`.
+    fn apply_steps(&self, requests: &mut [Request<'_, '_, L>], units: &[f64]) {
+        let mut intercepts = Vec::from_iter(self.models.shifts().map(|shift| shift * -1.0));
+        self.models.for_each_step(self.hessian.schedule(), |column, steps, kinks| {
+            let moving = zip(&mut *requests, units).filter(|(request, _)| steps.0[request.place] != 0.0);
+            for (&mut Request { ref mut iterate, place, .. }, unit) in moving {
+                let (scaling, step) = (&iterate.problem.scaling, f64::from(steps.0[place]) * column.scale);
+                let (stored, beta) =
+                    (scaling.split(column.coefficient).0, &mut iterate.beta[column.coefficient]);
+                *beta = if steps.0[place] == kinks.0[place] {
+                    0.0
+                } else {
+                    *beta + step * unit / scaling.scales[stored]
+                };
+                intercepts[column.response].0[place] += step * (scaling.centers[stored] - column.center);
+            }
+        });
+        for (Request { iterate, place, .. }, unit) in zip(requests, units) {
+            let first = iterate.problem.scaling.columns * intercepts.len();
+            zip(&mut iterate.beta[first..], &intercepts)
+                .for_each(|(beta, change)| *beta += unit * change.0[*place]);
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::iter::zip;
 
 use super::columns::{Column, Unit};
-use crate::linalg::{LANES, Singles, axpy, norm};
+use crate::linalg::{LANES, Lanes, Singles, axpy, norm};
 use crate::regression::iterate::Iterate;
 use crate::regression::loss::Loss;
 
@@ -29,6 +29,7 @@ impl<L> Fit<'_, L> {
 
 /// What a sweep needs of one column. Forces are differences that were taken in double precision.
 #[derive(Clone, Copy)]
+#[repr(C, align(64))]
 pub struct Coordinate {
     /// Minus the slope of the objective at δ = 0, were the coefficient positive, and were it negative.
     pub forces: [Singles; 2],
@@ -54,6 +55,7 @@ impl Coordinate {
 
     /// A tied group's columns get neither gradient nor penalty here. The two nearly cancel, so
     /// [`shrink_group`] adds them in double precision.
+    #[inline(always)]
     pub fn new<L: Loss>(
         column: &Column,
         group: usize,
@@ -61,29 +63,39 @@ impl Coordinate {
         sum: Singles,
         fits: &[Option<Fit<'_, L>>; LANES],
     ) -> Self {
-        let mut own = Self { sum, ..Self::FROZEN };
+        let [mut ratio, mut factor, mut beta, mut gradient, mut threshold, mut ridge] = [Lanes::ZERO; 6];
         for (lane, fit) in fits.iter().enumerate() {
-            let Some((ratio, Iterate { problem, lambda, beta, gradient, .. })) =
-                fit.as_ref().map(|fit| (fit.ratio(column), fit.iterate))
-            else {
-                continue;
-            };
-            if ratio == 0.0 || curvature.0[lane] <= 0.0 {
-                continue;
+            let Some(fit) = fit.as_ref().filter(|_| curvature.0[lane] > 0.0) else { continue };
+            let Iterate { problem, lambda, .. } = fit.iterate;
+            (ratio.0[lane], beta.0[lane]) = (fit.ratio(column), fit.iterate.beta[column.coefficient]);
+            factor.0[lane] = problem.null_objective;
+            if let Some(own) = problem.penalty.threshold_and_ridge(group) {
+                (threshold.0[lane], ridge.0[lane]) = (lambda * own[0], lambda * own[1]);
+                gradient.0[lane] = fit.iterate.gradient[column.coefficient];
             }
-            let penalty = problem.penalty.groups()[group].penalty.times(*lambda);
-            let (threshold, ridge) =
-                penalty.threshold().map_or((0.0, 0.0), |threshold| (threshold, penalty.ridge()));
-            let (beta, factor) = (beta[column.coefficient], ratio / problem.null_objective);
-            let slope = penalty.threshold().map_or(0.0, |_| gradient[column.coefficient] + ridge * beta);
-            let limited = |value: f64| (value as f32).clamp(-FROZEN, FROZEN);
-            own.forces[0].0[lane] = limited(-(slope + threshold) * factor);
-            own.forces[1].0[lane] = limited(-(slope - threshold) * factor);
-            own.kink.0[lane] = limited(-beta / ratio);
-            own.ridge.0[lane] = limited(ridge * ratio * factor);
-            own.curvature.0[lane] = curvature.0[lane] + own.ridge.0[lane];
         }
-        own
+        let (slope, factor) = (gradient + ridge * beta, ratio / factor);
+        let ridge = if_moving(ratio, ridge * ratio * factor, 0.0);
+        Self {
+            forces: [
+                if_moving(ratio, (slope + threshold) * factor * -1.0, 0.0),
+                if_moving(ratio, (threshold - slope) * factor, 0.0),
+            ],
+            kink: if_moving(ratio, beta / ratio * -1.0, 0.0),
+            curvature: if_moving(ratio, Lanes::widened(curvature + ridge), FROZEN),
+            ridge,
+            sum,
+            step: Singles::ZERO,
+            last_step: Singles::ZERO,
+        }
+    }
+
+    /// Takes another bound on the `curvature` of the loss, where it is not frozen.
+    pub fn curve(&mut self, curvature: Singles) {
+        let is_frozen = |lane: usize| self.curvature.0[lane] == FROZEN || curvature.0[lane] <= 0.0;
+        let own = curvature + self.ridge;
+        self.curvature =
+            Singles(std::array::from_fn(|lane| if is_frozen(lane) { FROZEN } else { own.0[lane] }));
     }
 
     /// The best step, given the centred product of the Hessian with δ.
@@ -94,6 +106,13 @@ impl Coordinate {
         let negative = self.step + (self.forces[1] - resistance) * inverse;
         self.kink.at_most(negative).at_least(positive)
     }
+}
+
+/// `values` within the range of single precision, and `otherwise` in the lanes whose `ratio` is zero.
+#[inline(always)]
+fn if_moving(ratio: Lanes, values: Lanes, otherwise: f32) -> Singles {
+    let values = values.at_most(f64::from(FROZEN)).at_least(f64::from(-FROZEN));
+    Singles::nearest(values.zip(ratio, |value, ratio| if ratio > 0.0 { value } else { otherwise.into() }))
 }
 
 /// The steps that take a coefficient to its bounds. Those of a tied group are left to [`shrink_group`].

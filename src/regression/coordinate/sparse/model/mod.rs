@@ -4,20 +4,33 @@
 //! so that single precision has the range. Intercepts are minimised out, which centres the columns by
 //! their curvature and is carried as one shift of all rows.
 
+mod narrowing;
+mod nest_moves;
+
 use std::iter::zip;
 
-use super::hessian::{Diagonal, Member, Nest, Place, SparseHessian, extrapolate};
-use super::nests::{Child, Line, search};
+use self::nest_moves::Level;
+use super::columns::Column;
+use super::hessian::{Diagonal, Place, Schedule, SparseHessian, extrapolate};
+use super::nests::Child;
 use super::pace::Outcome;
 use super::updates::{Coordinate, Fit, limits, shrink_group};
 use crate::error::Result;
-use crate::linalg::{LANES, Lanes, Singles, vectorized};
+use crate::linalg::{LANES, Lanes, Singles, prefetch, vectorized};
 use crate::network::Network;
 use crate::regression::loss::Loss;
-use crate::regression::path::Coefficients;
 
 /// How far one coefficient may move a predictor in a step, unless the loss is quadratic.
 pub const TRUSTED_CHANGE: f64 = 2.0;
+
+/// How a sweep goes through the blocks.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Route {
+    There,
+    /// A one-way sweep passes an error round and round a set of nearly equal columns, and momentum amplifies
+    /// that. This one is symmetric, and does not.
+    ThereAndBack,
+}
 
 /// The shift of one response's rows: their mean change, which the intercept takes back.
 #[derive(Clone, Copy, Default)]
@@ -55,6 +68,8 @@ pub struct Models {
     buffer: Vec<Singles>,
     /// A group's curvatures and pulls in one lane.
     group: [Vec<f64>; 2],
+    /// The levels of a category, and the children of one of its nests.
+    nest: (Vec<Level>, Vec<Child>),
 }
 
 impl Models {
@@ -83,26 +98,34 @@ impl Models {
         let has_bounds = fits.iter().flatten().any(|fit| fit.iterate.problem.penalty.has_bounds());
         self.coordinates.resize(schedule.columns.len(), Coordinate::FROZEN);
         self.limits.resize(if has_bounds { schedule.columns.len() } else { 0 }, [Singles::ZERO; 2]);
-        for &Place { index, group, is_alone } in &schedule.by_coefficient {
-            let (Diagonal { sum, bound }, column) = (hessian.diagonal(index), &schedule.columns[index]);
-            // Centring lowers the curvature of a column that moves alone. The floor is its rounding.
-            let centered = bound - sum.squared() * self.shifts[column.response].factor;
-            let curvature = if is_alone { centered.at_least(bound * 1e-5) } else { bound };
-            self.coordinates[index] = Coordinate::new(column, group, curvature, sum, fits);
-            if has_bounds {
-                self.limits[index] = limits(column, group, fits);
-            }
-        }
-        self.buffer
-            .resize(schedule.blocks.iter().map(|block| block.1.len()).max().unwrap_or(0), Singles::ZERO);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (place @ &Place { index, group, .. }, later) in schedule.with_later_places() {
+                    for line in 0..size_of::<Coordinate>() / size_of::<Lanes>() {
+                        prefetch(
+                            std::ptr::from_ref(&self.coordinates[later]).cast::<Lanes>().wrapping_add(line),
+                        );
+                    }
+
+                    let (column, curvature) = (&schedule.columns[index], self.curvature(hessian, place));
+                    self.coordinates[index] =
+                        Coordinate::new(column, group, curvature, hessian.diagonal(index).sum, fits);
+                    if has_bounds {
+                        self.limits[index] = limits(column, group, fits);
+                    }
+                }
+            },
+        );
+        self.fit_buffer(schedule);
     }
 
-    /// Collective: adds `momentum` times the last change of δ, and updates every unit once.
+    /// Collective: adds `momentum` times the last change of δ, and updates every unit on its `route`.
     pub fn sweep<L: Loss>(
         &mut self,
         hessian: &mut impl SparseHessian,
         fits: &[Option<Fit<'_, L>>; LANES],
-        momentum: Singles,
+        (momentum, route): (Singles, Route),
         network: &mut Network,
     ) -> Result<Outcome> {
         vectorized(
@@ -113,7 +136,10 @@ impl Models {
                 self.shifts.iter_mut().for_each(|shift| {
                     extrapolate(&mut shift.value, &mut shift.last_value, Lanes::widened(momentum))
                 });
-                for block in 0..hessian.schedule().blocks.len() {
+                let count = hessian.schedule().blocks.len();
+                let turns = if route == Route::ThereAndBack { (2 * count).saturating_sub(1) } else { count };
+                for turn in 0..turns {
+                    let block = turn.min(2 * count - 2 - turn);
                     let (units, columns) = hessian.schedule().blocks[block].clone();
                     let products = &mut self.buffer[..columns.len()];
                     hessian.products(block, products, network)?;
@@ -122,7 +148,9 @@ impl Models {
                     for ((own, &(response, extent)), product) in
                         zip(&mut *coordinates, details).zip(&mut *products)
                     {
-                        extrapolate(&mut own.step, &mut own.last_step, momentum);
+                        if turn < count {
+                            extrapolate(&mut own.step, &mut own.last_step, momentum);
+                        }
                         let best = own.minimizer(self.shifts[response as usize].centered(*product, own.sum));
                         *product = best.at_most(self.reach * extent).at_least(self.reach * -extent);
                     }
@@ -165,105 +193,26 @@ impl Models {
         )
     }
 
-    /// Minimises over each of `nests` in turn, unless there are bounds or its force is within the `slack`.
-    /// The loss must be quadratic.
-    pub fn move_nests(
-        &mut self,
-        hessian: &mut impl SparseHessian,
-        nests: &[Nest],
-        slack: Singles,
-        network: &mut Network,
-    ) -> Result<()> {
-        let (mut children, mut product) = (Vec::new(), [Singles::ZERO]);
-        vectorized(
-            #[inline(always)]
-            || {
-                for nest in nests.iter().take(if self.limits.is_empty() { nests.len() } else { 0 }) {
-                    let factor = self.shifts[self.details[nest.children[0].0.column].0 as usize].factor;
-                    let mut parent = Line { curvature: Singles::from(1.0) / factor, ..Line::default() };
-                    if let Some(member) = nest.parent {
-                        hessian.products(member.block, &mut product, network)?;
-                        parent = self.line(hessian, member, product[0]);
-                    } else if factor == Singles::ZERO {
-                        continue;
-                    }
-                    children.clear();
-                    for &(child, with_parent) in &nest.children {
-                        hessian.products(child.block, &mut product, network)?;
-                        children.push(Child::new(self.line(hessian, child, product[0]), with_parent));
-                    }
-                    let change = search(parent, &children, slack);
-                    if change == Singles::ZERO {
-                        continue;
-                    }
-                    for (&(member, _), child) in zip(&nest.children, &children) {
-                        let (Coordinate { step, kink, .. }, [positive, negative]) =
-                            (self.coordinates[member.column], child.best_changes(change));
-                        self.move_to(
-                            hessian,
-                            member,
-                            kink.at_most(step + negative).at_least(step + positive),
-                        );
-                    }
-                    if let Some(member) = nest.parent {
-                        let Coordinate { step, kink, .. } = self.coordinates[member.column];
-                        let stops = change.zip(parent.kink, |change, kink| f32::from(change == kink));
-                        self.move_to(
-                            hessian,
-                            member,
-                            kink * stops + (step + change) * (Singles::from(1.0) - stops),
-                        );
-                    }
-                }
-                Ok(())
-            },
-        )
-    }
-
-    /// With the intercept held.
+    /// Returns the change, which the Hessian is yet to be told.
     #[inline(always)]
-    fn line(&self, hessian: &impl SparseHessian, member: Member, product: Singles) -> Line {
-        let (own, shift) =
-            (&self.coordinates[member.column], &self.shifts[self.details[member.column].0 as usize]);
-        let resistance = shift.centered(product, own.sum) + own.ridge * own.step;
-        Line {
-            forces: [own.forces[0] - resistance, own.forces[1] - resistance],
-            kink: own.kink - own.step,
-            curvature: own.curvature.at_least(hessian.diagonal(member.column).bound + own.ridge),
-        }
-    }
-
-    #[inline(always)]
-    fn move_to(&mut self, hessian: &mut impl SparseHessian, member: Member, step: Singles) {
-        let (own, shift) =
-            (&mut self.coordinates[member.column], &mut self.shifts[self.details[member.column].0 as usize]);
+    fn move_to(&mut self, column: usize, step: Singles) -> Singles {
+        let own = &mut self.coordinates[column];
         let change = step - std::mem::replace(&mut own.step, step);
-        shift.add(own.sum, change);
-        hessian.advance(member.block, &[change]);
+        self.shifts[self.details[column].0 as usize].add(own.sum, change);
+        change
     }
 
-    /// Takes a `head_start` for each lane: changes of some coefficients.
-    pub fn start_from<L: Loss>(
-        &mut self,
-        hessian: &mut impl SparseHessian,
-        fits: &[Option<Fit<'_, L>>; LANES],
-        head_starts: &[Coefficients; LANES],
-    ) {
-        let (schedule, columns) = (hessian.schedule(), &hessian.schedule().columns);
-        for (lane, (fit, changes)) in zip(fits, head_starts).enumerate() {
-            for (place, change) in
-                changes.iter().filter_map(|&(j, change)| Some((schedule.place_of(j)?, change)))
-            {
-                let (own, ratio) = (
-                    &mut self.coordinates[place],
-                    fit.as_ref().map_or(0.0, |fit| fit.ratio(&columns[place])),
-                );
-                let reach = self.reach.0[lane] * self.details[place].1;
-                own.step.0[lane] =
-                    if ratio > 0.0 { ((change / ratio) as f32).min(reach).max(-reach) } else { 0.0 };
-            }
-        }
-        self.replay(hessian);
+    #[inline(always)]
+    fn curvature(&self, hessian: &impl SparseHessian, place: &Place) -> Singles {
+        let Diagonal { sum, bound } = hessian.diagonal(place.index);
+        // Centring lowers the curvature of a column that moves alone. The floor is its rounding.
+        let centered = bound - sum.squared() * self.shifts[self.details[place.index].0 as usize].factor;
+        if place.is_alone { centered.at_least(bound * 1e-5) } else { bound }
+    }
+
+    fn fit_buffer(&mut self, schedule: &Schedule) {
+        self.buffer
+            .resize(schedule.blocks.iter().map(|block| block.1.len()).max().unwrap_or(0), Singles::ZERO);
     }
 
     /// Forms anew all that follows from the last two steps. Momentum carries every rounding error on, so
@@ -295,21 +244,18 @@ impl Models {
         );
     }
 
-    /// How far the last sweep moved each column's prediction in a lane, squared.
-    pub fn speeds(&self, lane: usize) -> impl Iterator<Item = f32> {
-        self.coordinates
-            .iter()
-            .map(move |own| (own.step.0[lane] - own.last_step.0[lane]).powi(2) * own.curvature.0[lane])
+    /// Shows `visit` the columns by their coefficients, each with its step and the one that takes it to zero.
+    #[inline(always)]
+    pub fn for_each_step(&self, schedule: &Schedule, mut visit: impl FnMut(&Column, Singles, Singles)) {
+        for (place, later) in schedule.with_later_places() {
+            prefetch(&self.coordinates[later].step);
+            prefetch(&self.coordinates[later].kink);
+            let own = &self.coordinates[place.index];
+            visit(&schedule.columns[place.index], own.step, own.kink);
+        }
     }
 
-    /// Each column's step in a lane, and whether that takes its coefficient to zero.
-    pub fn steps(&self, lane: usize) -> impl Iterator<Item = (f64, bool)> {
-        self.coordinates
-            .iter()
-            .map(move |own| (own.step.0[lane].into(), own.step.0[lane] == own.kink.0[lane]))
-    }
-
-    pub fn shifts(&self, lane: usize) -> impl Iterator<Item = f64> {
-        self.shifts.iter().map(move |shift| shift.value.0[lane])
+    pub fn shifts(&self) -> impl Iterator<Item = Lanes> {
+        self.shifts.iter().map(|shift| shift.value)
     }
 }
