@@ -13,6 +13,8 @@ use crate::regression::scaling::Scaling;
 
 /// The most vectors in a pass.
 const MOST_VECTORS: usize = 2 * LANES;
+/// The columns whose numbers stay in the cache while each vector takes its turn with them.
+const TILE: usize = 256;
 
 thread_local! {
     /// The stored columns of a pass, their places among its coefficients, and their numbers.
@@ -38,12 +40,6 @@ struct Part<'a> {
 }
 
 impl Columns<'_> {
-    /// What its own column is less than the column of a pass.
-    #[inline]
-    fn correction(&self, column: usize) -> f64 {
-        if column < self.scaling.columns { self.scaling.centers[column] - self.centers[column] } else { -1.0 }
-    }
-
     /// Lists the stored columns among `coefficients`, each with the place of its first coefficient.
     /// Returns that place for the intercept.
     pub(super) fn locate(
@@ -65,6 +61,19 @@ impl Columns<'_> {
             }
         }
         intercept
+    }
+}
+
+impl Part<'_> {
+    /// Shows `visit` each of the stored `columns`: its index among them, its scale, and what it is less than
+    /// the column of a pass.
+    #[inline(always)]
+    fn for_each_column(&self, columns: &[usize], mut visit: impl FnMut(usize, f64, f64)) {
+        let Columns { scaling: Scaling { centers, scales, .. }, centers: common, .. } = self.fold;
+        let (centers, scales) = (&centers[..common.len()], &scales[..common.len()]);
+        for (index, &column) in columns.iter().enumerate() {
+            visit(index, scales[column], centers[column] - common[column]);
+        }
     }
 }
 
@@ -98,10 +107,17 @@ pub(super) fn products(
         numbers.resize(columns.len() * parts.len(), 0.0);
         parts[0].fold.design.products(&columns, parts[0].fold.centers, vectors, &mut numbers);
         let sums: ArrayVec<f64, MOST_VECTORS> = vectors.iter().map(|vector| total(vector)).collect();
-        for ((&column, place), numbers) in zip(&columns, &places).zip(numbers.chunks_exact(parts.len())) {
-            for ((&Part { fold, position, response }, number), sum) in zip(parts, numbers).zip(&sums) {
-                let product = number - fold.correction(column) * sum;
-                store(position, place + response, product * fold.scaling.scales[column]);
+        let tiles = zip(columns.chunks(TILE), places.chunks(TILE)).zip(numbers.chunks(TILE * parts.len()));
+        for ((columns, places), numbers) in tiles {
+            for (v, (part, &sum)) in zip(parts, &sums).enumerate() {
+                let (position, response) = (part.position, part.response);
+                part.for_each_column(columns, |k, scale, correction| {
+                    store(
+                        position,
+                        places[k] + response,
+                        (numbers[k * parts.len() + v] - correction * sum) * scale,
+                    )
+                });
             }
         }
         for (&Part { position, response, .. }, sum) in zip(parts, sums) {
@@ -127,15 +143,19 @@ pub(super) fn add_predictions(
         factors.resize(columns.len() * parts.len(), 0.0);
         let of_intercept =
             |part: &Part<'_>| intercept.map_or(0.0, |place| value(part.position, place + part.response));
-        let (mut constants, mut used) =
-            (parts.iter().map(of_intercept).collect::<ArrayVec<_, MOST_VECTORS>>(), 0);
-        for (&column, place) in zip(&columns, &places) {
-            for (v, &Part { fold, position, response }) in parts.iter().enumerate() {
-                let factor = value(position, place + response) * fold.scaling.scales[column];
-                factors[used + v] = factor;
-                constants[v] -= factor * fold.correction(column);
+        let mut constants: ArrayVec<_, MOST_VECTORS> = parts.iter().map(of_intercept).collect();
+        let tiles =
+            zip(columns.chunks(TILE), places.chunks(TILE)).zip(factors.chunks_mut(TILE * parts.len()));
+        for ((columns, places), factors) in tiles {
+            for (v, (part, constant)) in zip(parts, &mut constants).enumerate() {
+                let (position, response, mut rest) = (part.position, part.response, *constant);
+                part.for_each_column(columns, |k, scale, correction| {
+                    let factor = value(position, places[k] + response) * scale;
+                    factors[k * parts.len() + v] = factor;
+                    rest -= factor * correction;
+                });
+                *constant = rest;
             }
-            used += parts.len();
         }
         for (total, constant) in zip(&mut *totals, constants).filter(|own| own.1 != 0.0) {
             total.iter_mut().for_each(|total| *total += constant);
