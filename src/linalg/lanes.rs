@@ -38,6 +38,12 @@ macro_rules! vector {
             }
 
             #[inline(always)]
+            #[allow(dead_code, reason = "not every width takes sizes")]
+            pub fn abs(self) -> Self {
+                self.zip(0.0, |value, _| value.abs())
+            }
+
+            #[inline(always)]
             #[allow(dead_code, reason = "not every width takes roots")]
             pub fn sqrt(self) -> Self {
                 self.zip(0.0, |value, _| value.sqrt())
@@ -103,11 +109,6 @@ impl Singles {
     }
 
     #[inline(always)]
-    pub fn abs(self) -> Self {
-        self.zip(0.0, |own, _| own.abs())
-    }
-
-    #[inline(always)]
     pub fn total(self) -> f32 {
         let halves: [f32; 4] = from_fn(|lane| self.0[lane] + self.0[lane + 4]);
         (halves[0] + halves[2]) + (halves[1] + halves[3])
@@ -128,6 +129,15 @@ impl Lanes {
     #[inline(always)]
     pub fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
         Self(from_fn(value))
+    }
+
+    /// The first of `values`, and zeros if they are too few.
+    #[inline(always)]
+    pub fn padded(values: &[f64]) -> Self {
+        match values.first_chunk() {
+            Some(&first) => Self(first),
+            None => Self::from_fn(|lane| values.get(lane).copied().unwrap_or(0.0)),
+        }
     }
 
     /// `value` where this is less than `other`, and zero elsewhere.

@@ -11,6 +11,7 @@ use super::penalty::Subset;
 use super::problem::Problem;
 use crate::control::Standing;
 use crate::error::Result;
+use crate::linalg::total;
 use crate::network::Network;
 
 /// A coefficient that changes the prediction by less than this share of the response is rounding
@@ -125,7 +126,9 @@ impl<'a, L: Loss> Iterate<'a, L> {
         let terms =
             problem.penalty.gap_terms(subset, lambda, (&self.beta, &self.gradient), &mut self.message);
         let unit = problem.null_curvature.sqrt();
-        let size = unit * subset.coefficients.iter().map(|&j| self.beta[j].abs() * lengths[j]).sum::<f64>();
+        // Two sums hide the latency of adding.
+        let add = |[a, b]: [f64; 2], &j: &usize| [b, a + self.beta[j].abs() * lengths[j]];
+        let size = unit * total(&subset.coefficients.iter().fold([0.0; 2], add));
         let rounding = problem.loss.rounding(value.loss, size);
         let hidden = if problem.unpenalized.is_in_doubt { value.loss + terms.value } else { self.unsettled };
         let allowance = Allowance {

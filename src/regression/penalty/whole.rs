@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::bounds::{Bounds, confined};
 use super::fusion::Fusion;
 use super::group::{Group, GroupPenalty};
-use crate::linalg::{dot, soft_threshold};
+use crate::linalg::{LANES, Lanes, dot, soft_threshold, vectorized};
 
 /// Groups of consecutive coefficients.
 #[derive(Clone, Debug, Default)]
@@ -208,8 +208,9 @@ impl Penalty {
         (beta, gradient): (&[f64], &[f64]),
         net: &mut Vec<f64>,
     ) -> GapTerms {
-        let mut terms = GapTerms::default();
-        for &index in &subset.groups {
+        let is_whole = subset.groups.len() == self.groups.len();
+        let mut terms = if is_whole { self.plain_terms(lambda, beta, gradient) } else { GapTerms::default() };
+        for &index in subset.groups.iter().filter(|&&group| !is_whole || group >= self.plain.len()) {
             if let Some(&weight) = self.plain.get(index).filter(|&&weight| weight > 0.0) {
                 terms.value += lambda * weight * beta[index].abs();
                 terms.alignment -= beta[index] * gradient[index];
@@ -252,6 +253,34 @@ impl Penalty {
         let (value, dual_norm) =
             (terms.value + lambda * fusion.value(&self.groups, beta), fusion.dual_norm(&self.groups, net));
         GapTerms { value, dual_norm, conjugate: f64::INFINITY, ..terms }
+    }
+
+    /// Those of all plain groups, several at a time.
+    fn plain_terms(&self, lambda: f64, beta: &[f64], gradient: &[f64]) -> GapTerms {
+        let [mut value, mut alignment, mut dual_norm] = [Lanes::ZERO; 3];
+        vectorized(
+            #[inline(always)]
+            || {
+                for first in (0..self.plain.len()).step_by(LANES) {
+                    let [weights, beta, gradient] = [&self.plain[..], beta, gradient].map(
+                        #[inline(always)]
+                        |all| Lanes::padded(&all[first..self.plain.len()]),
+                    );
+                    let gradient = gradient.zip(weights, |own, weight| if weight > 0.0 { own } else { 0.0 });
+                    value += weights * beta.abs();
+                    alignment += beta * gradient;
+                    dual_norm = (gradient.abs() / weights).at_least(dual_norm);
+                }
+            },
+        );
+        let conjugate = if self.plain.iter().any(|&weight| weight > 0.0) { f64::INFINITY } else { 0.0 };
+        GapTerms {
+            value: lambda * value.total(),
+            ridge: 0.0,
+            alignment: -alignment.total(),
+            dual_norm: dual_norm.largest(),
+            conjugate,
+        }
     }
 
     #[inline]
