@@ -13,6 +13,8 @@ use crate::regression::loss::{MOST_POINTS, RowLoss};
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 
+/// The most sweeps of a first step on all groups.
+const SWEEPS: usize = 24;
 /// The share of the swept entries that a focus may have, and its most sweeps.
 const FOCUS_SHARE: f64 = 0.02;
 const FOCUS_SWEEPS: usize = 600;
@@ -56,7 +58,8 @@ impl ClassSweeper {
                 continue;
             }
             self.whole.arrange(problems, &swept.subset, &self.entries, network);
-            let budget = inexact_sweeps(request.steps).min(affordable(&self.whole)).min(request.sweeps_left);
+            let budget =
+                inexact_sweeps(SWEEPS, request.steps).min(affordable(&self.whole)).min(request.sweeps_left);
             let pace =
                 Pace::new(reduction(if swept.is_cut_short { 1e-1 } else { 3e-2 }), budget).wary_after(0);
             let sweeps = self.whole.step(request.iterate, pace, network)?;

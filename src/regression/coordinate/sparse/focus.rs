@@ -20,11 +20,12 @@ use crate::regression::problem::Problem;
 /// is in the focus. Above the second it is if there is room, which is the third as a share of the cost.
 const HOT: f64 = 2.0;
 const WARM: f64 = 0.1;
-const ROOM: f64 = 0.05;
-/// What a column's update costs, counted in entries.
-const UPDATE: f64 = 30.0;
-/// The most that a sweep over the focus may cost, as a share of one over all columns. A turn may cost a whole one.
+const ROOM: f64 = 0.02;
+/// What a column's updates in a turn cost, counted in entries.
+const UPDATES: f64 = 100.0;
+/// As shares of a sweep over all columns: the most that one over the focus may cost, and all of a turn.
 const COST_OF_SWEEP: f64 = 0.2;
+const COST_OF_TURN: f64 = 0.5;
 /// After so many in a turn, they go there and back.
 const ONE_WAY_SWEEPS: usize = 4;
 /// A turn ends at this share of its first force, or of the step's goal.
@@ -47,7 +48,7 @@ pub struct Focus<P> {
 
 /// The units for a focus, the hottest first. Only the lanes count in which `open` is 1.
 pub fn hottest(schedule: &Schedule, models: &Models, open: Singles) -> Vec<Unit> {
-    let cost = |unit: &Unit| unit.entries + UPDATE * unit.coefficients.len() as f64;
+    let cost = |unit: &Unit| unit.entries + UPDATES * unit.coefficients.len() as f64;
     let (mut moves, whole) = (models.shares_of_move(open), schedule.units.iter().map(cost).sum::<f64>());
     let mut ranked = Vec::new();
     for unit in &schedule.units {
@@ -125,7 +126,7 @@ impl<P: Default> Focus<P> {
         whole.part_products((&self.part, &self.places), &mut self.buffer, network)?;
         self.hessian.restart_from(&self.buffer);
         self.models.catch_up(models, &self.places);
-        let budget = (whole.sweep_cost() / (2.0 * self.hessian.cost())) as usize;
+        let budget = (COST_OF_TURN * whole.sweep_cost() / (2.0 * self.hessian.cost())) as usize;
         let mut pace = Pace::new(REDUCTION.into(), budget).down_to(goals * SHARE_OF_GOAL).wary_after(0);
         let stride = |pace: &Pace| {
             (pace.momentum(), if pace.sweeps < ONE_WAY_SWEEPS { Route::There } else { Route::ThereAndBack })

@@ -18,6 +18,8 @@ use crate::regression::loss::{Loss, MomentLoss};
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 
+/// The most sweeps of a first step, unless the loss is quadratic.
+const INEXACT_SWEEPS: usize = 16;
 /// A replay costs about one sweep.
 const SWEEPS_PER_REPLAY: usize = 24;
 /// Moving the nests costs a few, and leaves alone those whose force is within this share of the goal.
@@ -89,7 +91,7 @@ impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
     fn pace(&self, requests: &[Request<'_, '_, L>], is_cut_short: bool) -> Pace {
         let (is_exact, steps) = (self.problems[0].loss.is_quadratic(), requests[0].steps);
         let affordable = (TIME_PER_CHECK / self.hessian.sweep_cost()).max(1.0) as usize;
-        let most = if is_exact { affordable } else { affordable.min(inexact_sweeps(steps)) };
+        let most = if is_exact { affordable } else { affordable.min(inexact_sweeps(INEXACT_SWEEPS, steps)) };
         let floor = if is_exact && !is_cut_short && steps > 0 { 1e-3 } else { 1e-1 };
         let reduction = |lane| in_lane(requests, lane).map_or(1.0, |request| request.aim(floor) as f32);
         Pace::new(
