@@ -4,6 +4,7 @@ import gzip
 import importlib.metadata
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,13 +30,18 @@ class Data:
 
 
 def write_definitions(path: Path, step: int = 1, count: int | None = None, longest: int = 1) -> None:
-    """WordNet's nouns by the phrases of up to `longest` words that two or more definitions have."""
+    """WordNet's nouns by their definitions, and whether each is a person."""
     lines = [line for line in WORDNET.read_text().splitlines() if not line.startswith(" ")][::step][:count]
-    texts = [re.findall(r"\w\w+", line.split("|", 1)[1].lower()) for line in lines]
+    is_person = np.array([int(line.split()[1]) == PERSONS for line in lines], float)
+    write_texts(path, [line.split("|", 1)[1] for line in lines], is_person, longest)
+
+
+def write_texts(path: Path, texts: Iterable[str], y: np.ndarray, longest: int) -> None:
+    """A column of 0 and 1 for each phrase of up to `longest` words that two or more texts have."""
     sizes = range(1, longest + 1)
     rows = [
         {" ".join(words[at : at + size]) for size in sizes for at in range(len(words) - size + 1)}
-        for words in texts
+        for words in (re.findall(r"\w\w+", text.lower()) for text in texts)
     ]
     counts = Counter(phrase for row in rows for phrase in row)
     columns = {phrase: index for index, phrase in enumerate(sorted(p for p in counts if counts[p] > 1))}
@@ -46,7 +52,7 @@ def write_definitions(path: Path, step: int = 1, count: int | None = None, longe
         group["indptr"] = np.cumsum([0, *map(len, entries)])
         group["indices"] = np.concatenate(entries).astype(np.int32)
         group["data"] = np.ones(len(group["indices"]))
-        file["y"] = np.array([int(line.split()[1]) == PERSONS for line in lines], float)
+        file["y"] = y
 
 
 def write_pictures(path: Path, count: int, label: int) -> None:
