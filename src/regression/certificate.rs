@@ -26,6 +26,8 @@ pub struct Certificate {
 pub struct Allowance {
     pub dual_norm: f64,
     pub objective: f64,
+    /// What a quick step of the intercept costs. It is not rounding, and so no part of the floor.
+    pub of_shift: f64,
 }
 
 impl Certificate {
@@ -49,7 +51,7 @@ impl Certificate {
         let gap = gap_for(terms.dual_norm + allowance.dual_norm) + allowance.objective;
         let (gap, floor) =
             if gap.is_nan() { (f64::INFINITY, 0.0) } else { (gap, gap - gap_for(terms.dual_norm)) };
-        Self { objective, gap: gap / null_objective, floor: floor / null_objective }
+        Self { objective, gap: (gap + allowance.of_shift) / null_objective, floor: floor / null_objective }
     }
 
     /// At λ = 0 there is no such gap. In its place stands the residual of the normal equations: the

@@ -9,6 +9,7 @@ use super::loss::{Loss, MOST_POINTS, Position};
 use super::path::Coefficients;
 use super::penalty::Subset;
 use super::problem::Problem;
+use super::unpenalized::{Settling, Unsettled};
 use crate::control::Standing;
 use crate::error::Result;
 use crate::linalg::total;
@@ -33,9 +34,11 @@ pub struct Iterate<'a, L> {
     pub iterations: usize,
     /// Over all agents.
     value: LossValue,
-    /// What the unpenalised coefficients may have left of the loss.
-    unsettled: f64,
+    pub settling: Settling,
+    unsettled: Unsettled,
     message: Vec<f64>,
+    /// Room for the coefficients of the columns that it or an iterate beside it uses.
+    support: Vec<usize>,
 }
 
 /// One problem, and what is left of its path.
@@ -59,7 +62,8 @@ impl<'a, L: Loss> Iterate<'a, L> {
     /// At β = 0 and λ = 0.
     pub fn new(problem: &'a Problem<L>) -> Self {
         let zeros = || vec![0.0; problem.lengths.len()];
-        let (lambda, lambda_index, certificate, iterations, value, unsettled, message) = Default::default();
+        let (lambda, lambda_index, certificate, iterations, value, settling, unsettled, message) =
+            Default::default();
         let (beta, gradient, position) = (zeros(), zeros(), Position::new(&problem.loss));
         Self {
             problem,
@@ -71,8 +75,10 @@ impl<'a, L: Loss> Iterate<'a, L> {
             certificate,
             iterations,
             value,
+            settling,
             unsettled,
             message,
+            support: Vec::new(),
         }
     }
 
@@ -130,10 +136,12 @@ impl<'a, L: Loss> Iterate<'a, L> {
         let add = |[a, b]: [f64; 2], &j: &usize| [b, a + self.beta[j].abs() * lengths[j]];
         let size = unit * total(&subset.coefficients.iter().fold([0.0; 2], add));
         let rounding = problem.loss.rounding(value.loss, size);
-        let hidden = if problem.unpenalized.is_in_doubt { value.loss + terms.value } else { self.unsettled };
+        let hidden =
+            if problem.unpenalized.is_in_doubt { value.loss + terms.value } else { self.unsettled.hidden };
         let allowance = Allowance {
             dual_norm: rounding.gradient * unit * problem.dual_norm_of_lengths,
             objective: rounding.gradient * size + rounding.loss + hidden,
+            of_shift: self.unsettled.of_shift,
         };
         self.certificate = Certificate::new(lambda, value, terms, allowance, *null_objective);
     }
@@ -147,19 +155,39 @@ pub fn evaluate<L: Loss>(
     network: &mut Network,
 ) -> Result<()> {
     iterates.iter_mut().for_each(|iterate| iterate.tidy(subset));
+    let mut support = std::mem::take(&mut iterates[0].support);
+    find_support(iterates, subset, &mut support);
     {
         let (mut positions, betas): (ArrayVec<_, MOST_POINTS>, ArrayVec<_, MOST_POINTS>) =
             iterates.iter_mut().map(|iterate| (&mut iterate.position, &iterate.beta[..])).unzip();
-        let value = |index: usize, place: usize| betas[index][subset.coefficients[place]];
-        L::move_together_to(&mut positions, &subset.coefficients, value, network)?;
+        let value = |index: usize, place: usize| betas[index][support[place]];
+        L::move_together_to(&mut positions, &support, value, network)?;
     }
-    for Iterate { problem, position, beta, unsettled, certificate, .. } in
+    iterates[0].support = support;
+    for Iterate { problem, position, beta, settling, unsettled, certificate, .. } in
         iterates.iter_mut().map(|iterate| &mut **iterate)
     {
-        *unsettled =
-            problem.unpenalized.settle(position, beta, (problem.null_objective, certificate.gap), network)?;
+        *unsettled = problem.unpenalized.settle(
+            position,
+            beta,
+            (problem.null_objective, certificate.gap),
+            *settling,
+            network,
+        )?;
     }
     extend(iterates, subset, subset, network)
+}
+
+/// Lists the coefficients of those columns of `subset` that any of `iterates` uses.
+fn find_support<L>(iterates: &[&mut Iterate<'_, L>], subset: &Subset, support: &mut Vec<usize>) {
+    let betas: ArrayVec<_, MOST_POINTS> = iterates.iter().map(|iterate| &iterate.beta[..]).collect();
+    support.clear();
+    support.reserve(subset.coefficients.len());
+    for column in subset.coefficients.chunks(iterates[0].problem.scaling.responses()) {
+        if column.iter().any(|&j| betas.iter().rev().any(|beta| beta[j] != 0.0)) {
+            column.iter().for_each(|&j| support.push(j));
+        }
+    }
 }
 
 /// Collective: finds the gradients of evaluated iterates on the coefficients `added` too, and their

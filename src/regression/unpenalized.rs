@@ -25,6 +25,24 @@ const MOST_ROUNDS: usize = 3;
 /// A combination that is shorter than this share of its columns' values is zero in the data itself.
 const DATA_PRECISION: f64 = 1e-14;
 
+/// How the coefficients get to their minimiser.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Settling {
+    #[default]
+    Exact,
+    /// A last small step of a lone intercept is left to the quadratic model, and counts in the gap.
+    Quick,
+}
+
+/// What settling adds to a gap.
+#[derive(Clone, Copy, Default)]
+pub struct Unsettled {
+    /// What rounding has left of the loss.
+    pub hidden: f64,
+    /// The price of a quick step, which is less at the next.
+    pub of_shift: f64,
+}
+
 #[derive(Default)]
 pub struct Unpenalized {
     coefficients: Vec<usize>,
@@ -83,27 +101,35 @@ impl Unpenalized {
         Ok(own)
     }
 
-    /// Collective: minimises over these coefficients of `beta`, at which `position` stands. Returns how
-    /// far the loss may still be above that minimum. That is far less than the square of the last `gap`.
+    /// Collective: minimises over these coefficients of `beta`, at which `position` stands. What
+    /// stays hidden is far less than the square of the last `gap`.
     pub fn settle<L: Loss>(
         &self,
         position: &mut Position<'_, L>,
         beta: &mut [f64],
         (null_objective, gap): (f64, f64),
+        settling: Settling,
         network: &mut Network,
-    ) -> Result<f64> {
+    ) -> Result<Unsettled> {
         // Below the first a decrement is nothing, and below the second it must fall fast to count.
         let (negligible, small) =
             ((1e-4 * gap).powi(2).clamp(1e-26, 1e-18) * null_objective, 1e-15 * null_objective);
         let small = small.max((8.0 * f64::EPSILON * self.magnification).powi(2) * null_objective);
-        let mut last_decrement = if self.coefficients.is_empty() { return Ok(0.0) } else { f64::INFINITY };
+        let mut last_decrement =
+            if self.coefficients.is_empty() { return Ok(Unsettled::default()) } else { f64::INFINITY };
         for _ in 0..MOST_STEPS {
             let (step, decrement, before) = self.newton_step(position, beta, network)?;
             if decrement.is_nan()
                 || decrement <= negligible
                 || (decrement <= small && decrement > 0.1 * last_decrement)
             {
-                return Ok(decrement);
+                return Ok(Unsettled { hidden: decrement, of_shift: 0.0 });
+            }
+            if let (Settling::Quick, &[intercept], &[step]) = (settling, &self.coefficients[..], &step[..])
+                && L::shift(position, intercept, step)
+            {
+                beta[intercept] += step;
+                return Ok(Unsettled { hidden: 0.0, of_shift: 2.0 * decrement });
             }
             last_decrement = decrement;
             let mut taken = 0.0;
@@ -121,7 +147,7 @@ impl Unpenalized {
                 Ok(is_near || network.sum_scalars([position.value.loss])?[0] <= before)
             })?;
         }
-        Ok(last_decrement)
+        Ok(Unsettled { hidden: last_decrement, of_shift: 0.0 })
     }
 
     /// Collective: those along which the curvature has vanished on the way from the null model to

@@ -75,6 +75,12 @@ pub trait Family: Sync + std::fmt::Debug {
         matches!(self.response(), Response::Classes | Response::Survival)
     }
 
+    /// Whether it is a sum over rows, each with a third derivative that is no larger than its second, and with a
+    /// χ² divergence for its sensitivity. A small change of the intercept then needs no new evaluation.
+    fn is_self_concordant(&self) -> bool {
+        false
+    }
+
     /// What a response must be, if this finite one is not.
     fn objection_to(&self, _response: f64) -> Option<&'static str> {
         None

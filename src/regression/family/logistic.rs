@@ -15,6 +15,10 @@ impl Family for Logistic {
         Response::TwoClasses
     }
 
+    fn is_self_concordant(&self) -> bool {
+        true
+    }
+
     fn link(&self, mean: f64) -> f64 {
         mean.ln() - (-mean).ln_1p()
     }

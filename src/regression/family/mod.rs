@@ -7,6 +7,7 @@ mod multinomial;
 mod poisson;
 mod pools;
 mod risk_sets;
+mod shift;
 mod squared;
 mod timeline;
 
@@ -15,6 +16,7 @@ pub use logistic::Logistic;
 pub use multinomial::{change_of_residual, expected};
 pub use pools::{POOLS, Pools};
 pub use risk_sets::{RiskSets, Ties};
+pub use shift::{LARGEST_SHIFT, shift_rows};
 pub use squared::Squared;
 pub use timeline::Timeline;
 

@@ -15,6 +15,10 @@ impl Family for Poisson {
         (response < 0.0).then_some("counts, which are not negative")
     }
 
+    fn is_self_concordant(&self) -> bool {
+        true
+    }
+
     fn link(&self, mean: f64) -> f64 {
         mean.ln()
     }

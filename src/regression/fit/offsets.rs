@@ -8,7 +8,7 @@ use crate::network::Network;
 use crate::regression::loss::{Position, RowLoss, Shard};
 use crate::regression::scaling::Scaling;
 use crate::regression::settings::Model;
-use crate::regression::unpenalized::Unpenalized;
+use crate::regression::unpenalized::{Settling, Unpenalized};
 
 /// Collective: corrects the null model of `scaling`, which knew nothing of the shard's `offsets`.
 pub fn fit_intercepts(
@@ -39,9 +39,9 @@ pub fn fit_intercepts(
     let intercepts =
         Unpenalized::new(&position, (first..beta.len()).collect(), Vec::new(), &lengths, network)?;
     // The first pass tells the size of the least loss, which is the second's measure of precision.
-    intercepts.settle(&mut position, &mut beta, (start, 1.0), network)?;
+    intercepts.settle(&mut position, &mut beta, (start, 1.0), Settling::Exact, network)?;
     let [nearly_least] = network.sum_scalars([position.value.loss])?;
-    intercepts.settle(&mut position, &mut beta, (nearly_least, 0.0), network)?;
+    intercepts.settle(&mut position, &mut beta, (nearly_least, 0.0), Settling::Exact, network)?;
     zip(&mut scaling.null_intercepts, &beta[first..]).for_each(|(intercept, change)| *intercept += change);
     Ok(())
 }

@@ -96,6 +96,12 @@ pub trait Loss: Sized {
         Ok(())
     }
 
+    /// [`Self::move_together_by`] without a new evaluation, if `coefficient` is an intercept and `step` is small
+    /// enough for [that](crate::regression::family::shift_rows). Returns whether it did, which all agents agree on.
+    fn shift(_: &mut Position<'_, Self>, _coefficient: usize, _step: f64) -> bool {
+        false
+    }
+
     /// Gives `store` each position's gradient at each place of `coefficients`.
     fn gradients(
         positions: &[&Position<'_, Self>],

@@ -16,7 +16,8 @@ use crate::linalg::genotypes::round_to_short;
 use crate::linalg::{Ridge, add_gram, mirror_lower, total};
 use crate::network::Network;
 use crate::regression::family::{
-    Directions, Family, Observations, POOLS, Pools, Response, RiskSets, Squared, change_of_residual, expected,
+    Directions, Family, LARGEST_SHIFT, Observations, POOLS, Pools, Response, RiskSets, Squared,
+    change_of_residual, expected, shift_rows,
 };
 use crate::regression::scaling::Scaling;
 use crate::regression::settings::Model;
@@ -227,6 +228,16 @@ impl Loss for RowLoss<'_> {
     ) -> Result<()> {
         position.loss.add_prediction(coefficients, steps, &mut position.predictor);
         Self::update_together(position, network)
+    }
+
+    fn shift(position: &mut Position<'_, Self>, coefficient: usize, step: f64) -> bool {
+        let Position { loss, value, predictor, residual, curvature } = position;
+        let is_intercept = loss.base.len() == 1 && coefficient == loss.shard.columns;
+        let can_shift = is_intercept && loss.family.is_self_concordant() && step.abs() <= LARGEST_SHIFT;
+        if can_shift {
+            *value = shift_rows(step, *value, (&loss.weights, curvature), (predictor, residual));
+        }
+        can_shift
     }
 
     fn gradients(
