@@ -38,8 +38,13 @@ impl Network {
         }
     }
 
-    /// As [`Self::sum`] for each of `parts`, in one round.
-    pub fn sum_together(&mut self, parts: &mut [&mut [f64]]) -> Result<()> {
+    /// As [`Self::sum`] for each of `parts`, in one round unless they are long.
+    pub fn sum_together(&mut self, mut parts: &mut [&mut [f64]]) -> Result<()> {
+        /// Copying so many values takes longer than a round, and drives the others out of the cache.
+        const LONG: usize = 16_384;
+        while parts.len() > 1 && parts[0].len() >= LONG {
+            self.reduce(parts.split_off_first_mut().expect("there are two"), Reduction::Sum)?;
+        }
         let mut all = std::mem::take(&mut self.outbox);
         all.clear();
         parts.iter().for_each(|part| all.extend_from_slice(part));

@@ -127,7 +127,7 @@ impl Penalty {
     }
 
     /// The least λ at which a group stays at zero, with this `gradient` of its own.
-    #[inline]
+    #[inline(always)]
     pub fn dual_norm_of(&self, group: usize, gradient: &[f64]) -> f64 {
         match self.plain.get(group) {
             Some(&weight) if weight > 0.0 => gradient[0].abs() / weight,
@@ -257,20 +257,21 @@ impl Penalty {
 
     /// Those of all plain groups, several at a time.
     fn plain_terms(&self, lambda: f64, beta: &[f64], gradient: &[f64]) -> GapTerms {
-        let [mut value, mut alignment, mut dual_norm] = [Lanes::ZERO; 3];
-        vectorized(
+        let [value, alignment, dual_norm] = vectorized(
             #[inline(always)]
             || {
+                let [mut value, mut alignment, mut dual_norm] = [Lanes::ZERO; 3];
                 for first in (0..self.plain.len()).step_by(LANES) {
-                    let [weights, beta, gradient] = [&self.plain[..], beta, gradient].map(
-                        #[inline(always)]
-                        |all| Lanes::padded(&all[first..self.plain.len()]),
-                    );
+                    let own = first..self.plain.len();
+                    let (weights, beta) =
+                        (Lanes::padded(&self.plain[own.clone()]), Lanes::padded(&beta[own.clone()]));
+                    let gradient = Lanes::padded(&gradient[own]);
                     let gradient = gradient.zip(weights, |own, weight| if weight > 0.0 { own } else { 0.0 });
                     value += weights * beta.abs();
                     alignment += beta * gradient;
                     dual_norm = (gradient.abs() / weights).at_least(dual_norm);
                 }
+                [value, alignment, dual_norm]
             },
         );
         let conjugate = if self.plain.iter().any(|&weight| weight > 0.0) { f64::INFINITY } else { 0.0 };
