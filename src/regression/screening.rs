@@ -19,9 +19,24 @@ pub struct Selection {
     pub groups: Vec<usize>,
     /// Whether groups that want to enter at λ were left out for the limit.
     pub is_cut_short: bool,
+    /// Whether any is active or wants to enter.
+    pub has_movers: bool,
 }
 
 impl Screen {
+    /// Whether it would select a group, were there no limit.
+    pub fn passes(
+        self,
+        penalty: &Penalty,
+        group: usize,
+        lambda: f64,
+        beta: &[f64],
+        gradient: &[f64],
+    ) -> bool {
+        is_active(penalty, group, beta)
+            || penalty.dual_norm_of(group, &gradient[penalty.span(group)]) > self.share * lambda
+    }
+
     /// Selects among `groups`, at coefficients `beta` with this `gradient`.
     pub fn select(
         self,
@@ -33,7 +48,7 @@ impl Screen {
     ) -> Selection {
         let (mut selected, mut waiting) = (Vec::new(), Vec::new());
         for &index in groups {
-            if beta[penalty.span(index)].iter().any(|&value| value != 0.0) || penalty.is_free(index) {
+            if is_active(penalty, index, beta) {
                 selected.push(index);
                 continue;
             }
@@ -48,7 +63,15 @@ impl Screen {
             lambda == 0.0 || waiting.first().is_some_and(|&(dual_norm, _)| dual_norm == f64::INFINITY);
         let limit = if is_smooth { usize::MAX } else { self.for_each_active * selected.len() + self.besides };
         let is_cut_short = waiting.get(limit).is_some_and(|&(dual_norm, _)| dual_norm > lambda);
+        let has_movers =
+            !selected.is_empty() || waiting.first().is_some_and(|&(dual_norm, _)| dual_norm > lambda);
         selected.extend(waiting.into_iter().take(limit).map(|(_, index)| index));
-        Selection { groups: selected, is_cut_short }
+        Selection { groups: selected, is_cut_short, has_movers }
     }
+}
+
+/// An unpenalised group always is.
+#[inline(always)]
+fn is_active(penalty: &Penalty, group: usize, beta: &[f64]) -> bool {
+    beta[penalty.span(group)].iter().any(|&value| value != 0.0) || penalty.is_free(group)
 }

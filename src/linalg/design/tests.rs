@@ -6,7 +6,8 @@ use faer::Mat;
 
 use super::row_major::RowMajor;
 use super::{
-    Array, Compressed, DenseColumns, Design, Footprint, GenotypeColumns, Streamed, joined, load_design,
+    Array, Compressed, DenseColumns, Design, Footprint, GenotypeColumns, Streamed, estimate_pairs, joined,
+    load_design,
 };
 use crate::error::{Result, bad_input};
 use crate::linalg::genotypes::round_to_short;
@@ -55,6 +56,15 @@ const ENTRIES: [fn(usize, usize) -> f64; 6] = [
     |row, column| indicator(row, column) * byte(row, column),
     |row, column| if column % 5 == 1 { byte(row, column) / 3.0 } else { indicator(row, column) },
 ];
+
+#[test]
+fn a_sample_of_all_columns_counts_each_pair_that_shares_a_row_once() {
+    let design = load_design(&mut Source(1100, indicator), &Vec::from_iter(0..COLUMNS), None, &mut |_, _| {});
+    let shares_a_row =
+        |&(a, b): &(usize, usize)| (0..11).any(|row| indicator(row, a) * indicator(row, b) != 0.0);
+    let pairs = (0..COLUMNS).flat_map(|a| (0..a).map(move |b| (a, b))).filter(shares_a_row).count();
+    assert_eq!(estimate_pairs(&*design.unwrap(), 1100, COLUMNS), pairs as f64);
+}
 
 #[test]
 fn columns_take_the_room_of_their_kind() {

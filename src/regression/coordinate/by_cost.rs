@@ -3,7 +3,7 @@
 
 use super::dense::{Sizes, WorkingSet, prepare_sets, sweep_rows, take_steps};
 use super::minimizer::{Minimizer, Preference, Request};
-use super::sparse::{ClassSweeper, RowHessian, SparseSweeper, Swept};
+use super::sparse::{RowHessian, Sweeper, Swept, row_sweeper};
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::loss::{Loss, RowLoss};
@@ -28,12 +28,13 @@ pub struct RowMinimizer<'a, 'b> {
     allowance: Allowance,
     /// One for each path.
     working_sets: Vec<WorkingSet>,
-    sweeper: SparseSweeper<'a, RowLoss<'b>, RowHessian>,
-    /// It takes the place of the other for several classes.
-    class_sweeper: Option<ClassSweeper>,
+    /// From the first sparse step on.
+    sweeper: Option<Box<dyn Sweeper<RowLoss<'b>> + 'b>>,
     /// Of the batch: its fits, and whether it may come to sparse columns.
     fits: usize,
     is_sparse: bool,
+    /// Whether its steps are sparse ones, as far as it knows.
+    is_swept: bool,
     /// Whether its dense steps share their passes.
     shares_passes: bool,
     /// The sweeps that the last fit of the sparse sweeper took, which grow with ill-conditioning.
@@ -57,13 +58,13 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
         Ok(Self {
             rows: entries[shard.columns],
             working_sets: problems.iter().map(|_| WorkingSet::default()).collect(),
-            sweeper: SparseSweeper::new(problems.clone(), RowHessian::new(entries.clone())),
-            class_sweeper: problems[0].loss.classes().map(|_| ClassSweeper::new(entries.clone())),
+            sweeper: None,
             problems,
             entries,
             allowance,
             fits: 1,
             is_sparse: false,
+            is_swept: false,
             shares_passes: false,
             sparse_sweeps: FIRST_SWEEPS,
         })
@@ -134,15 +135,21 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         (self.fits, self.is_sparse) =
             (fits, SPARSE_RATIO * self.column_entries(whole).min(entries) <= self.rows);
         let is_swept = self.prefers_sparse(candidates);
+        self.is_swept = is_swept;
         self.shares_passes = !is_swept && self.is_bound_by_passes(candidates);
         let cost =
             |subset: &Subset, entries: f64| (entries + COLUMN_ENTRIES) * subset.coefficients.len() as f64;
         // A fit of the sparse sweeper that must be solved again costs many checks.
         let least_share = if is_swept { 0.25 } else { 2.0 / 3.0 };
         Preference {
-            at_once: (is_swept && self.class_sweeper.is_none()) || self.shares_passes,
+            at_once: self.keeps_lanes_full() || self.shares_passes,
             all_groups: cost(candidates, entries) > least_share * cost(whole, self.column_entries(whole)),
         }
+    }
+
+    /// Classes fill the lanes of one fit.
+    fn keeps_lanes_full(&self) -> bool {
+        self.is_swept && self.problems[0].loss.classes().is_none()
     }
 
     fn minimize(
@@ -151,13 +158,14 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         candidates: &Subset,
         network: &mut Network,
     ) -> Result<()> {
-        let arranged = self.class_sweeper.as_ref().map_or(&self.sweeper.arranged[..], ClassSweeper::arranged);
+        let arranged = self.sweeper.as_ref().map_or(&[][..], |sweeper| sweeper.arranged());
         let swept = self.is_sparse.then(|| Swept::select(arranged, requests, candidates));
         let sparse = swept.as_ref().filter(|swept| self.prefers_sparse(&swept.subset));
+        self.is_swept = sparse.is_some();
         let (paths, loss) = (self.problems.len(), &self.problems[0].loss);
         for Request { iterate, place, subspace, .. } in requests.iter_mut().filter(|_| loss.is_coupled()) {
             let has_whole_hessian = match sparse {
-                Some(_) => self.class_sweeper.is_some(),
+                Some(_) => loss.classes().is_some(),
                 None => self.working_sets[*place % paths].needs_refining(loss),
             };
             if !has_whole_hessian {
@@ -166,10 +174,16 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         }
         if let Some(swept) = sparse {
             self.working_sets.iter_mut().for_each(WorkingSet::clear);
-            match &mut self.class_sweeper {
-                Some(sweeper) => sweeper.step(&self.problems, requests, swept, network)?,
-                None => self.sweeper.step(requests, swept, network)?,
-            }
+            let sweeper = match &mut self.sweeper {
+                Some(sweeper) => sweeper,
+                none => none.insert(row_sweeper(
+                    &self.problems,
+                    &self.entries,
+                    self.allowance.swept_entries,
+                    network,
+                )?),
+            };
+            sweeper.step(&self.problems, requests, swept, network)?;
             self.sparse_sweeps = requests.iter().map(|request| request.iterate.iterations).max().unwrap_or(0);
             return Ok(());
         }

@@ -49,6 +49,11 @@ pub trait Minimizer<L> {
     /// Gets ready for a batch of so many fits.
     fn prepare(&mut self, candidates: &Subset, fits: usize) -> Preference;
 
+    /// Whether it now gains if a finished fit hands its place to the next λ while others are still under way.
+    fn keeps_lanes_full(&self) -> bool {
+        false
+    }
+
     /// Collective: moves each iterate, which has been evaluated on `candidates`, and counts its sweeps.
     fn minimize(
         &mut self,

@@ -17,4 +17,4 @@ mod subspace;
 pub use by_cost::RowMinimizer;
 pub use dense::GramMinimizer;
 pub use path::solve_paths;
-pub use sparse::SparseSweeper;
+pub use sparse::MomentMinimizer;

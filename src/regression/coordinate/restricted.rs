@@ -20,6 +20,13 @@ const SLACK: f64 = 1e-13;
 /// A step of which less would be left is given up.
 const LEAST_SHARE: f64 = 1e-12;
 
+/// An iterate with its place in the batch.
+pub type Placed<'a, 'b, L> = (usize, &'a mut Iterate<'b, L>);
+
+/// The iterates that take their steps together, in the order in which they joined. They are zero outside the
+/// candidates, which stay the same.
+pub struct OpenFits<'a, 'b, L>(Vec<Open<'a, 'b, L>>);
+
 /// An iterate that is not finished.
 struct Open<'a, 'b, L> {
     iterate: &'a mut Iterate<'b, L>,
@@ -28,6 +35,7 @@ struct Open<'a, 'b, L> {
     last_gap: Option<f64>,
     steps: usize,
     rule: StoppingRule,
+    is_finished: bool,
     subspace: Subspace,
 }
 
@@ -37,26 +45,80 @@ struct Origin {
     certificate: Certificate,
 }
 
-/// Collective: brings `iterates`, each with its place in the batch, to the gap of `stopping` on
-/// `candidates`, unless they stall or run out of iterations. They are zero outside the candidates.
+/// Collective: brings `iterates` to the gap of their `stopping` on `candidates`, unless they stall or run out
+/// of iterations.
 pub fn solve_restricted<'a, 'b: 'a, L: Loss + 'b>(
-    iterates: impl Iterator<Item = (usize, &'a mut Iterate<'b, L>, Stopping)>,
+    iterates: impl Iterator<Item = (Placed<'a, 'b, L>, Stopping)>,
     candidates: &Subset,
     minimizer: &mut impl Minimizer<L>,
     network: &mut Network,
     recorder: &mut impl Recorder<L>,
 ) -> Result<()> {
-    let mut open: Vec<_> = iterates.map(Open::new).collect();
-    evaluate(&mut Vec::from_iter(open.iter_mut().map(|open| &mut *open.iterate)), candidates, network)?;
+    let mut open = OpenFits::default();
+    open.join(iterates, candidates, network)?;
     loop {
-        open.retain_mut(|open| !open.is_finished());
+        open.take_finished();
         if open.is_empty() {
             return Ok(());
         }
+        open.step(candidates, minimizer, network, recorder)?;
+    }
+}
+
+impl<L> Default for OpenFits<'_, '_, L> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<'a, 'b, L: Loss> OpenFits<'a, 'b, L> {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn iterates(&self) -> impl Iterator<Item = (usize, &Iterate<'b, L>)> {
+        self.0.iter().map(|open| (open.place, &*open.iterate))
+    }
+
+    /// Collective: evaluates `iterates`, and takes them in.
+    pub fn join(
+        &mut self,
+        iterates: impl Iterator<Item = (Placed<'a, 'b, L>, Stopping)>,
+        candidates: &Subset,
+        network: &mut Network,
+    ) -> Result<()> {
+        let mut joining: Vec<_> = iterates.map(Open::new).collect();
+        if !joining.is_empty() {
+            evaluate(
+                &mut Vec::from_iter(joining.iter_mut().map(|open| &mut *open.iterate)),
+                candidates,
+                network,
+            )?;
+        }
+        joining.iter_mut().for_each(Open::judge);
+        self.0.append(&mut joining);
+        Ok(())
+    }
+
+    pub fn take_finished(&mut self) -> Vec<Placed<'a, 'b, L>> {
+        self.0.extract_if(.., |open| open.is_finished).map(|open| (open.place, open.iterate)).collect()
+    }
+
+    /// Collective: a Newton step for each, of which there is at least one.
+    pub fn step(
+        &mut self,
+        candidates: &Subset,
+        minimizer: &mut impl Minimizer<L>,
+        network: &mut Network,
+        recorder: &mut impl Recorder<L>,
+    ) -> Result<()> {
+        let open = &mut self.0;
         recorder.pause(&Vec::from_iter(open.iter().map(|open| &*open.iterate)), network)?;
         let origins: Vec<Origin> = open.iter().map(|open| Origin::of(open.iterate, candidates)).collect();
         minimizer.minimize(&mut Vec::from_iter(open.iter_mut().map(Open::request)), candidates, network)?;
-        search_lines(&mut open, &origins, candidates, network)?;
+        search_lines(open, &origins, candidates, network)?;
+        open.iter_mut().for_each(Open::judge);
+        Ok(())
     }
 }
 
@@ -88,15 +150,16 @@ fn search_lines<L: Loss>(
 }
 
 impl<'a, 'b, L: Loss> Open<'a, 'b, L> {
-    fn new((place, iterate, stopping): (usize, &'a mut Iterate<'b, L>, Stopping)) -> Self {
+    fn new(((place, iterate), stopping): (Placed<'a, 'b, L>, Stopping)) -> Self {
         let patience = if iterate.problem.loss.is_coupled() { COUPLED_PATIENCE } else { PATIENCE };
         let (rule, subspace) = (StoppingRule::new(stopping, patience), Subspace::default());
-        Self { iterate, place, stopping, last_gap: None, steps: 0, rule, subspace }
+        Self { iterate, place, stopping, last_gap: None, steps: 0, rule, is_finished: false, subspace }
     }
 
-    fn is_finished(&mut self) -> bool {
-        self.rule.check(self.iterate.standing()).is_some()
-            || self.iterate.certificate.is_at_floor(self.stopping.tolerance)
+    /// Once after each evaluation.
+    fn judge(&mut self) {
+        self.is_finished = self.rule.check(self.iterate.standing()).is_some()
+            || self.iterate.certificate.is_at_floor(self.stopping.tolerance);
     }
 
     fn request(&mut self) -> Request<'_, 'b, L> {

@@ -156,7 +156,7 @@ impl Paths<'_> {
             .filter(move |index| wanted.contains(index))
     }
 
-    /// Takes from `problems` those that are to be solved side by side. On rows they fill a batch, and the
+    /// Takes from `problems` those that are to be solved side by side. They fill a batch, and on rows the
     /// reported one goes first and alone.
     fn next_cohort(
         &self,
@@ -167,11 +167,8 @@ impl Paths<'_> {
         problems.retain(|&index| self.pending(index, progress, stage).next().is_some());
         let may_end_early = self.model.max_nonzero.is_some() || self.model.patience.is_some();
         let most = problems.len().min(self.plan.cohort);
-        let size = match *problems.first()? {
-            _ if self.plan.is_divided(self.algorithm) && !may_end_early => most,
-            0 => 1,
-            _ => 1 << most.ilog2(),
-        };
+        let is_first_alone = may_end_early || !self.plan.is_divided(self.algorithm);
+        let size = if *problems.first()? == 0 && is_first_alone { 1 } else { 1 << most.ilog2() };
         Some(problems.drain(..size).collect())
     }
 

@@ -8,7 +8,7 @@ use crate::control::Stopping;
 use crate::error::Result;
 use crate::linalg::{ColumnSummary, Entries, Pattern, SparseMoments};
 use crate::network::Network;
-use crate::regression::coordinate::{SparseSweeper, solve_paths};
+use crate::regression::coordinate::{MomentMinimizer, solve_paths};
 use crate::regression::iterate::{PathToSolve, Recorder};
 use crate::regression::loss::{Gram, MomentLoss, Shard};
 use crate::regression::plan::Plan;
@@ -31,7 +31,10 @@ impl SparseFoldMoments {
     pub fn of(shard: &Shard<'_>, model: &Model, most: usize, network: &mut Network) -> Result<Option<Self>> {
         let own: usize = (0..shard.columns).map(|column| shard.design.entries(column)).sum();
         let [entries, rows] = network.sum_scalars([own as f64, shard.rows() as f64])?;
-        if entries > MOST_ROW_ENTRIES * rows || shard.offsets.is_some() {
+        if entries > MOST_ROW_ENTRIES * rows
+            || shard.offsets.is_some()
+            || shard.has_far_more_pairs_than(0.5 * most as f64, network)?
+        {
             return Ok(None);
         }
         let whole = pool_summaries(&shard.summary(None), network)?;
@@ -107,7 +110,7 @@ impl<'s> Data<'s> for SparseFoldMoments {
     where
         Self: 'a,
     {
-        let sweeper = SparseSweeper::on_moments(paths.iter().map(|path| path.problem).collect());
-        solve_paths(paths, stopping, sweeper, network, recorder)
+        let minimizer = MomentMinimizer::new(paths.iter().map(|path| path.problem).collect());
+        solve_paths(paths, stopping, minimizer, network, recorder)
     }
 }

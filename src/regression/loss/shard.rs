@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::iter::zip;
 
 use crate::error::Result;
-use crate::linalg::Design;
+use crate::linalg::{Design, estimate_pairs};
 use crate::network::Network;
 use crate::regression::family::{RiskSets, Ties, Timeline};
 
@@ -29,6 +29,14 @@ pub struct Shard<'a> {
 impl Shard<'_> {
     pub fn rows(&self) -> usize {
         self.weights.len()
+    }
+
+    /// Collective: whether a sample shows that the pairs of columns that share a row need not be counted.
+    pub fn has_far_more_pairs_than(&self, most: f64, network: &mut Network) -> Result<bool> {
+        /// For the error of the sample.
+        const MARGIN: f64 = 1.5;
+        let is_above = estimate_pairs(&*self.design, self.rows(), self.columns) > MARGIN * most;
+        Ok(network.sum_scalars([f64::from(is_above)])? != [0.0])
     }
 
     /// The weights times `scale`, with zero on the rows of a fold.

@@ -137,6 +137,40 @@ fn nested_categories_take_few_sweeps_to_the_end_of_the_path() {
 }
 
 #[test]
+fn nested_categories_take_few_sweeps_under_other_losses_too() {
+    for family in [FAMILIES[1], FAMILIES[2]] {
+        let model = Model { family, l1_ratio: 1.0, ..Model::default() };
+        let table = categories(24_000, 900, &model, 7);
+        let fit = table.fit(&model, algorithm(Method::Coordinate, 1e-6, 10_000), 2);
+        assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-6), "{family:?}");
+        assert!((objective(&table, &model, &fit).unwrap() / fit.points[99].objective - 1.0).abs() < 1e-9);
+        let most = fit.points.iter().map(|point| point.iterations).max();
+        assert!(most < Some(100), "{family:?}: {most:?}");
+    }
+}
+
+#[test]
+fn folds_that_run_ahead_of_each_other_agree_with_consensus() {
+    let model = Model {
+        family: FAMILIES[1],
+        l1_ratio: 1.0,
+        // Without a ridge, columns that differ only on held-out rows leave the errors open.
+        alpha: 0.9,
+        lambdas: Lambdas::Path { count: 20, ratio: Some(0.05) },
+        folds: Some(Folds::Random { count: 6, seed: 0 }),
+        ..Model::default()
+    };
+    for (seed, table) in (0..).zip([text(1500, 1200, &model, 9), categories(5000, 500, &model, 9)]) {
+        let fit = table.fit(&model, algorithm(Method::Coordinate, 1e-9, 100_000), 3);
+        let reference = table.fit(&model, algorithm(CONSENSUS, 1e-8, 100_000), 1);
+        assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-9), "case {seed}");
+        assert_same_objectives(&fit, &reference, 1e-8, seed);
+        let [errors, others] = [fit, reference].map(|fit| fit.cross_validation.unwrap().errors.concat());
+        assert!(errors.iter().zip(others).all(|(a, b)| (a / b - 1.0).abs() < 1e-3), "case {seed}");
+    }
+}
+
+#[test]
 fn phrases_whose_words_nearly_always_come_together_take_few_sweeps() {
     let mut random = ChaCha8Rng::seed_from_u64(8);
     let mut x = text(2500, 2000, &Model::default(), 8).x;

@@ -1,5 +1,7 @@
 //! Several paths side by side, a batch of fits at a time.
 
+mod rolling;
+
 use super::full_check::FullCheck;
 use super::minimizer::{Minimizer, Preference};
 use super::restricted::solve_restricted;
@@ -13,6 +15,7 @@ use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 use crate::regression::screening::{Screen, Selection};
 use crate::regression::trend::Trend;
+use crate::regression::unpenalized::Settling;
 
 /// A batch ends before λ falls below this share of its first, beyond which guesses are poor.
 const BATCH_SPAN: f64 = 0.5;
@@ -34,6 +37,10 @@ pub fn solve_paths<L: Loss>(
 ) -> Result<()> {
     let mut solver = Solver::new(paths, stopping, minimizer, network)?;
     while let Some(mut batch) = solver.next_batch() {
+        if batch.has_all_groups && solver.minimizer.keeps_lanes_full() {
+            solver.roll(&batch, network, recorder)?;
+            continue;
+        }
         solver.solve_from_guesses(&batch, network, recorder)?;
         while solver.admit_violators(&mut batch, network)? {
             solver.solve_again(&batch, network, recorder)?;
@@ -71,6 +78,15 @@ struct Batch {
     is_cut_short: bool,
     /// Whether its λ values are solved side by side.
     at_once: bool,
+    has_all_groups: bool,
+}
+
+impl<'a, L: Loss> Path<'a, L> {
+    /// Puts `iterate` at the guess for `lambda`, which is so many `steps` of the grid from the latest fit.
+    fn start(&self, iterate: &mut Iterate<'a, L>, lambda: (usize, f64), steps: usize) {
+        iterate.restart(lambda, &self.coefficients.at(lambda.1, REACH * steps as f64, &self.problem.penalty));
+        iterate.certificate.gap = f64::INFINITY;
+    }
 }
 
 impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
@@ -94,6 +110,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
             &paths[0].problem.whole,
             network,
         )?;
+        iterates.iter_mut().for_each(|iterate| iterate.settling = Settling::Quick);
         let paths = paths.into_iter().zip(&iterates).map(|(path, iterate)| Path {
             problem: path.problem,
             lambdas: path.lambdas.into_iter().rev().collect(),
@@ -123,7 +140,8 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         }
         fits.sort_unstable_by_key(|&(place, _)| place);
         let (open, candidates) = (fits.iter().map(|&(place, _)| place).collect(), Subset::default());
-        let mut batch = Batch { fits, open, candidates, is_cut_short: false, at_once: false };
+        let mut batch =
+            Batch { fits, open, candidates, is_cut_short: false, at_once: false, has_all_groups: false };
         self.add_candidates(&mut batch, &selections);
         (!batch.fits.is_empty()).then_some(batch)
     }
@@ -140,6 +158,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         let has_grown = union.groups.len() > batch.candidates.groups.len();
         batch.is_cut_short =
             has_grown && !all_groups && selections.iter().any(|selection| selection.is_cut_short);
+        batch.has_all_groups = all_groups;
         (batch.candidates, batch.at_once) = (if all_groups { whole.clone() } else { union }, at_once);
     }
 
@@ -153,11 +172,8 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         let (count, at_once) = (self.paths.len(), batch.at_once);
         for stage in batch.fits.chunk_by(|a, b| at_once || a.0 / count == b.0 / count) {
             for &(place, lambda) in stage {
-                let steps = (place / count - stage[0].0 / count + 1) as f64;
-                let (path, iterate) = (&self.paths[place % count], &mut self.iterates[place]);
-                iterate
-                    .restart(lambda, &path.coefficients.at(lambda.1, REACH * steps, &path.problem.penalty));
-                iterate.certificate.gap = f64::INFINITY;
+                let steps = place / count - stage[0].0 / count + 1;
+                self.paths[place % count].start(&mut self.iterates[place], lambda, steps);
             }
             let places: Vec<usize> = stage.iter().map(|&(place, _)| place).collect();
             self.solve(&places, batch, network, recorder)?;
@@ -190,7 +206,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         };
         let iterates = at_places(&mut self.iterates, places).map(|(place, iterate)| {
             let stopping = stopping(iterate.certificate.gap);
-            (place, iterate, stopping)
+            ((place, iterate), stopping)
         });
         solve_restricted(iterates, &batch.candidates, &mut self.minimizer, network, recorder)?;
         let count = self.paths.len();

@@ -5,7 +5,7 @@
 
 use super::class_sweeps::ClassSweeps;
 use super::pace::{Pace, TIME_PER_CHECK, inexact_sweeps};
-use super::selection::Swept;
+use super::selection::{Sweeper, Swept};
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
@@ -34,13 +34,38 @@ impl ClassSweeper {
         Self { entries, ..Self::default() }
     }
 
-    /// The groups of the last step on all of them.
-    pub fn arranged(&self) -> &[usize] {
+    /// Collective: the groups that had the most force for their entries in the last sweep, if any had some.
+    fn hottest<L>(&self, problem: &Problem<L>, network: &mut Network) -> Result<Option<Subset>> {
+        /// What a column's update costs, counted in entries.
+        const UPDATE: f64 = 8.0;
+        let Problem { penalty, scaling, .. } = problem;
+        let cost = |group: usize| -> f64 {
+            let columns = penalty.span(group).step_by(scaling.responses());
+            columns.map(|coefficient| UPDATE + self.entries[scaling.split(coefficient).0]).sum()
+        };
+        let heats = self.whole.heats(penalty.groups().len(), network)?;
+        let moving = self.arranged().iter().filter(|&&group| heats[group] > 0.0 && !penalty.is_free(group));
+        let mut ranked = Vec::from_iter(moving.map(|&group| (heats[group] / cost(group), group)));
+        let mut room = FOCUS_SHARE * ranked.iter().map(|own| cost(own.1)).sum::<f64>();
+        ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        let mut groups = Vec::new();
+        for (_, group) in ranked {
+            if cost(group) <= room {
+                room -= cost(group);
+                groups.push(group);
+            }
+        }
+        groups.sort_unstable();
+        Ok((!groups.is_empty()).then(|| Subset::of(penalty, groups)))
+    }
+}
+
+impl<'a> Sweeper<RowLoss<'a>> for ClassSweeper {
+    fn arranged(&self) -> &[usize] {
         &self.whole.arranged
     }
 
-    /// Collective: takes a step for each request.
-    pub fn step<'a>(
+    fn step(
         &mut self,
         problems: &[&Problem<RowLoss<'a>>],
         requests: &mut [Request<'_, '_, RowLoss<'a>>],
@@ -69,30 +94,5 @@ impl ClassSweeper {
             }
         }
         Ok(())
-    }
-
-    /// Collective: the groups that had the most force for their entries in the last sweep, if any had some.
-    fn hottest<L>(&self, problem: &Problem<L>, network: &mut Network) -> Result<Option<Subset>> {
-        /// What a column's update costs, counted in entries.
-        const UPDATE: f64 = 8.0;
-        let Problem { penalty, scaling, .. } = problem;
-        let cost = |group: usize| -> f64 {
-            let columns = penalty.span(group).step_by(scaling.responses());
-            columns.map(|coefficient| UPDATE + self.entries[scaling.split(coefficient).0]).sum()
-        };
-        let heats = self.whole.heats(penalty.groups().len(), network)?;
-        let moving = self.arranged().iter().filter(|&&group| heats[group] > 0.0 && !penalty.is_free(group));
-        let mut ranked = Vec::from_iter(moving.map(|&group| (heats[group] / cost(group), group)));
-        let mut room = FOCUS_SHARE * ranked.iter().map(|own| cost(own.1)).sum::<f64>();
-        ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-        let mut groups = Vec::new();
-        for (_, group) in ranked {
-            if cost(group) <= room {
-                room -= cost(group);
-                groups.push(group);
-            }
-        }
-        groups.sort_unstable();
-        Ok((!groups.is_empty()).then(|| Subset::of(penalty, groups)))
     }
 }

@@ -2,8 +2,6 @@
 //! separate. Few columns take part in those: the ones that keep moving. They are the *focus*, which is
 //! minimised over between two sweeps, on its own sparse Gram matrix and with one message.
 
-use std::iter::repeat_n;
-
 use super::columns::Unit;
 use super::gram::GramHessian;
 use super::hessian::{HessianOf, Schedule, SparseHessian};
@@ -78,7 +76,7 @@ impl<P: Default> Focus<P> {
         while !units.is_empty() {
             let mut fullest_first = units.clone();
             fullest_first.sort_by(Unit::fullest_first);
-            let schedule = Schedule::new(problems, fullest_first, repeat_n(1, units.len()));
+            let schedule = Schedule::one_by_one(problems, fullest_first);
             self.places = whole.schedule().places_of(&schedule.columns);
             if let Some((part, triangle)) = whole.part(problems, &self.places, most, network)? {
                 (self.part, self.hessian, self.is_current) =
@@ -119,7 +117,7 @@ impl<P: Default> Focus<P> {
             return Ok(Singles::ZERO);
         }
         if !std::mem::replace(&mut self.is_current, true) {
-            whole.weigh_part(&mut self.part, &mut self.hessian.triangle, network)?;
+            whole.weigh_part((&mut self.part, &self.places), &mut self.hessian.triangle, network)?;
             self.hessian.find_diagonal(self.places.iter().map(|&place| whole.diagonal(place).sum));
             self.models.narrow(models, &self.places, &self.hessian);
         }

@@ -3,23 +3,50 @@
 //! A column stores its products with the fuller columns before it. What the later ones add to its
 //! product with δ is kept up to date as they move, so an idle rare column costs nothing.
 
-use std::array::from_fn;
 use std::iter::zip;
 
 use super::columns::units;
-use super::hessian::{Category, Diagonal, HessianOf, Schedule, SparseHessian, extrapolate};
+use super::hessian::{Category, Diagonal, HessianOf, InexactEffort, Schedule, SparseHessian, extrapolate};
 use super::nests;
 use super::triangle::Triangle;
 use crate::error::Result;
-use crate::linalg::{LANES, Lanes, Singles, vectorized};
+use crate::linalg::{Lanes, Singles, vectorized};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
-use crate::regression::loss::{Gram, MomentLoss, SparseGram};
+use crate::regression::loss::Loss;
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 
+/// Where the products come from.
+pub trait PairSource<L> {
+    /// How full each column is, and then a full one. Fuller columns are swept first.
+    fn entries(&self, problem: &Problem<L>) -> Vec<f64>;
+
+    /// Collective: fills the empty triangle with the products of the schedule's columns under each lane's W. It may
+    /// give those other centres.
+    fn weigh(
+        &mut self,
+        problems: &[&Problem<L>],
+        requests: &[Request<'_, '_, L>],
+        schedule_and_triangle: (&mut Schedule, &mut Triangle),
+        network: &mut Network,
+    ) -> Result<Weighing>;
+}
+
+/// Over all agents.
+pub struct Weighing {
+    /// X'W·1.
+    pub sums: Vec<Singles>,
+    /// Each response's total of W before scaling.
+    pub totals: Vec<Lanes>,
+}
+
+/// Without a source, its owner fills the triangle.
 #[derive(Default)]
-pub struct GramHessian {
+pub struct GramHessian<S = ()> {
+    source: S,
+    /// Those of the last [`Weighing`], while the triangle is that of the schedule.
+    totals: Option<Vec<Lanes>>,
     schedule: Schedule,
     pub triangle: Triangle,
     diagonal: Vec<Diagonal>,
@@ -31,13 +58,6 @@ pub struct GramHessian {
     from_later: [Vec<Lanes>; 2],
 }
 
-fn gram_of<'a>(problem: &'a Problem<MomentLoss<'_>>) -> &'a SparseGram {
-    match &problem.loss.gram {
-        Gram::Sparse(gram) => gram,
-        Gram::Dense(_) => unreachable!("dense moments take dense steps"),
-    }
-}
-
 impl GramHessian {
     /// The nanoseconds that a sweep takes for a column, and for a pair.
     const COLUMN_COST: f64 = 10.0;
@@ -47,11 +67,18 @@ impl GramHessian {
     pub fn new(schedule: Schedule, triangle: Triangle) -> Self {
         Self { schedule, triangle, ..Self::default() }
     }
+}
+
+impl<S> GramHessian<S> {
+    pub fn on(source: S) -> Self {
+        let (totals, schedule, triangle, diagonal, share, steps, from_later) = Default::default();
+        Self { source, totals, schedule, triangle, diagonal, share, steps, from_later }
+    }
 
     /// The nanoseconds of a sweep.
     pub fn cost(&self) -> f64 {
-        Self::COLUMN_COST * self.triangle.squares().len() as f64
-            + Self::PAIR_COST * self.triangle.pairs() as f64
+        GramHessian::COLUMN_COST * self.triangle.squares().len() as f64
+            + GramHessian::PAIR_COST * self.triangle.pairs() as f64
     }
 
     /// Takes the columns' `sums`. Those of a unit move at once, so each gets Gershgorin's bound.
@@ -104,43 +131,15 @@ impl GramHessian {
     }
 }
 
-impl<'a> HessianOf<MomentLoss<'a>> for GramHessian {
+impl<L: Loss, S: PairSource<L>> HessianOf<L> for GramHessian<S> {
     type Part = ();
 
-    fn arrange(&mut self, problems: &[&Problem<MomentLoss<'a>>], subset: &Subset) {
-        let (grams, scaling): ([_; LANES], _) =
-            (from_fn(|lane| gram_of(problems[lane % problems.len()])), &problems[0].scaling);
-        let (pattern, width) = (&grams[0].moments.pattern, scaling.scales.len());
-        let partners =
-            (0..width).chain([pattern.ones()]).map(|column| grams[0].moments.column(column).0.len() as f64);
-        let units = units(problems[0], subset, &Vec::from_iter(partners));
-        let blocks = std::iter::repeat_n(1, units.len());
-        let mut schedule = Schedule::new(problems, units, blocks);
+    const INEXACT: InexactEffort = InexactEffort { sweeps: 40, floor: 2e-2 };
 
-        let factors =
-            Lanes(grams.map(|gram| (gram.sums[pattern.ones()] * scaling.responses() as f64).recip()));
-        let mut places = vec![usize::MAX; (pattern.ones() + 1) * scaling.responses()];
-        let mut sums = Vec::new();
-        self.triangle.clear();
-        for place in 0..schedule.columns.len() {
-            let own = schedule.columns[place];
-            let (column, factors) = (scaling.split(own.coefficient).0, factors * own.scale);
-            let products = grams.map(|gram| gram.moments.column(column).1);
-            (schedule.columns[place].center, places[own.coefficient]) = (pattern.shifts[column], place);
-            self.triangle.push(grams[0].moments.column(column).0.iter().enumerate().filter_map(
-                |(entry, &other)| {
-                    let other = places[other as usize * scaling.responses() + own.response];
-                    let scale = schedule.columns.get(other)?.scale;
-                    Some((
-                        other as u32,
-                        Singles::nearest(Lanes(products.map(|own| own[entry])) * factors * scale),
-                    ))
-                },
-            ));
-            sums.push(Singles::nearest(Lanes(grams.map(|gram| gram.sums[column])) * factors));
-        }
-        (self.schedule, self.share) = (schedule, (scaling.responses() as f32).recip());
-        self.find_diagonal(sums.into_iter());
+    fn arrange(&mut self, problems: &[&Problem<L>], subset: &Subset) {
+        let units = units(problems[0], subset, &self.source.entries(problems[0]));
+        (self.schedule, self.totals) = (Schedule::one_by_one(problems, units), None);
+        self.share = (problems[0].scaling.responses() as f32).recip();
     }
 
     fn sweep_cost(&self) -> f64 {
@@ -149,34 +148,40 @@ impl<'a> HessianOf<MomentLoss<'a>> for GramHessian {
 
     fn take_curvatures(
         &mut self,
-        problems: &[&Problem<MomentLoss<'a>>],
-        _: &[Request<'_, '_, MomentLoss<'a>>],
-        _: &mut Network,
+        problems: &[&Problem<L>],
+        requests: &[Request<'_, '_, L>],
+        network: &mut Network,
     ) -> Result<Vec<Lanes>> {
-        let total = Lanes::from_fn(|lane| problems[lane % problems.len()].scaling.total_weight);
-        Ok(vec![total; problems[0].scaling.responses()])
+        if let Some(totals) = self.totals.as_ref().filter(|_| problems[0].loss.is_quadratic()) {
+            return Ok(totals.clone());
+        }
+        self.triangle.clear();
+        let Weighing { sums, totals } =
+            self.source.weigh(problems, requests, (&mut self.schedule, &mut self.triangle), network)?;
+        self.find_diagonal(sums.into_iter());
+        Ok(self.totals.insert(totals).clone())
     }
 
     fn part(
         &self,
-        _: &[&Problem<MomentLoss<'a>>],
+        _: &[&Problem<L>],
         places: &[usize],
         most: usize,
         _: &mut Network,
     ) -> Result<Option<((), Triangle)>> {
-        debug_assert!(places.is_sorted());
-        let (mut triangle, mut within) = (Triangle::default(), vec![None; self.diagonal.len()]);
-        for (column, &place) in (0..).zip(places) {
-            let (partners, products) = self.triangle.earlier(place);
-            let earlier = zip(partners, products)
-                .filter_map(|(&other, &product)| Some((within[other as usize]?, product)));
-            triangle.push(earlier.chain([(column, self.triangle.squares()[place])]));
-            within[place] = Some(column);
-        }
+        let mut triangle = Triangle::default();
+        triangle.extend_from(&self.triangle, places);
         Ok((triangle.pairs() <= most).then_some(((), triangle)))
     }
 
-    fn weigh_part(&self, _: &mut (), _: &mut Triangle, _: &mut Network) -> Result<()> {
+    fn weigh_part(
+        &self,
+        (_, places): (&mut (), &[usize]),
+        triangle: &mut Triangle,
+        _: &mut Network,
+    ) -> Result<()> {
+        triangle.clear();
+        triangle.extend_from(&self.triangle, places);
         Ok(())
     }
 
@@ -205,7 +210,7 @@ impl<'a> HessianOf<MomentLoss<'a>> for GramHessian {
     }
 }
 
-impl SparseHessian for GramHessian {
+impl<S> SparseHessian for GramHessian<S> {
     fn schedule(&self) -> &Schedule {
         &self.schedule
     }

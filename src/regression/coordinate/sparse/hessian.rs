@@ -54,6 +54,12 @@ impl Schedule {
         own
     }
 
+    /// With a block for each unit.
+    pub fn one_by_one<L>(problems: &[&Problem<L>], units: Vec<Unit>) -> Self {
+        let blocks = std::iter::repeat_n(1, units.len());
+        Self::new(problems, units, blocks)
+    }
+
     /// Sweeps `later` after its own.
     pub fn append(&mut self, later: Self) {
         let (units, columns) = (self.units.len(), self.columns.len());
@@ -155,10 +161,21 @@ pub trait SparseHessian {
     fn extrapolate(&mut self, momentum: Singles);
 }
 
+/// How far a model that is not exact is worth solving.
+pub struct InexactEffort {
+    /// The most sweeps of a first step.
+    pub sweeps: usize,
+    /// The least share of its force that a step leaves.
+    pub floor: f64,
+}
+
 /// That of the loss `L`. Lane k belongs to problem k mod m, and its W is scaled to add up to 1.
 pub trait HessianOf<L>: SparseHessian {
     /// What it needs to serve a few of its columns on their own.
     type Part: Default;
+
+    /// It is the more, the less a sweep costs beside a new model.
+    const INEXACT: InexactEffort;
 
     /// From now on it sweeps `subset`.
     fn arrange(&mut self, problems: &[&Problem<L>], subset: &Subset);
@@ -185,8 +202,12 @@ pub trait HessianOf<L>: SparseHessian {
     ) -> Result<Option<(Self::Part, Triangle)>>;
 
     /// Collective: gives those pairs their products under the current W.
-    fn weigh_part(&self, part: &mut Self::Part, triangle: &mut Triangle, network: &mut Network)
-    -> Result<()>;
+    fn weigh_part(
+        &self,
+        part_and_places: (&mut Self::Part, &[usize]),
+        triangle: &mut Triangle,
+        network: &mut Network,
+    ) -> Result<()>;
 
     /// Collective: as [`SparseHessian::products`].
     fn part_products(

@@ -161,65 +161,65 @@ impl Child {
 /// would throw a flat nest from kink to kink.
 #[inline(never)]
 pub fn search(parent: Line, children: &[Child], slack: Singles) -> Singles {
-    let followed = sum(
-        children,
-        #[inline(always)]
-        |child| child.product,
-    );
-    let held = sum(
+    let [followed, held, first] = sums(
         children,
         #[inline(always)]
         |child| {
-            child.product * child.force(Singles::ZERO).zip(child.held, |force, held| f32::from(force == held))
+            let force = child.force(Singles::ZERO);
+            [
+                child.product,
+                child.product * force.zip(child.held, |force, held| f32::from(force == held)),
+                force,
+            ]
         },
     );
     let curvature = (parent.curvature - followed).at_least(parent.curvature * LEAST_CURVATURE);
-    let resistance = |change: Singles| {
-        curvature * change
-            + sum(
-                children,
-                #[inline(always)]
-                |child| child.force(change),
-            )
-    };
-    let first = resistance(Singles::ZERO);
     let [positive, negative] = parent.forces.map(|force| {
         let force = force - first;
         (force - force.at_most(slack).at_least(slack * -1.0)) / (curvature + held)
     });
     // Just before the end of a change.
-    let slope = |change: Singles| {
+    let slope = |change: Singles, of_children: Singles| {
         let is_negative = |change: f32, kink: f32| change < kink || (change == kink && change > 0.0);
         let force = |lane: usize| {
             parent.forces[usize::from(is_negative(change.0[lane], parent.kink.0[lane]))].0[lane]
         };
-        resistance(change) - Singles(from_fn(force))
+        curvature * change + of_children - Singles(from_fn(force))
     };
-    let (mut change, mut far, mut taken) =
-        (parent.kink.at_most(negative).at_least(positive), None, Singles::ZERO);
+    let (mut change, mut taken) = (parent.kink.at_most(negative).at_least(positive), Singles::ZERO);
     for _ in 0..MOST_HALVINGS {
         if change == Singles::ZERO {
             break;
         }
-        let near = slope(change * 0.5);
-        let rise = change * (far.replace(near).unwrap_or_else(|| slope(change)) + near);
+        let half = change * 0.5;
+        let [near, far] = sums(
+            children,
+            #[inline(always)]
+            |child| [child.force(half), child.force(change)],
+        );
+        let rise = change * (slope(half, near) + slope(change, far));
         let lower = change * rise.zip(0.0, |rise, _| f32::from(rise <= 0.0));
         (taken, change) = (taken + lower, (change - lower) * 0.5);
     }
     taken
 }
 
-/// Σ `term`·product/curvature. It nearly cancels the parent's own term, so it is taken in double precision.
+/// Σ term·product/curvature, for each of the `terms`. They nearly cancel the parent's own, so they are taken in
+/// double precision.
 #[inline(never)]
-fn sum(children: &[Child], term: impl Fn(&Child) -> Singles) -> Singles {
-    let mut sum = Lanes::ZERO;
+fn sums<const N: usize>(children: &[Child], terms: impl Fn(&Child) -> [Singles; N]) -> [Singles; N] {
     vectorized(
         #[inline(always)]
         || {
+            let mut sums = [Lanes::ZERO; N];
             for child in children {
-                sum += Lanes::widened(child.product * child.inverse * term(child));
+                let (terms, factor) = (terms(child), child.product * child.inverse);
+                for k in 0..N {
+                    sums[k] += Lanes::widened(factor * terms[k]);
+                }
             }
+            sums
         },
-    );
-    Singles::nearest(sum)
+    )
+    .map(Singles::nearest)
 }

@@ -1,19 +1,14 @@
-//! Some of the swept columns on their own: their entries, and the products of those that share a row.
+//! Some columns of the rows on their own: their entries, and the products of those that share a row.
 
-use super::blocks::Blocks;
 use super::triangle::Triangle;
 use crate::error::Result;
-use crate::linalg::{Entries, Pattern, Singles, vectorized};
+use crate::linalg::{Entries, Lanes, Pattern, Singles, vectorized};
 use crate::network::Network;
 
 #[derive(Default)]
 pub struct RowPart {
-    /// They are one block.
-    pub blocks: Blocks,
-    by_column: Entries<f32>,
+    pub by_column: Entries<f32>,
     by_row: Entries<f32>,
-    /// How often the rows' weights had changed when the products were formed.
-    pub weighed_at: Option<usize>,
 }
 
 impl RowPart {
@@ -29,39 +24,44 @@ impl RowPart {
         let Some(lists) = network.merge(own, |own, other| Pattern::unite(own?, other?, most))? else {
             return Ok(None);
         };
-        let (mut triangle, mut blocks) = (Triangle::default(), Blocks::default());
+        let mut triangle = Triangle::default();
         lists
             .into_iter()
             .for_each(|list| triangle.push(list.into_iter().map(|other| (other, Singles::ZERO))));
-        blocks.append(by_column.clone(), rows, std::iter::once(by_column.len()));
-        Ok(Some((Self { blocks, by_column, by_row, weighed_at: None }, triangle)))
+        Ok(Some((Self { by_column, by_row }, triangle)))
     }
 
-    /// Collective: forms the products, in which each row has a `weight`.
+    /// Collective: forms the products, in which each row has a `weight`. Returns this agent's share of each
+    /// column's weighted sum. Those of a nest nearly cancel, so all are added up in double precision.
     pub fn weigh(
         &self,
         weight: impl Fn(usize) -> Singles,
         triangle: &mut Triangle,
         network: &mut Network,
-    ) -> Result<()> {
-        let mut totals = vec![Singles::ZERO; self.by_column.len()];
+    ) -> Result<Vec<Singles>> {
+        let count = self.by_column.len();
+        let (mut totals, mut sums) = (vec![Lanes::ZERO; count], Vec::with_capacity(count));
         vectorized(
             #[inline(always)]
             || {
-                for column in 0..self.by_column.len() {
+                for column in 0..count {
+                    let (mut sum, mut square) = (Lanes::ZERO, Lanes::ZERO);
                     for &(row, value) in self.by_column.of(column) {
-                        let weighted = weight(row as usize) * value;
+                        let weighted = Lanes::widened(weight(row as usize)) * f64::from(value);
+                        sum += weighted;
+                        square += weighted * f64::from(value);
                         for &(other, value) in self.by_row.of(row as usize) {
-                            totals[other as usize] += weighted * value;
                             if other as usize == column {
                                 break;
                             }
+                            totals[other as usize] += weighted * f64::from(value);
                         }
                     }
-                    triangle.take_column(column, &mut totals);
+                    triangle.take_column(column, &mut totals, square);
+                    sums.push(Singles::nearest(sum));
                 }
             },
         );
-        triangle.sum(network)
+        triangle.sum(network).map(|()| sums)
     }
 }

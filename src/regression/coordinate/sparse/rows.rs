@@ -1,15 +1,14 @@
 //! The Hessian as passes over the sharded rows, with one message for each block of columns.
 //! Each column takes a step that is shorter by what it shares with the others of its block.
 
-use std::array::from_fn;
-
 use super::blocks::{Blocks, Entry, SHARED_PART, block_entries, by_column, deal};
 use super::columns::{Column, units};
-use super::hessian::{Diagonal, HessianOf, Schedule, SparseHessian, extrapolate};
+use super::curvatures::weigh_rows;
+use super::hessian::{Diagonal, HessianOf, InexactEffort, Schedule, SparseHessian, extrapolate};
 use super::row_part::RowPart;
 use super::triangle::Triangle;
 use crate::error::Result;
-use crate::linalg::{LANES, Lanes, Singles, matrix_storage, total, vectorized};
+use crate::linalg::{Lanes, Singles, matrix_storage, vectorized};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::loss::{Loss, RowLoss};
@@ -28,6 +27,16 @@ struct Row {
 unsafe impl bytemuck::Zeroable for Row {}
 // SAFETY: as above.
 unsafe impl bytemuck::Pod for Row {}
+
+/// The columns of a focus.
+#[derive(Default)]
+pub struct Part {
+    columns: RowPart,
+    /// They are one block.
+    blocks: Blocks,
+    /// How often W had changed when their products were formed.
+    weighed_at: Option<usize>,
+}
 
 #[derive(Default)]
 pub struct RowHessian {
@@ -106,7 +115,9 @@ impl RowHessian {
 }
 
 impl<'a> HessianOf<RowLoss<'a>> for RowHessian {
-    type Part = RowPart;
+    type Part = Part;
+
+    const INEXACT: InexactEffort = InexactEffort { sweeps: 16, floor: 1e-1 };
 
     /// A few more groups get blocks of their own, which spares sorting the others' entries again.
     fn arrange(&mut self, problems: &[&Problem<RowLoss<'a>>], subset: &Subset) {
@@ -135,26 +146,11 @@ impl<'a> HessianOf<RowLoss<'a>> for RowHessian {
         requests: &[Request<'_, '_, RowLoss<'a>>],
         network: &mut Network,
     ) -> Result<Vec<Lanes>> {
-        let Problem { loss, scaling, .. } = problems[0];
-        if let Some(totals) = self.totals.as_ref().filter(|_| loss.is_quadratic()) {
+        if let Some(totals) = self.totals.as_ref().filter(|_| problems[0].loss.is_quadratic()) {
             return Ok(totals.clone());
         }
-        let constant = problems.iter().filter(|_| loss.is_quadratic());
-        let weights: Vec<Vec<f64>> =
-            constant.map(|problem| problem.loss.weights.repeat(scaling.responses())).collect();
-        let curvatures: [&[f64]; LANES] = from_fn(|lane| {
-            let request = requests.iter().find(|request| request.place == lane).unwrap_or(&requests[0]);
-            &weights.get(lane % problems.len()).unwrap_or(&request.iterate.position.curvature)[..]
-        });
-        let rows = loss.shard.rows();
-        let of_response =
-            |response: usize| Lanes(curvatures.map(|curvature| total(&curvature[response * rows..][..rows])));
-        let mut totals: Vec<Lanes> = (0..scaling.responses()).map(of_response).collect();
-        network.sum(bytemuck::cast_slice_mut(&mut totals))?;
-        let factors = Lanes::from(1.0) / totals.iter().fold(Lanes::ZERO, |sum, &total| sum + total);
-        for (index, row) in self.rows.iter_mut().enumerate() {
-            row.curvature = Singles::nearest(Lanes(curvatures.map(|curvature| curvature[index])) * factors);
-        }
+        let totals =
+            weigh_rows(problems, requests, self.rows.iter_mut().map(|row| &mut row.curvature), network)?;
         self.weighings += 1;
         self.find_diagonal(network)?;
         Ok(self.totals.insert(totals).clone())
@@ -166,26 +162,39 @@ impl<'a> HessianOf<RowLoss<'a>> for RowHessian {
         places: &[usize],
         most: usize,
         network: &mut Network,
-    ) -> Result<Option<(RowPart, Triangle)>> {
+    ) -> Result<Option<(Part, Triangle)>> {
         let columns = places.iter().map(|&place| &self.schedule.columns[place]);
-        RowPart::new(by_column(&problems[0].loss, columns), self.rows.len(), most, network)
+        let found = RowPart::new(by_column(&problems[0].loss, columns), self.rows.len(), most, network)?;
+        Ok(found.map(|(columns, triangle)| {
+            let mut blocks = Blocks::default();
+            blocks.append(columns.by_column.clone(), self.rows.len(), std::iter::once(places.len()));
+            (Part { columns, blocks, weighed_at: None }, triangle)
+        }))
     }
 
-    fn weigh_part(&self, part: &mut RowPart, triangle: &mut Triangle, network: &mut Network) -> Result<()> {
+    fn weigh_part(
+        &self,
+        (part, _): (&mut Part, &[usize]),
+        triangle: &mut Triangle,
+        network: &mut Network,
+    ) -> Result<()> {
         match part.weighed_at.replace(self.weighings) == Some(self.weighings) {
             true => Ok(()),
-            false => part.weigh(
-                #[inline(always)]
-                |row| self.rows[row].curvature,
-                triangle,
-                network,
-            ),
+            false => part
+                .columns
+                .weigh(
+                    #[inline(always)]
+                    |row| self.rows[row].curvature,
+                    triangle,
+                    network,
+                )
+                .map(drop),
         }
     }
 
     fn part_products(
         &self,
-        (part, _): (&RowPart, &[usize]),
+        (part, _): (&Part, &[usize]),
         products: &mut [Singles],
         network: &mut Network,
     ) -> Result<()> {
@@ -196,7 +205,7 @@ impl<'a> HessianOf<RowLoss<'a>> for RowHessian {
         network.sum_singles(bytemuck::cast_slice_mut(products))
     }
 
-    fn advance_part(&mut self, (part, _): (&RowPart, &[usize]), changes: &[Singles]) {
+    fn advance_part(&mut self, (part, _): (&Part, &[usize]), changes: &[Singles]) {
         vectorized(
             #[inline(always)]
             || scatter(&part.blocks, 0, &mut self.rows, changes),

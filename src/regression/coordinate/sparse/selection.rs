@@ -1,10 +1,29 @@
-//! Which groups a step on sparse columns sweeps.
+//! Which groups a step on sparse columns sweeps, and what sweeps them.
 
+use crate::error::Result;
+use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::penalty::Subset;
+use crate::regression::problem::Problem;
 use crate::regression::screening::Screen;
 
 const SWEPT: Screen = Screen { share: 0.8, for_each_active: 3, besides: 200 };
+/// Beyond this share of the candidates, sweeping the rest too costs less than arranging them when they join.
+const NEARLY_ALL: f64 = 0.75;
+
+pub trait Sweeper<L> {
+    /// The groups of its last step.
+    fn arranged(&self) -> &[usize];
+
+    /// Collective: takes a Newton step for each request. Place k belongs to problem k mod m.
+    fn step(
+        &mut self,
+        problems: &[&Problem<L>],
+        requests: &mut [Request<'_, '_, L>],
+        swept: &Swept,
+        network: &mut Network,
+    ) -> Result<()>;
+}
 
 /// The groups of a step, and whether some that want to move had to wait.
 pub struct Swept {
@@ -13,34 +32,41 @@ pub struct Swept {
 }
 
 impl Swept {
-    /// At one λ they only grow, and stay those that are `arranged` unless another wants to move.
+    /// While the same fits are under way they only grow, and stay those that are `arranged` unless another wants to move.
     pub fn select<L>(arranged: &[usize], requests: &[Request<'_, '_, L>], candidates: &Subset) -> Self {
         let penalty = &requests[0].iterate.problem.penalty;
-        let (mut is_swept, mut is_cut_short) = (vec![false; penalty.groups().len()], false);
+        let mut is_swept = vec![false; penalty.groups().len()];
         let (mut kept, mut others) = (arranged.iter().peekable(), Vec::new());
-        let is_under_way = requests.iter().any(|request| request.last_gap.is_some());
+        let is_under_way =
+            requests.iter().any(|request| request.steps > 0) && !has_many_idle(arranged, requests);
         for &group in &candidates.groups {
             while kept.next_if(|&&earlier| earlier < group).is_some() {}
             is_swept[group] = is_under_way && kept.peek() == Some(&&group);
             others.extend((!is_swept[group]).then_some(group));
         }
         let screen = Screen { besides: SWEPT.besides + candidates.groups.len() - others.len(), ..SWEPT };
-        let select = |screen: Screen| {
-            let iterates = requests.iter().map(|request| &*request.iterate);
-            let others = &others;
-            iterates.map(move |own| {
-                screen.select(&own.problem.penalty, others, own.lambda, &own.beta, &own.gradient)
-            })
-        };
-        if select(Screen { share: 1.0, ..screen }).any(|selection| !selection.groups.is_empty()) {
-            for selection in select(screen) {
-                selection.groups.iter().for_each(|&group| is_swept[group] = true);
-                is_cut_short |= selection.is_cut_short;
-            }
+        let selections = Vec::from_iter(requests.iter().map(|Request { iterate, .. }| {
+            screen.select(&iterate.problem.penalty, &others, iterate.lambda, &iterate.beta, &iterate.gradient)
+        }));
+        let has_grown = selections.iter().any(|selection| selection.has_movers);
+        for selection in selections.iter().filter(|_| has_grown) {
+            selection.groups.iter().for_each(|&group| is_swept[group] = true);
         }
-        Self {
-            subset: Subset::of(penalty, (0..is_swept.len()).filter(|&group| is_swept[group])),
-            is_cut_short,
+        let subset = Subset::of(penalty, (0..is_swept.len()).filter(|&group| is_swept[group]));
+        match subset.coefficients.len() as f64 > NEARLY_ALL * candidates.coefficients.len() as f64 {
+            true => Self { subset: candidates.clone(), is_cut_short: false },
+            false => Self { subset, is_cut_short: selections.iter().any(|selection| selection.is_cut_short) },
         }
     }
+}
+
+/// Whether a fit has just begun, and enough of the `arranged` groups are wanted by none to be worth dropping.
+fn has_many_idle<L>(arranged: &[usize], requests: &[Request<'_, '_, L>]) -> bool {
+    const MOST_IDLE: f64 = 0.1;
+    let is_wanted = |group: usize, Request { iterate, .. }: &Request<'_, '_, L>| {
+        SWEPT.passes(&iterate.problem.penalty, group, iterate.lambda, &iterate.beta, &iterate.gradient)
+    };
+    let idle = arranged.iter().filter(|&&group| !requests.iter().any(|request| is_wanted(group, request)));
+    requests.iter().any(|request| request.steps == 0)
+        && idle.count() as f64 > MOST_IDLE * arranged.len() as f64
 }

@@ -4,22 +4,21 @@ use std::array::from_fn;
 use std::iter::zip;
 
 use super::focus::{Focus, hottest};
-use super::gram::GramHessian;
 use super::hessian::{Category, HessianOf};
 use super::model::{Models, Route};
 use super::pace::{Pace, TIME_PER_CHECK, inexact_sweeps};
-use super::selection::Swept;
+use super::selection::{Sweeper, Swept};
 use super::updates::Fit;
 use crate::error::Result;
 use crate::linalg::{LANES, Lanes, Singles};
 use crate::network::Network;
-use crate::regression::coordinate::minimizer::{Minimizer, Preference, Request};
-use crate::regression::loss::{Loss, MomentLoss};
-use crate::regression::penalty::Subset;
+use crate::regression::coordinate::minimizer::Request;
+use crate::regression::loss::Loss;
 use crate::regression::problem::Problem;
 
-/// The most sweeps of a first step, unless the loss is quadratic.
-const INEXACT_SWEEPS: usize = 16;
+/// The least share of its force that a step leaves: on groups that may yet grow, and in single precision.
+const FIRST_FLOOR: f64 = 1e-1;
+const EXACT_FLOOR: f64 = 1e-3;
 /// A replay costs about one sweep.
 const SWEEPS_PER_REPLAY: usize = 24;
 /// Moving the nests costs a few, and leaves alone those whose force is within this share of the goal.
@@ -30,46 +29,39 @@ const SWEEPS_PER_FOCUS: usize = 8;
 /// In the first of a step, forces grow because coefficients enter and leave, and not because they swing.
 const TRUSTING_SWEEPS: usize = 24;
 
-pub struct SparseSweeper<'a, L, H: HessianOf<L>> {
-    /// Lane k belongs to path k mod m.
-    problems: Vec<&'a Problem<L>>,
+pub struct SparseSweeper<L, H: HessianOf<L>> {
     hessian: H,
     /// The groups that are arranged for sweeping.
-    pub arranged: Vec<usize>,
+    arranged: Vec<usize>,
     /// Theirs, once sweeps have gone on for long enough to look for them.
     nests: Option<Vec<Category>>,
     models: Models,
     focus: Focus<H::Part>,
 }
 
-impl<'a, 'b> SparseSweeper<'a, MomentLoss<'b>, GramHessian> {
-    /// The moments must be sparse ones.
-    pub fn on_moments(problems: Vec<&'a Problem<MomentLoss<'b>>>) -> Self {
-        Self::new(problems, GramHessian::default())
-    }
-}
-
-impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
-    pub fn new(problems: Vec<&'a Problem<L>>, hessian: H) -> Self {
-        let (arranged, nests, models, focus) = Default::default();
-        Self { problems, hessian, arranged, nests, models, focus }
+impl<L: Loss, H: HessianOf<L>> Sweeper<L> for SparseSweeper<L, H> {
+    fn arranged(&self) -> &[usize] {
+        &self.arranged
     }
 
-    /// Collective: takes a Newton step for each request.
-    pub fn step(
+    fn step(
         &mut self,
+        problems: &[&Problem<L>],
         requests: &mut [Request<'_, '_, L>],
         swept: &Swept,
         network: &mut Network,
     ) -> Result<()> {
         if self.arranged != swept.subset.groups {
             self.arranged.clone_from(&swept.subset.groups);
-            self.hessian.arrange(&self.problems, &swept.subset);
+            self.hessian.arrange(problems, &swept.subset);
             self.nests = None;
         }
-        let totals = self.hessian.take_curvatures(&self.problems, requests, network)?;
+        if !problems[0].loss.is_quadratic() {
+            self.nests = None;
+        }
+        let totals = self.hessian.take_curvatures(problems, requests, network)?;
         let whole = totals.iter().fold(Lanes::ZERO, |sum, &total| sum + total);
-        let has_intercept = f64::from(self.problems[0].scaling.has_intercept);
+        let has_intercept = f64::from(problems[0].scaling.has_intercept);
         let shares: Vec<Lanes> = totals.iter().map(|&total| total / whole * has_intercept).collect();
         let unit = |request: &Request<'_, '_, L>| {
             (request.iterate.problem.null_objective / whole.0[request.place]).sqrt()
@@ -79,21 +71,34 @@ impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
         });
 
         let pace = self.pace(requests, swept.is_cut_short);
-        let sweeps = self.minimize_models(&fits, &shares, pace, network)?;
+        let sweeps = self.minimize_models(problems, (&fits, &shares), pace, network)?;
         let units = Vec::from_iter(requests.iter().map(unit));
         self.apply_steps(requests, &units);
         requests.iter_mut().for_each(|request| request.iterate.iterations += sweeps);
         Ok(())
     }
+}
+
+impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
+    pub fn new(hessian: H) -> Self {
+        let (arranged, nests, models, focus) = Default::default();
+        Self { hessian, arranged, nests, models, focus }
+    }
 
     /// There is no use in solving a model more exactly than it fits or than single precision allows, or on
     /// groups that may yet grow, as they nearly always do after the first step.
     fn pace(&self, requests: &[Request<'_, '_, L>], is_cut_short: bool) -> Pace {
-        let (is_exact, steps) = (self.problems[0].loss.is_quadratic(), requests[0].steps);
+        let is_exact = requests[0].iterate.problem.loss.is_quadratic();
+        let steps = requests.iter().map(|request| request.steps).max().unwrap_or(0);
         let affordable = (TIME_PER_CHECK / self.hessian.sweep_cost()).max(1.0) as usize;
-        let most = if is_exact { affordable } else { affordable.min(inexact_sweeps(INEXACT_SWEEPS, steps)) };
-        let floor = if is_exact && !is_cut_short && steps > 0 { 1e-3 } else { 1e-1 };
-        let reduction = |lane| in_lane(requests, lane).map_or(1.0, |request| request.aim(floor) as f32);
+        let most =
+            if is_exact { affordable } else { affordable.min(inexact_sweeps(H::INEXACT.sweeps, steps)) };
+        let floor = |request: &Request<'_, '_, L>| match is_cut_short || request.steps == 0 {
+            true => FIRST_FLOOR,
+            false if is_exact => EXACT_FLOOR,
+            false => H::INEXACT.floor,
+        };
+        let reduction = |lane| in_lane(requests, lane).map_or(1.0, |own| own.aim(floor(own)) as f32);
         Pace::new(
             Singles(from_fn(reduction)),
             requests.iter().map(|own| own.sweeps_left).fold(most, usize::min),
@@ -104,12 +109,12 @@ impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
     /// Collective: returns the sweeps that it took.
     fn minimize_models(
         &mut self,
-        fits: &[Option<Fit<'_, L>>; LANES],
-        shares: &[Lanes],
+        problems: &[&Problem<L>],
+        (fits, shares): (&[Option<Fit<'_, L>>; LANES], &[Lanes]),
         mut pace: Pace,
         network: &mut Network,
     ) -> Result<usize> {
-        let Self { problems, hessian, nests, models, focus, .. } = self;
+        let Self { hessian, nests, models, focus, .. } = self;
         hessian.restart();
         models.restart(hessian, fits, shares);
         focus.restart((problems, hessian), network)?;
@@ -122,7 +127,7 @@ impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
                 )?;
             }
             pace.add_move(focus.take_turn((models, hessian), fits, pace.goals(), network)?);
-            if pace.sweeps.is_multiple_of(SWEEPS_PER_NEST_MOVE) {
+            if pace.sweeps % SWEEPS_PER_NEST_MOVE == 1 {
                 let nests = nests.get_or_insert_with(|| hessian.nests());
                 models.move_nests(hessian, nests, pace.goals() * NEST_SLACK, network)?;
             }
@@ -160,25 +165,4 @@ impl<'a, L: Loss, H: HessianOf<L>> SparseSweeper<'a, L, H> {
 
 fn in_lane<'r, 'a, 'b, L>(requests: &'r [Request<'a, 'b, L>], lane: usize) -> Option<&'r Request<'a, 'b, L>> {
     requests.iter().find(|request| request.place == lane)
-}
-
-/// With sparse moments there is no cheaper step, and a check on all groups costs about one sweep.
-impl<'b> Minimizer<MomentLoss<'b>> for SparseSweeper<'_, MomentLoss<'b>, GramHessian> {
-    fn groups(&self) -> impl Iterator<Item = usize> {
-        std::iter::empty()
-    }
-
-    fn prepare(&mut self, _: &Subset, _: usize) -> Preference {
-        Preference { at_once: true, all_groups: true }
-    }
-
-    fn minimize(
-        &mut self,
-        requests: &mut [Request<'_, '_, MomentLoss<'b>>],
-        candidates: &Subset,
-        network: &mut Network,
-    ) -> Result<()> {
-        let swept = Swept::select(&self.arranged, requests, candidates);
-        self.step(requests, &swept, network)
-    }
 }

@@ -1,7 +1,9 @@
 //! Half of a sparse Gram matrix, for eight fits.
 
+use std::iter::zip;
+
 use crate::error::Result;
-use crate::linalg::Singles;
+use crate::linalg::{Lanes, Singles};
 use crate::network::Network;
 
 /// For each column: the earlier ones with which it shares a row, its products with them, and its square.
@@ -42,6 +44,19 @@ impl Triangle {
         self.squares.push(square);
     }
 
+    /// Being empty, it takes the columns at the increasing `places` of `whole`.
+    pub fn extend_from(&mut self, whole: &Self, places: &[usize]) {
+        debug_assert!(places.is_sorted());
+        let mut within = vec![None; whole.squares.len()];
+        for (column, &place) in (0..).zip(places) {
+            let (partners, products) = whole.earlier(place);
+            let earlier = zip(partners, products)
+                .filter_map(|(&other, &product)| Some((within[other as usize]?, product)));
+            self.push(earlier.chain([(column, whole.squares[place])]));
+            within[place] = Some(column);
+        }
+    }
+
     pub fn pairs(&self) -> usize {
         self.partners.len()
     }
@@ -59,11 +74,12 @@ impl Triangle {
 
     /// Moves a column's products out of `totals`, which has a place for every column.
     #[inline(always)]
-    pub fn take_column(&mut self, column: usize, totals: &mut [Singles]) {
+    pub fn take_column(&mut self, column: usize, totals: &mut [Lanes], square: Lanes) {
         for entry in self.starts[column]..self.starts[column + 1] {
-            self.products[entry] = std::mem::take(&mut totals[self.partners[entry] as usize]);
+            self.products[entry] =
+                Singles::nearest(std::mem::take(&mut totals[self.partners[entry] as usize]));
         }
-        self.squares[column] = std::mem::take(&mut totals[column]);
+        self.squares[column] = Singles::nearest(square);
     }
 
     /// Collective: adds up those of all agents.

@@ -8,7 +8,7 @@ use crate::regression::iterate::Iterate;
 use crate::regression::loss::Loss;
 
 /// The curvature of a coefficient that must not move.
-const FROZEN: f32 = 1e30;
+pub const FROZEN: f32 = 1e30;
 
 /// A fit that has a lane.
 pub struct Fit<'a, L> {

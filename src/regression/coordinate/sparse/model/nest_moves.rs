@@ -7,9 +7,9 @@ use super::Models;
 use crate::error::Result;
 use crate::linalg::{Lanes, Singles, vectorized};
 use crate::network::Network;
-use crate::regression::coordinate::sparse::hessian::{Category, Nest, SparseHessian};
+use crate::regression::coordinate::sparse::hessian::{Category, Member, Nest, SparseHessian};
 use crate::regression::coordinate::sparse::nests::{Child, Line, search};
-use crate::regression::coordinate::sparse::updates::Coordinate;
+use crate::regression::coordinate::sparse::updates::{Coordinate, FROZEN};
 
 /// A column whose `change` the Hessian does not know yet.
 pub(super) struct Level {
@@ -21,7 +21,6 @@ pub(super) struct Level {
 
 impl Models {
     /// Minimises over each nest of `categories`, unless there are bounds or its force is within the `slack`.
-    /// The loss must be quadratic.
     pub fn move_nests(
         &mut self,
         hessian: &mut impl SparseHessian,
@@ -83,7 +82,12 @@ impl Models {
             hessian.products(member.block, &mut product, network)?;
             parent = self.line(member.column, product[0] + Singles::nearest(untold), square);
         }
-        let (change, mut of_column) = (search(parent, children, slack), Singles::ZERO);
+        let (mut change, mut of_column) = (search(parent, children, slack), Singles::ZERO);
+        if let Some(Member { column, .. }) = nest.parent {
+            let (reach, step) = (self.reach_of(column), self.coordinates[column].step);
+            change =
+                change.at_most((reach - step).at_least(0.0)).at_least((reach * -1.0 - step).at_most(0.0));
+        }
         if change == Singles::ZERO {
             return Ok(());
         }
@@ -97,22 +101,32 @@ impl Models {
         for (&(level, with_parent), child) in zip(&nest.children, &*children) {
             let (level, [positive, negative]) = (&mut levels[level], child.best_changes(change));
             let Coordinate { step, kink, .. } = self.coordinates[level.column];
-            let moved = self.move_to(level.column, kink.at_most(step + negative).at_least(step + positive));
+            let (best, reach) =
+                (kink.at_most(step + negative).at_least(step + positive), self.reach_of(level.column));
+            let moved = self.move_to(level.column, best.at_most(reach).at_least(reach * -1.0));
             level.change += moved;
             level.product += level.square * moved + with_parent * of_column;
         }
         Ok(())
     }
 
-    /// With the intercept held.
+    /// The longest step of a column.
+    #[inline(always)]
+    fn reach_of(&self, column: usize) -> Singles {
+        self.reach * self.details[column].1
+    }
+
+    /// With the intercept held. A column that is at the end of its reach stays there.
     #[inline(always)]
     fn line(&self, column: usize, product: Singles, square: Singles) -> Line {
         let (own, shift) = (&self.coordinates[column], &self.shifts[self.details[column].0 as usize]);
         let resistance = shift.centered(product, own.sum) + own.ridge * own.step;
+        let held =
+            own.step.abs().zip(self.reach_of(column), |step, reach| if step < reach { 0.0 } else { FROZEN });
         Line {
             forces: [own.forces[0] - resistance, own.forces[1] - resistance],
             kink: own.kink - own.step,
-            curvature: own.curvature.at_least(square + own.ridge),
+            curvature: own.curvature.at_least(square + own.ridge).at_least(held),
         }
     }
 }
