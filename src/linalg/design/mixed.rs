@@ -157,11 +157,13 @@ impl Design for MixedColumns<'_> {
     ) {
         let width = totals.len();
         self.for_each_part(columns, |is_dense, own, own_factors| {
-            own_factors.clear();
+            own_factors.resize(own_factors.len().max(own.len() * width), 0.0);
+            let mut rest = &mut own_factors[..];
             for run in self.runs(columns, is_dense) {
-                own_factors.extend_from_slice(&factors[run.start * width..run.end * width]);
+                let own = rest.split_off_mut(..run.len() * width).expect("they were counted");
+                own.copy_from_slice(&factors[run.start * width..run.end * width]);
             }
-            self.part(own[0]).add_combinations(own, centers, own_factors, totals);
+            self.part(own[0]).add_combinations(own, centers, &own_factors[..own.len() * width], totals);
         });
     }
 

@@ -29,11 +29,13 @@ pub struct FullCheck {
 
 impl FullCheck {
     /// Collective: certifies `iterates`, which have been evaluated on `candidates`, on the `rest` too. Their
-    /// gradients there are exact for every group that wants to move, and otherwise near enough to screen by.
+    /// gradients there are exact for every group that wants to move. On the others they are near enough to screen
+    /// by, in the last iterate and in those that miss the `tolerance`.
     pub fn run<L: Loss>(
         &mut self,
         iterates: &mut [&mut Iterate<'_, L>],
         [candidates, rest]: [&Subset; 2],
+        tolerance: f64,
         network: &mut Network,
     ) -> Result<()> {
         let (problem, shares) = (iterates[0].problem, shares_of_line(iterates));
@@ -73,25 +75,33 @@ impl FullCheck {
             });
         }
 
-        let (first, last) = (&self.gradients[0], &self.gradients[iterates.len() - 1]);
-        for (fit, iterate) in iterates.iter_mut().enumerate() {
-            let Some(share) = shares.as_ref().map(|shares| shares[fit]) else {
-                rest.scatter(&self.gradients[fit], &mut iterate.gradient);
-                continue;
-            };
-            for (&coefficient, (first, last)) in zip(&rest.coefficients, zip(first, last)) {
-                iterate.gradient[coefficient] = (1.0 - share) * first + share * last;
-            }
-        }
         let doubtful =
             Subset::of(&problem.penalty, zip(&rest.groups, is_clear).filter(|own| !own.1).map(|own| *own.0));
         let mut checked = candidates.clone();
         doubtful.groups.iter().for_each(|&group| checked.push(&problem.penalty, group));
         if doubtful.groups.is_empty() {
             iterates.iter_mut().for_each(|iterate| iterate.certify(&checked));
-            return Ok(());
+        } else {
+            extend(iterates, &doubtful, &checked, network)?;
         }
-        extend(iterates, &doubtful, &checked, network)
+        let last = iterates.len() - 1;
+        for (fit, iterate) in iterates.iter_mut().enumerate() {
+            if shares.is_none() || fit == last || iterate.certificate.gap > tolerance {
+                let exact = doubtful.gather(&iterate.gradient);
+                self.guess_gradient(fit, shares.as_deref(), rest, &mut iterate.gradient);
+                doubtful.scatter(&exact, &mut iterate.gradient);
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the gradient of a `fit` on the `rest`, as far as the totals tell it.
+    fn guess_gradient(&self, fit: usize, shares: Option<&[f64]>, rest: &Subset, gradient: &mut [f64]) {
+        let Some(shares) = shares else { return rest.scatter(&self.gradients[fit], gradient) };
+        let ends = zip(&self.gradients[0], &self.gradients[shares.len() - 1]);
+        for (&coefficient, (first, last)) in zip(&rest.coefficients, ends) {
+            gradient[coefficient] = (1.0 - shares[fit]) * first + shares[fit] * last;
+        }
     }
 
     /// For each coefficient, the farthest that this agent's gradients are from its line, at these `shares` of it.

@@ -77,6 +77,12 @@ impl Part<'_> {
     }
 }
 
+/// Short and long passes take turns, and the room is not cleared anew for each long one.
+fn room_for(numbers: &mut Vec<f64>, count: usize) -> &mut [f64] {
+    numbers.resize(numbers.len().max(count), 0.0);
+    &mut numbers[..count]
+}
+
 /// Calls `pass` with the parts that can share one, and their vectors.
 fn in_passes<'a, V>(parts: impl Iterator<Item = (Part<'a>, V)>, mut pass: impl FnMut(&[Part<'a>], &mut [V])) {
     let mut parts = parts.peekable();
@@ -104,8 +110,8 @@ pub(super) fn products(
             .map(move |response| (Part { fold, position, response }, &vector[response * rows..][..rows]))
     });
     in_passes(parts, |parts, vectors| {
-        numbers.resize(columns.len() * parts.len(), 0.0);
-        parts[0].fold.design.products(&columns, parts[0].fold.centers, vectors, &mut numbers);
+        let numbers = room_for(&mut numbers, columns.len() * parts.len());
+        parts[0].fold.design.products(&columns, parts[0].fold.centers, vectors, numbers);
         let sums: ArrayVec<f64, MOST_VECTORS> = vectors.iter().map(|vector| total(vector)).collect();
         let tiles = zip(columns.chunks(TILE), places.chunks(TILE)).zip(numbers.chunks(TILE * parts.len()));
         for ((columns, places), numbers) in tiles {
@@ -140,7 +146,7 @@ pub(super) fn add_predictions(
         totals.enumerate().map(move |(response, total)| (Part { fold, position, response }, total))
     });
     in_passes(parts, |parts, totals| {
-        factors.resize(columns.len() * parts.len(), 0.0);
+        let factors = room_for(&mut factors, columns.len() * parts.len());
         let of_intercept =
             |part: &Part<'_>| intercept.map_or(0.0, |place| value(part.position, place + part.response));
         let mut constants: ArrayVec<_, MOST_VECTORS> = parts.iter().map(of_intercept).collect();
@@ -161,7 +167,7 @@ pub(super) fn add_predictions(
             total.iter_mut().for_each(|total| *total += constant);
         }
         if !columns.is_empty() {
-            parts[0].fold.design.add_combinations(&columns, parts[0].fold.centers, &factors, totals);
+            parts[0].fold.design.add_combinations(&columns, parts[0].fold.centers, factors, totals);
         }
     });
     ROOM.set((columns, places, factors));

@@ -227,7 +227,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         }
         let mut iterates: Vec<_> =
             at_places(&mut self.iterates, &batch.open).map(|(_, iterate)| iterate).collect();
-        self.full_check.run(&mut iterates, [&batch.candidates, &rest], network)?;
+        self.full_check.run(&mut iterates, [&batch.candidates, &rest], stopping.tolerance, network)?;
         batch.open.retain(|&place| {
             let Iterate { certificate, iterations, .. } = self.iterates[place];
             let is_over =
