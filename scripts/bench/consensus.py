@@ -23,8 +23,7 @@ GRAPHS = {
 
 
 def table(name: str) -> Case:
-    found = next(table for table in survey.TABLES if table.name == name)
-    return Case(f"{name}.csv", found.write, logistic=found.positive is not None)
+    return replace(next(table for table in survey.TABLES if table.name == name).case(), folds=0)
 
 
 def write_survival(path: Path) -> None:

@@ -137,6 +137,19 @@ def two_ranks(bench: Bench) -> Iterator[Row]:
     yield two_ranks_against_one(bench, FLIGHTS.label("flights"), *FLIGHTS.arguments(bench), target=1.5)
 
 
+def folds(bench: Bench) -> Iterator[Row]:
+    """Ten folds are eleven paths."""
+    for name, case in [
+        ("definitions", DEFINITIONS),
+        ("definitions, wide", WIDE),
+        ("10,000 pictures", FEW_PICTURES),
+    ]:
+        one, many = (replace(case, logistic=True, folds=count) for count in (0, 10))
+        path, paths = (bench.dlasso(*own.arguments(bench)).solve_seconds for own in (one, many))
+        measured = f"solve phase {paths:.2f} s, and {path:.2f} s for one path: {paths / path:.1f}×"
+        yield Row(many.label(name), measured, "at most 11×", paths <= 11 * path)
+
+
 WORKLOADS: dict[str, Workload] = {
     "definitions": definitions,
     "wide-definitions": wide_definitions,
@@ -144,4 +157,5 @@ WORKLOADS: dict[str, Workload] = {
     "pictures": pictures,
     "many-pictures": many_pictures,
     "real-two-ranks": two_ranks,
+    "real-folds": folds,
 }

@@ -87,4 +87,7 @@ def survey(tables: list[Table], bench: Bench) -> Iterator[Row]:
         yield compare(bench, f"{table.name}, {rows:,} × {columns:,}", case, 1, peers=["glmnet"])[0]
 
 
-WORKLOADS: dict[str, Workload] = {"survey": partial(survey, TABLES), "more-survey": partial(survey, MORE_TABLES)}
+WORKLOADS: dict[str, Workload] = {
+    "survey": partial(survey, TABLES),
+    "more-survey": partial(survey, MORE_TABLES),
+}

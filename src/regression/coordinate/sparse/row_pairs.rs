@@ -38,7 +38,7 @@ pub struct RowPairs {
 
 impl RowPairs {
     /// Collective: `None` if steps on them would cost more than sweeps over the rows, or if they take
-    /// more memory than `most_entries`.
+    /// more memory than `most_entries`, or if some columns are in their file.
     pub fn new(
         problems: &[&Problem<RowLoss<'_>>],
         entries: &[f64],
@@ -52,7 +52,7 @@ impl RowPairs {
         let of_products = PRODUCT_COST * 0.5 * filled * filled / rows;
         let most =
             ((of_sweeps - of_products) / PAIR_COST).min((most_entries / responses - filled) / PAIR_ENTRIES);
-        if most < shard.columns as f64 || shard.has_far_more_pairs_than(most, network)? {
+        if shard.is_streamed || most < shard.columns as f64 || shard.has_far_more_pairs_than(most, network)? {
             return Ok(None);
         }
         let schedule = Schedule::one_by_one(problems, units(problems[0], whole, entries));

@@ -32,7 +32,8 @@ pub struct Swept {
 }
 
 impl Swept {
-    /// While the same fits are under way they only grow, and stay those that are `arranged` unless another wants to move.
+    /// While the same fits are under way they only grow, and stay those that are `arranged` unless another
+    /// wants to move.
     pub fn select<L>(arranged: &[usize], requests: &[Request<'_, '_, L>], candidates: &Subset) -> Self {
         let penalty = &requests[0].iterate.problem.penalty;
         let mut is_swept = vec![false; penalty.groups().len()];
