@@ -17,6 +17,8 @@ const BLOCK_VALUES: f64 = 65536.0;
 const COLUMN_ENTRIES: f64 = 10.0;
 /// What a dense column adds to the cost of a Gram matrix, in evaluations of the loss.
 const GRAM_COLUMN_COST: f64 = 0.02;
+/// Of a group's eigenbasis, which each new curvature needs, for the cube of its size.
+const EIGENBASIS_COST: f64 = 0.2;
 /// How many times cheaper an evaluation is when a batch shares its passes.
 const SHARING_GAIN: f64 = 3.0;
 
@@ -89,7 +91,9 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
             / self.fits as f64;
         let keeps_factor = loss.is_quadratic()
             && candidates.groups.iter().all(|&group| penalty.groups()[group].penalty.is_flat());
+        let cubes = candidates.groups.iter().map(|&group| (penalty.span(group).len() as f64).powi(3));
         let dense = 3.0 * columns.powi(2)
+            + if loss.is_quadratic() { 0.0 } else { EIGENBASIS_COST * cubes.sum::<f64>() }
             + if keeps_factor { 0.0 } else { columns.powi(3) / 100.0 }
             + 3.0 * entries * columns;
         candidates.coefficients.len() > self.allowance.gram_limit || sparse < dense
