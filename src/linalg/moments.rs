@@ -5,6 +5,7 @@
 
 use faer::{Mat, MatRef};
 
+use super::gram::WholePanel;
 use super::{ColumnSummary, add_gram, axpy, dot, vectorized};
 
 /// Rows in one product with the Gram matrix: enough to run at the processor's rate.
@@ -78,6 +79,8 @@ pub struct Accumulator {
     width: usize,
     panel: Vec<f64>,
     panel_weights: Vec<f64>,
+    /// For the later rows, if those of the first panel had small whole numbers and no weights.
+    whole: Option<WholePanel>,
     /// The mean of the first panel. Rows are shifted by it, so that the products stay small.
     shift: Vec<f64>,
     weight: f64,
@@ -92,6 +95,7 @@ impl Accumulator {
             width,
             panel: Vec::new(),
             panel_weights: Vec::new(),
+            whole: None,
             shift: Vec::new(),
             weight: 0.0,
             shifted_sums: vec![0.0; width],
@@ -101,7 +105,7 @@ impl Accumulator {
 
     /// The most bytes that it holds.
     pub fn bytes(width: usize) -> usize {
-        size_of::<f64>() * width * (width + PANEL_ROWS)
+        size_of::<f64>() * width * (width + PANEL_ROWS) + WholePanel::bytes(width)
     }
 
     /// Adds a row of positive `weight`, all of whose values `fill` must write.
@@ -114,6 +118,11 @@ impl Accumulator {
         if !self.shift.is_empty() {
             self.shift_row(self.panel_weights.len() - 1);
         }
+        let row = &self.panel[start..start + self.width];
+        if self.whole.as_mut().is_some_and(|whole| whole.push(row, self.gram.as_mut())) {
+            self.panel_weights.pop();
+            self.weight += weight;
+        }
         if self.panel_weights.len() == PANEL_ROWS {
             self.flush();
         }
@@ -121,6 +130,7 @@ impl Accumulator {
 
     pub fn finish(mut self) -> Moments {
         self.flush();
+        self.whole.take().into_iter().for_each(|whole| whole.finish(self.gram.as_mut()));
         if self.weight == 0.0 {
             return Moments::empty(self.width);
         }
@@ -144,11 +154,23 @@ impl Accumulator {
             for (row, weight) in self.panel.chunks(width).zip(&self.panel_weights) {
                 axpy(weight / panel_weight, row, &mut self.shift);
             }
+            if rows == PANEL_ROWS && self.panel_weights.iter().all(|&weight| weight == 1.0) {
+                self.expect_whole_numbers();
+            }
             (0..rows).for_each(|row| self.shift_row(row));
         }
         add_gram(self.gram.as_mut(), MatRef::from_row_major_slice(&self.panel[..rows * width], rows, width));
         self.weight += panel_weight;
         self.panel_weights.clear();
+    }
+
+    /// No whole number is nearer to a mean than its rounding, so that is as good a shift.
+    fn expect_whole_numbers(&mut self) {
+        let count = self.panel.chunks(self.width).map(WholePanel::suitable).min().unwrap_or(0);
+        self.whole = WholePanel::new(count, self.width);
+        if self.whole.is_some() {
+            self.shift[..count].iter_mut().for_each(|shift| *shift = shift.round());
+        }
     }
 
     fn shift_row(&mut self, row: usize) {
@@ -181,6 +203,33 @@ mod tests {
             accumulator.push(2.0, |values| values.copy_from_slice(&[1e9 + sign, 3.0 * sign]));
         }
         accumulator.finish()
+    }
+
+    #[test]
+    fn whole_numbers_give_the_plain_moments_whatever_rows_come_between() {
+        let (rows, width) = (1500, 71);
+        let entry = |row: usize, column: usize| match (row, column) {
+            (_, 69..) => (row * column % 13) as f64 / 7.0,
+            (600, 3) => 0.5,
+            (601, 50) => 1e6,
+            (700.., 4) => [-2047.0, 2047.0][row % 2],
+            _ => ((row * row + column * (row + 3 * column)) % 256) as f64 * f64::from(column != 4),
+        };
+        let weight = |row: usize| if row == 1000 { 3.0 } else { 1.0 };
+        let mut accumulator = Accumulator::new(width);
+        for row in 0..rows {
+            accumulator.push(weight(row), |values| (0..width).for_each(|j| values[j] = entry(row, j)));
+        }
+        assert_eq!(accumulator.whole.is_some(), WholePanel::new(69, width).is_some());
+        let moments = accumulator.finish();
+        let sum = |term: &dyn Fn(usize) -> f64| (0..rows).map(|row| weight(row) * term(row)).sum::<f64>();
+        let means = Vec::from_iter((0..width).map(|j| sum(&|row| entry(row, j)) / moments.weight));
+        for (i, j) in (0..width).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            let exact = sum(&|row| (entry(row, i) - means[i]) * (entry(row, j) - means[j]));
+            let size = (moments.column(i)[0] * moments.column(j)[0]).sqrt();
+            assert!((moments.column(j)[i - j] - exact).abs() <= 1e-12 * size + 1e-20, "{i}, {j}");
+            assert!((moments.means[i] - means[i]).abs() < 1e-10);
+        }
     }
 
     #[test]

@@ -6,12 +6,14 @@
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod rough;
+mod whole;
 
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef};
 
 use super::threads::parallelism;
 pub use rough::rough_gram;
+pub use whole::WholePanel;
 
 /// Adds x'x to the lower triangle of `gram`.
 pub fn add_gram(mut gram: MatMut<'_, f64>, x: MatRef<'_, f64>) {
