@@ -1,4 +1,4 @@
-//! The vector instructions behind products with centred dense columns.
+//! The vector instructions behind products with centred dense columns. A centre must be a [`Stored::pivot`].
 
 use super::{Lanes, prefetch, vectorized};
 
@@ -7,8 +7,22 @@ pub const LINE: usize = 8;
 
 /// A type in which columns are stored. Arithmetic on them is in double precision all the same.
 pub trait Stored: bytemuck::Pod + Into<f64> + Send + Sync {
+    /// What [`Self::raise`] adds to a value.
+    const RAISE: f64 = -0.0;
+
     /// The nearest value of this type.
     fn nearest(value: f64) -> Self;
+
+    /// The nearest centre that the kernels here can take.
+    #[inline(always)]
+    fn pivot(center: f64) -> f64 {
+        center
+    }
+
+    #[inline(always)]
+    fn raise(line: &[Self; LINE]) -> [f64; LINE] {
+        Self::widen(line)
+    }
 
     #[inline(always)]
     fn widen(line: &[Self; LINE]) -> [f64; LINE] {
@@ -31,7 +45,31 @@ macro_rules! stored {
     )*};
 }
 
-stored!(u8, f32, f64);
+stored!(f32, f64);
+
+/// A byte in the last bits of 2⁵² is added to it, which is quicker than a conversion.
+impl Stored for u8 {
+    const RAISE: f64 = (1u64 << 52) as f64;
+
+    #[inline(always)]
+    fn nearest(value: f64) -> Self {
+        value as Self
+    }
+
+    #[inline(always)]
+    fn pivot(center: f64) -> f64 {
+        f64::from(Self::nearest(center + 0.5))
+    }
+
+    #[inline(always)]
+    fn raise(line: &[Self; LINE]) -> [f64; LINE] {
+        let mut values = [0.0; LINE];
+        for place in 0..LINE {
+            values[place] = f64::from_bits(Self::RAISE.to_bits() | u64::from(line[place]));
+        }
+        values
+    }
+}
 
 /// All products of C centred columns with V vectors, accumulated in registers.
 pub struct Tile<'a, T, const C: usize, const V: usize> {
@@ -60,14 +98,16 @@ impl<T: Stored, const C: usize, const V: usize> pulp::WithSimd for Tile<'_, T, C
                 if let Some(upcoming) = upcoming {
                     prefetch(upcoming[c].as_ptr().wrapping_add(line * LINE));
                 }
-                values[c] = T::widen(&column_lines[c][line]);
+                values[c] = T::raise(&column_lines[c][line]);
             }
             // In any other order, the compiler holds the vectors in the registers that the sums need.
             for part in 0..LINE / S::F64_LANES {
                 let mut centered = [simd.splat_f64s(0.0); C];
                 for c in 0..C {
-                    centered[c] =
-                        simd.sub_f64s(S::as_simd_f64s(&values[c]).0[part], simd.splat_f64s(centers[c]));
+                    centered[c] = simd.sub_f64s(
+                        S::as_simd_f64s(&values[c]).0[part],
+                        simd.splat_f64s(centers[c] + T::RAISE),
+                    );
                 }
                 for v in 0..V {
                     let vector = S::as_simd_f64s(&vector_lines[v][line]).0[part];
@@ -141,9 +181,9 @@ impl<T: Stored> pulp::WithSimd for Combinations<'_, '_, T> {
             let mut sums = [[0.0; LINE]; TOTALS];
             for (column, center, factors) in terms {
                 prefetch(column.as_ptr().wrapping_add((line + 8) * LINE));
-                let values = T::widen(&column.as_chunks::<LINE>().0[line]);
+                let values = T::raise(&column.as_chunks::<LINE>().0[line]);
                 for (part, &values) in S::as_simd_f64s(&values).0.iter().enumerate() {
-                    let centered = simd.sub_f64s(values, simd.splat_f64s(*center));
+                    let centered = simd.sub_f64s(values, simd.splat_f64s(center + T::RAISE));
                     for v in 0..TOTALS {
                         let sum = &mut S::as_mut_simd_f64s(&mut sums[v]).0[part];
                         *sum = simd.mul_add_e_f64s(centered, simd.splat_f64s(factors[v]), *sum);
@@ -219,7 +259,8 @@ fn add_four<T: Stored>(terms: &[Term<'_, T>; 4], upcoming: &[Term<'_, T>; 4], to
                 let mut sum = Lanes(*line);
                 for k in 0..4 {
                     prefetch(upcoming[k].column.as_ptr().wrapping_add(index * LINE));
-                    sum += (Lanes(T::widen(&columns[k][index])) - terms[k].center) * terms[k].factor;
+                    sum += (Lanes(T::raise(&columns[k][index])) - (terms[k].center + T::RAISE))
+                        * terms[k].factor;
                 }
                 *line = sum.0;
             }

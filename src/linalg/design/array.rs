@@ -94,7 +94,6 @@ impl<'a, T: Stored> Array<'a, T> {
         Footprint {
             entries: self.values.len(),
             bytes: cached * self.rows * size_of::<T>(),
-            is_narrow: size_of::<T>() == 1,
             ..Footprint::default()
         }
     }

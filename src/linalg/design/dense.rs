@@ -17,7 +17,7 @@ use crate::linalg::products::{
     BundleTile, Combinations, LINE, Stored, TOTALS, Term, Tile, add_terms, has_many_registers,
 };
 use crate::linalg::threads::shares;
-use crate::linalg::{Lanes, add_gram, matrix_storage, mean_and_scatter, mirror_lower, vectorized};
+use crate::linalg::{Lanes, add_gram, matrix_storage, mean_and_scatter, mirror_lower, total, vectorized};
 
 /// Rows in one tile: few enough that the vectors stay in cache while the columns pass.
 const TILE_ROWS: usize = 2048;
@@ -114,6 +114,14 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
         &self.values[self.first + self.places[column] * self.stride..][..self.rows]
     }
 
+    /// What the kernels leave of the centre of each of `columns`, if they leave any.
+    fn remainders(columns: &[usize], centers: &[f64]) -> impl Iterator<Item = f64> {
+        columns
+            .iter()
+            .take_while(|_| T::RAISE != 0.0)
+            .map(|&column| centers[column] - T::pivot(centers[column]))
+    }
+
     /// [`Design::products`] with one vector. Distant parts of `columns` are read side by side: the
     /// processor fetches ahead in each, and memory serves several streams faster than one.
     fn streamed_products(&self, columns: &[usize], centers: &[f64], vector: &[f64], products: &mut [f64]) {
@@ -124,7 +132,7 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
                 let chosen = from_fn(|stream| columns[(stream * part + step).min(columns.len() - 1)]);
                 let sums = pulp::Arch::new().dispatch(Tile::<T, STREAMS, 1> {
                     columns: chosen.map(|column| &self.column(column)[first..][..vector.len()]),
-                    centers: chosen.map(|column| centers[column]),
+                    centers: chosen.map(|column| T::pivot(centers[column])),
                     vectors: [vector],
                     upcoming: None,
                 });
@@ -151,7 +159,7 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
                 |first: usize| -> [usize; C] { from_fn(|k| columns[(first + k).min(columns.len() - 1)]) };
             let values = |first: usize| padded(first).map(|column| &self.column(column)[rows.clone()]);
             for (first, products) in (0..).step_by(C).zip(products.chunks_mut(C * width)) {
-                let centers = padded(first).map(|column| centers[column]);
+                let centers = padded(first).map(|column| T::pivot(centers[column]));
                 for (index, vectors) in vectors.chunks(V).enumerate() {
                     let vectors = from_fn(|v| &vectors[v.min(vectors.len() - 1)][rows.clone()]);
                     let sums = pulp::Arch::new().dispatch(Tile::<T, C, V> {
@@ -184,7 +192,7 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
             for (first, products) in (0..).step_by(WIDTH).zip(products.chunks_mut(WIDTH * vectors.len())) {
                 let sums = pulp::Arch::new().dispatch(BundleTile {
                     columns: values(first),
-                    centers: padded(first).map(|column| centers[column]),
+                    centers: padded(first).map(|column| T::pivot(centers[column])),
                     bundle: &bundle[..rows.len()],
                     upcoming: values(first + WIDTH),
                 });
@@ -213,7 +221,7 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
                     let term = |&(&column, factors): &(&usize, &[f64])| {
                         let factors = from_fn(|v| factors.get(first + v).copied().unwrap_or(0.0));
                         let values = &self.column(column)[first_row + rows.start..];
-                        is_used(&factors).then(|| (values, centers[column], factors))
+                        is_used(&factors).then(|| (values, T::pivot(centers[column]), factors))
                     };
                     let terms: ArrayVec<_, TILE_COLUMNS> = tile.iter().filter_map(term).collect();
                     let mut totals: ArrayVec<_, TOTALS> =
@@ -266,6 +274,13 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
                 .for_each(of_share),
             None => of_share((columns, products)),
         }
+        if Self::remainders(columns, centers).any(|remainder| remainder != 0.0) {
+            let totals = vectors.iter().map(|vector| total(vector));
+            for (v, total) in totals.enumerate() {
+                let own = products[v..].iter_mut().step_by(vectors.len());
+                zip(own, Self::remainders(columns, centers)).for_each(|(own, rest)| *own -= rest * total);
+            }
+        }
     }
 
     fn add_combinations(
@@ -276,11 +291,18 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
         totals: &mut [&mut [f64]],
     ) {
         let width = totals.len();
+        for (v, total) in totals.iter_mut().enumerate() {
+            let terms = zip(Self::remainders(columns, centers), factors.iter().skip(v).step_by(width));
+            let constant: f64 = terms.map(|(remainder, factor)| remainder * factor).sum();
+            if constant != 0.0 {
+                total.iter_mut().for_each(|value| *value -= constant);
+            }
+        }
         if let [total] = totals {
             let add = |first_row: usize, rows: &mut [f64]| {
                 let term = |(&column, &factor): (&usize, &f64)| Term {
                     column: &self.column(column)[first_row..],
-                    center: centers[column],
+                    center: T::pivot(centers[column]),
                     factor,
                 };
                 add_terms(zip(columns, factors).map(term), rows)
@@ -344,7 +366,7 @@ impl<T: Stored, S: Deref<Target = [T]> + Sync> Design for DenseColumns<T, S> {
         block: MatMut<'_, f64>,
     ) {
         if columns.len() < LEAST_ROUGH || columns.len() - first <= LINE {
-            return self.gram(columns, first, centers, weights, block);
+            return self.signed_gram(columns, first, centers, weights, block);
         }
         let centered = Vec::from_iter(columns.iter().map(|&column| (self.column(column), centers[column])));
         rough_gram(&centered, weights, block);

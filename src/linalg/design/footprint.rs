@@ -10,8 +10,6 @@ pub struct Footprint {
     pub bytes: usize,
     /// Whether nearly all are genotypes.
     pub is_packed: bool,
-    /// Whether dense values take a byte or less, so that a pass over them does not wait for memory.
-    pub is_narrow: bool,
 }
 
 impl Footprint {

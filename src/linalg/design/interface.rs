@@ -57,7 +57,7 @@ pub trait Design {
     fn gram(&self, columns: &[usize], first: usize, centers: &[f64], weights: &[f64], block: MatMut<'_, f64>);
 
     /// [`Self::gram`] to five digits or so, which errs towards more curvature. The squares of z must be within
-    /// the range of single precision.
+    /// the range of single precision. Weights may be negative.
     fn rough_gram(
         &self,
         columns: &[usize],
@@ -66,7 +66,26 @@ pub trait Design {
         weights: &[f64],
         block: MatMut<'_, f64>,
     ) {
-        self.gram(columns, first, centers, weights, block);
+        self.signed_gram(columns, first, centers, weights, block);
+    }
+
+    /// [`Self::gram`] with weights that may be negative.
+    fn signed_gram(
+        &self,
+        columns: &[usize],
+        first: usize,
+        centers: &[f64],
+        weights: &[f64],
+        mut block: MatMut<'_, f64>,
+    ) {
+        if weights.iter().all(|&weight| weight >= 0.0) {
+            return self.gram(columns, first, centers, weights, block);
+        }
+        let part = |sign: f64| Vec::from_iter(weights.iter().map(|weight| (sign * weight).max(0.0)));
+        let mut negative = Mat::zeros(block.nrows(), block.ncols());
+        self.gram(columns, first, centers, &part(1.0), block.as_mut());
+        self.gram(columns, first, centers, &part(-1.0), negative.as_mut());
+        block -= negative;
     }
 
     /// Whether [`Self::products`] is much faster after [`crate::linalg::genotypes::round_to_short`].

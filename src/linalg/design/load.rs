@@ -28,12 +28,7 @@ impl Footprint {
         let sparse = Self::sparse(census.sparse_counts().iter().sum());
         let dense_entries = source.rows() * census.is_dense.iter().filter(|&&is_dense| is_dense).count();
         let bytes = sparse.bytes + census.value_bytes * dense_entries;
-        Ok(Self {
-            entries: sparse.entries + dense_entries,
-            bytes,
-            is_narrow: census.value_bytes == 1,
-            ..sparse
-        })
+        Ok(Self { entries: sparse.entries + dense_entries, bytes, ..sparse })
     }
 }
 

@@ -144,6 +144,23 @@ fn a_rough_gram_matrix_has_five_digits_and_errs_upwards() {
     }
 }
 
+#[test]
+fn a_rough_gram_matrix_follows_a_change_of_weights() {
+    let (rows, columns) = (1700, Vec::from_iter(0..173));
+    let values = Vec::from_iter((0..rows * columns.len()).map(|k| byte(k % rows, k / rows) as u8));
+    let (design, centers) = (DenseColumns::borrowed(&values[..], rows, &columns), vec![8.6; columns.len()]);
+    let [old, new] = [0, 5].map(|own| Vec::from_iter((0..rows).map(|row| byte(row, own * (row % 2)))));
+    let change = Vec::from_iter(old.iter().zip(&new).map(|(old, new)| new - old));
+    for columns in [&columns[..], &columns[..30]] {
+        let [before, after, difference] = [&old, &new, &change].map(|weights| {
+            let mut gram = Mat::full(columns.len(), columns.len(), f64::NAN);
+            design.rough_gram(columns, 0, &centers, weights, gram.as_mut());
+            gram
+        });
+        assert!((before + difference - &after).norm_max() < 3e-5 * after.norm_max());
+    }
+}
+
 /// The same rows as sparse ones.
 struct Compressing(Source);
 

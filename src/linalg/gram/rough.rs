@@ -24,28 +24,32 @@ const ERROR: f64 = 4e-7;
 /// A column of a panel. The spare line keeps columns out of each other's places in the cache.
 type Column = [WideSingles; DEPTH / WIDE_LANES + 1];
 
-/// Writes the last columns of Z'·diag(weights)·Z, where Z has `columns` less their centres.
+/// Writes the last columns of Z'·diag(weights)·Z, where Z has `columns` less their centres. Weights may be negative.
 pub fn rough_gram<T: Stored>(columns: &[(&[T], f64)], weights: &[f64], mut block: MatMut<'_, f64>) {
-    let weighted = Vec::from_iter((0..weights.len()).filter(|&row| weights[row] > 0.0));
     let mut panel: Vec<Column> = vec![[WideSingles::ZERO; _]; columns.len()];
-    let heaviest = weights.iter().copied().fold(0.0, f64::max);
+    let heaviest = weights.iter().fold(0.0, |heaviest: f64, weight| heaviest.max(weight.abs()));
+    let (first, raise) = (columns.len() - block.ncols(), ERROR * (columns.len() as f64).sqrt());
+    let mut raises = vec![0.0; block.ncols()];
     block.fill(0.0);
-    for rows in weighted.chunks(DEPTH) {
-        let roots = Vec::from_iter(rows.iter().map(|&row| (weights[row] / heaviest).sqrt()));
-        for (place, values) in panel.iter_mut().enumerate() {
-            let upcoming = &columns[(place + 1).min(columns.len() - 1)].0[rows[0]..=rows[rows.len() - 1]];
-            upcoming
-                .iter()
-                .step_by(size_of::<WideSingles>() / size_of::<T>())
-                .for_each(|value| prefetch(value));
-            pack(columns[place], (rows, &roots), values);
+    for sign in [1.0, -1.0] {
+        let weighted = Vec::from_iter((0..weights.len()).filter(|&row| sign * weights[row] > 0.0));
+        for rows in weighted.chunks(DEPTH) {
+            let roots = Vec::from_iter(rows.iter().map(|&row| (weights[row].abs() / heaviest).sqrt()));
+            let mut lines = rows.to_vec();
+            lines.dedup_by_key(|row| *row * size_of::<T>() / size_of::<WideSingles>());
+            for (place, values) in panel.iter_mut().enumerate() {
+                let upcoming = columns[(place + 1).min(columns.len() - 1)].0;
+                lines.iter().for_each(|&row| prefetch(upcoming.as_ptr().wrapping_add(row)));
+                pack(columns[place], (rows, &roots), values);
+            }
+            add(block.as_mut(), &panel, rows.len(), sign * heaviest);
         }
-        add(block.as_mut(), &panel, rows.len());
+        // The sum of the positive part, and then that less the negative one.
+        let share = if sign > 0.0 { 2.0 * raise } else { -raise };
+        raises.iter_mut().enumerate().for_each(|(k, own)| *own += share * block[(first + k, k)]);
     }
-    block *= faer::Scale(heaviest);
-    let first = columns.len() - block.ncols();
     let mut corner = block.get_mut(first.., ..).transpose_mut();
-    (0..corner.ncols()).for_each(|k| corner[(k, k)] *= 1.0 + ERROR * (columns.len() as f64).sqrt());
+    raises.into_iter().enumerate().for_each(|(k, raise)| corner[(k, k)] += raise);
     mirror_lower(corner);
 }
 
@@ -54,14 +58,18 @@ fn pack<T: Stored>((stored, center): (&[T], f64), (rows, roots): (&[usize], &[f6
     let (values, rest) = bytemuck::cast_slice_mut::<_, f32>(column).split_at_mut(rows.len());
     rest[..WIDE_LANES].fill(0.0);
     if rows[rows.len() - 1] - rows[0] >= rows.len() {
-        let entries = zip(values, zip(rows, roots));
-        return entries
-            .for_each(|(value, (&row, root))| *value = (root * (stored[row].into() - center)) as f32);
+        let mut gathered = [T::zeroed(); DEPTH];
+        zip(&mut gathered, rows).for_each(|(value, &row)| *value = stored[row]);
+        return weigh((&gathered, center), roots, values);
     }
+    weigh((&stored[rows[0]..], center), roots, values);
+}
+
+fn weigh<T: Stored>((stored, center): (&[T], f64), roots: &[f64], values: &mut [f32]) {
     vectorized(
         #[inline(always)]
         move || {
-            let (stored, roots) = (&stored[rows[0]..][..values.len()], &roots[..values.len()]);
+            let (stored, roots) = (&stored[..values.len()], &roots[..values.len()]);
             for row in 0..values.len() {
                 values[row] = (roots[row] * (stored[row].into() - center)) as f32;
             }
@@ -69,9 +77,9 @@ fn pack<T: Stored>((stored, center): (&[T], f64), (rows, roots): (&[usize], &[f6
     );
 }
 
-/// Adds to `gram` the products of a `panel`'s columns with its last ones, on and above the diagonal. Only
+/// Adds to `gram` the products of a `panel`'s columns with its last ones times `factor`, on and above the diagonal. Only
 /// the first `rows` count, and zeros must follow them to the end of a line.
-fn add(gram: MatMut<'_, f64>, panel: &[Column], rows: usize) {
+fn add(gram: MatMut<'_, f64>, panel: &[Column], rows: usize, factor: f64) {
     let (first, lines) = (panel.len() - gram.ncols(), rows.div_ceil(WIDE_LANES));
     let is_shared = parallelism(rows * gram.nrows() * gram.ncols() / 4).degree() > 1;
     let add_block = |(index, mut block): (usize, MatMut<'_, f64>)| {
@@ -83,7 +91,9 @@ fn add(gram: MatMut<'_, f64>, panel: &[Column], rows: usize) {
                 (left..width).take(HELD).for_each(|column| prefetch(&raw const block[(down, column)]));
                 let sums = pulp::Arch::new().dispatch(Tile { held, passing });
                 for (column, sums) in (left..width).zip(sums) {
-                    (down..height).zip(sums).for_each(|(row, sum)| block[(row, column)] += f64::from(sum));
+                    (down..height)
+                        .zip(sums)
+                        .for_each(|(row, sum)| block[(row, column)] += factor * f64::from(sum));
                 }
             }
         }

@@ -6,7 +6,7 @@ use super::minimizer::{Minimizer, Preference, Request};
 use super::sparse::{RowHessian, Sweeper, Swept, row_sweeper};
 use crate::error::Result;
 use crate::network::Network;
-use crate::regression::loss::{Loss, RowLoss};
+use crate::regression::loss::{Loss, MOST_POINTS, RowLoss};
 use crate::regression::penalty::Subset;
 use crate::regression::plan::{Allowance, SPARSE_RATIO};
 use crate::regression::problem::Problem;
@@ -20,13 +20,18 @@ const GRAM_COLUMN_COST: f64 = 0.02;
 /// Of a group's eigenbasis, which each new curvature needs, for the cube of its size.
 const EIGENBASIS_COST: f64 = 0.2;
 /// How many times cheaper an evaluation is when a batch shares its passes.
-const SHARING_GAIN: f64 = 3.0;
+const SHARING_GAIN: f64 = 2.0;
+/// A fit that takes so many dense steps shows that the curvature changes fast along the path. One Gram matrix then
+/// serves only so many λ values at once.
+const MANY_STEPS: usize = 6;
+const FEW_FITS: usize = MOST_POINTS / 2;
 
 pub struct RowMinimizer<'a, 'b> {
     problems: Vec<&'a Problem<RowLoss<'b>>>,
     /// The rows of an average rank, and the entries that it has in each column.
     rows: f64,
     entries: Vec<f64>,
+    ranks: f64,
     allowance: Allowance,
     /// One for each path.
     working_sets: Vec<WorkingSet>,
@@ -37,8 +42,9 @@ pub struct RowMinimizer<'a, 'b> {
     is_sparse: bool,
     /// Whether its steps are sparse ones, as far as it knows.
     is_swept: bool,
-    /// Whether its dense steps share their passes.
+    /// Whether its dense steps share their passes, and among how many λ values they would.
     shares_passes: bool,
+    together: usize,
     /// The sweeps that the last fit of the sparse sweeper took, which grow with ill-conditioning.
     sparse_sweeps: usize,
 }
@@ -61,6 +67,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
             rows: entries[shard.columns],
             working_sets: problems.iter().map(|_| WorkingSet::default()).collect(),
             sweeper: None,
+            ranks: network.size() as f64,
             problems,
             entries,
             allowance,
@@ -68,6 +75,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
             is_sparse: false,
             is_swept: false,
             shares_passes: false,
+            together: MOST_POINTS,
             sparse_sweeps: FIRST_SWEEPS,
         })
     }
@@ -107,15 +115,21 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
         /// With fewer rows for each column, so do the sweeps.
         const ROWS_PER_COLUMN: f64 = 8.0;
         let (columns, entries) = (candidates.coefficients.len(), self.column_entries(candidates));
-        self.allowance.shares_passes
+        !self.allowance.is_packed
+            && self.problems[0].scaling.responses() == 1
             && self.problems.len() == 1
             && (LEAST_COLUMNS..=self.allowance.merged).contains(&columns)
             && entries >= (ROWS_PER_COLUMN * columns as f64).max(self.rows / SPARSE_RATIO)
     }
 
     fn sizes(&self, candidates: &Subset) -> Sizes {
+        /// The products of sparse columns with dense ones take whole passes.
+        const NEARLY_ALL: f64 = 0.95;
         let entries = self.column_entries(candidates);
         let is_sparse = SPARSE_RATIO * entries <= self.rows;
+        let Problem { loss, scaling, .. } = self.problems[0];
+        let is_plain = !loss.is_coupled() && scaling.responses() == 1;
+        let skips_rows = is_plain && !self.allowance.is_packed && entries >= NEARLY_ALL * self.rows;
         let gram_share = if is_sparse { 20.0 * entries / self.rows } else { 1.0 };
         Sizes {
             block: ((BLOCK_VALUES / entries) as usize).clamp(64, 256),
@@ -125,6 +139,7 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
                 * gram_share
                 * if self.shares_passes { SHARING_GAIN } else { 1.0 },
             looks_ahead: self.shares_passes,
+            skippable_rows: skips_rows.then_some(self.rows * self.ranks),
         }
     }
 }
@@ -146,14 +161,17 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         // A fit of the sparse sweeper that must be solved again costs many checks.
         let least_share = if is_swept { 0.25 } else { 2.0 / 3.0 };
         Preference {
-            at_once: self.keeps_lanes_full() || self.shares_passes,
+            together: self.rolling_fits().unwrap_or(1),
             all_groups: cost(candidates, entries) > least_share * cost(whole, self.column_entries(whole)),
         }
     }
 
     /// Classes fill the lanes of one fit.
-    fn keeps_lanes_full(&self) -> bool {
-        self.is_swept && self.problems[0].loss.classes().is_none()
+    fn rolling_fits(&self) -> Option<usize> {
+        match self.is_swept {
+            true => self.problems[0].loss.classes().is_none().then_some(MOST_POINTS),
+            false => self.shares_passes.then_some(self.together),
+        }
     }
 
     fn minimize(
@@ -167,12 +185,14 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         let sparse = swept.as_ref().filter(|swept| self.prefers_sparse(&swept.subset));
         self.is_swept = sparse.is_some();
         let (paths, loss) = (self.problems.len(), &self.problems[0].loss);
-        for Request { iterate, place, subspace, .. } in requests.iter_mut().filter(|_| loss.is_coupled()) {
-            let has_whole_hessian = match sparse {
-                Some(_) => loss.classes().is_some(),
-                None => self.working_sets[*place % paths].needs_refining(loss),
+        for Request { iterate, place, subspace, .. } in &mut *requests {
+            let set = &self.working_sets[*place % paths];
+            let lacks_hessian = match sparse {
+                Some(_) => loss.is_coupled() && loss.classes().is_none(),
+                None if loss.is_coupled() => !set.needs_refining(loss),
+                None => !loss.is_quadratic() && (self.shares_passes || set.is_coarse()),
             };
-            if !has_whole_hessian {
+            if lacks_hessian {
                 subspace.minimize(iterate, candidates, network)?;
             }
         }
@@ -190,6 +210,9 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
             sweeper.step(&self.problems, requests, swept, network)?;
             self.sparse_sweeps = requests.iter().map(|request| request.iterate.iterations).max().unwrap_or(0);
             return Ok(());
+        }
+        if self.shares_passes && requests.iter().any(|request| request.steps >= MANY_STEPS) {
+            self.together = FEW_FITS;
         }
         let sizes = self.sizes(swept.as_ref().map_or(candidates, |swept| &swept.subset));
         prepare_sets(&mut self.working_sets, requests, (candidates, sizes), network)?;

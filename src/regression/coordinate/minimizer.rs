@@ -36,8 +36,8 @@ impl<L> Request<'_, '_, L> {
 /// How a minimizer would take a batch.
 #[derive(Clone, Copy)]
 pub struct Preference {
-    /// All its λ values at once, and not each from the solution of the one before.
-    pub at_once: bool,
+    /// So many of a path's λ values at once, which start from the solutions before them.
+    pub together: usize,
     /// With all groups as candidates, since a check on them costs little more.
     pub all_groups: bool,
 }
@@ -49,9 +49,9 @@ pub trait Minimizer<L> {
     /// Gets ready for a batch of so many fits.
     fn prepare(&mut self, candidates: &Subset, fits: usize) -> Preference;
 
-    /// Whether it now gains if a finished fit hands its place to the next λ while others are still under way.
-    fn keeps_lanes_full(&self) -> bool {
-        false
+    /// The fits that it would now keep under way, if it gains when one that is finished hands its place to the next λ.
+    fn rolling_fits(&self) -> Option<usize> {
+        None
     }
 
     /// Collective: moves each iterate, which has been evaluated on `candidates`, and counts its sweeps.

@@ -1,6 +1,7 @@
-//! Newton steps for a loss whose Hessian has more than its curvature: several classes, or risk sets.
+//! Newton steps from Gram matrices that are not the Hessian: those of an earlier curvature, or of a loss whose Hessian
+//! has more than its curvature, as with several classes or risk sets.
 //!
-//! A step from the curvature alone then goes too far in some directions and not far enough in others.
+//! A step from them alone goes too far in some directions and not far enough in others.
 //! But the last few steps, with the changes of the gradient that they made, tell the whole Hessian within
 //! their span. Each step starts from the minimiser in that span, as in the method of conjugate gradients.
 
@@ -55,6 +56,11 @@ impl Subspace {
             groups.for_each(|own| own.penalty.center_classes(&mut iterate.beta[own.span.clone()], classes));
         }
         Ok(())
+    }
+
+    /// Whether the last call moved its iterate.
+    pub fn has_moved(&self) -> bool {
+        self.last.is_some()
     }
 
     /// For when the model has led astray. The next step is a plain one.

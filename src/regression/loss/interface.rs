@@ -170,6 +170,9 @@ pub trait Loss: Sized {
         block: MatMut<'_, f64>,
     );
 
+    /// Adds to each row the squares of its values in the columns of `coefficients`, where a curvature has rows.
+    fn add_row_squares(&self, _coefficients: &[usize], _squares: &mut [f64]) {}
+
     /// Writes the Hessian's diagonal at `coefficients`.
     fn hessian_diagonal(&self, curvature: &[f64], coefficients: &[usize], diagonal: &mut [f64]);
 

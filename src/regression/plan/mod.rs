@@ -54,8 +54,8 @@ pub struct Allowance {
     pub gram_limit: usize,
     /// The entries of sparse columns that it may copy.
     pub swept_entries: f64,
-    /// Whether a pass over dense columns waits for memory, and so serves several fits at little more cost.
-    pub shares_passes: bool,
+    /// Whether the columns are genotypes, whose passes cost as much for each fit, and their Gram matrices for each row.
+    pub is_packed: bool,
 }
 
 impl Plan {
@@ -113,7 +113,7 @@ impl Plan {
             merged: (shape.worth_merging as usize).max(256),
             gram_limit: shape.most_merged().min(affordable.max(shape.usual_merged() as usize)),
             swept_entries: shape.solver_bytes() / SWEPT_ENTRY_BYTES,
-            shares_passes: !size.shard.is_narrow && size.responses == 1,
+            is_packed: size.shard.is_packed,
         };
         let (storage, bytes, rows_fit) = (Storage::Rows, bytes as u64, bytes as u64 <= budget);
         Self {

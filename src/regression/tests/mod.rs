@@ -5,3 +5,4 @@ mod properties;
 mod rounding;
 mod sparse;
 mod table;
+mod tall;

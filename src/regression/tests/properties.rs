@@ -362,18 +362,3 @@ fn sweeps_over_the_rows_allocate_nothing() {
     };
     assert_eq!(added_by_doubling(20, sweep), 0);
 }
-
-#[test]
-fn a_tall_path_whose_fits_share_their_passes_equals_its_fits_one_by_one() {
-    for (seed, family) in (0..).zip(FAMILIES).filter(|own| own.1.response() != Response::Classes) {
-        let model =
-            Model { family, lambdas: Lambdas::Path { count: 40, ratio: Some(0.005) }, ..Model::default() };
-        let table = Table::draw(3600, 140, 1 + seed as usize % 2, 0.5, &model, seed);
-        let on_rows =
-            Algorithm { storage: Some(Storage::Rows), ..algorithm(Method::Coordinate, 1e-9, 10_000) };
-        let mut path = table.fit(&model, on_rows, 3);
-        path.points = path.points.into_iter().skip(9).step_by(10).collect();
-        let lambdas = Lambdas::Given(path.lambdas.iter().copied().skip(9).step_by(10).collect());
-        assert_same_objectives(&path, &table.fit(&Model { lambdas, ..model }, on_rows, 1), 1e-9, seed);
-    }
-}

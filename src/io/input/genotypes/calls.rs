@@ -46,7 +46,6 @@ impl Calls {
             sparse_entries: 0,
             bytes,
             is_packed: true,
-            is_narrow: true,
         }
     }
 

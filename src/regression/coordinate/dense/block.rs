@@ -5,11 +5,11 @@
 
 use std::iter::zip;
 
-use faer::MatRef;
+use faer::{MatMut, MatRef};
 
 use super::polish::{Polisher, QuadraticModel, RATE_WINDOW};
 use crate::error::Result;
-use crate::linalg::{Anderson, LANES, Term, add_terms, axpy, dot};
+use crate::linalg::{Anderson, LANES, Term, add_terms, axpy, dot, mirror_lower};
 use crate::network::Network;
 use crate::regression::family::{POOLS, Pools};
 use crate::regression::loss::{Loss, Precision};
@@ -80,7 +80,7 @@ impl Block {
             return Ok(());
         }
         let mut added = vec![0.0; size * (size - known)];
-        let block = faer::MatMut::from_column_major_slice_mut(&mut added, size, size - known);
+        let block = MatMut::from_column_major_slice_mut(&mut added, size, size - known);
         match self.is_coupled {
             true => loss.hessian_across_classes(curvature, &self.subset.coefficients, known, block),
             false => loss.hessian(curvature, &self.subset.coefficients, known, block),
@@ -104,6 +104,34 @@ impl Block {
         self.known = size;
         self.steps.resize_with(self.subset.groups.len(), GroupStep::default);
         Ok(())
+    }
+
+    /// Collective: takes the rough Gram matrix from the `old` curvature to the `new` one, by the rows that differ.
+    /// Returns their number over all agents.
+    pub fn follow(
+        &mut self,
+        loss: &impl Loss,
+        [old, new]: [&[f64]; 2],
+        network: &mut Network,
+    ) -> Result<f64> {
+        let (known, weights) = (self.known, Vec::from_iter(zip(old, new).map(|(old, new)| new - old)));
+        let mut change = vec![0.0; known * known + 1];
+        let square = MatMut::from_column_major_slice_mut(&mut change[..known * known], known, known);
+        loss.hessian((&weights, Precision::Rough), &self.subset.coefficients[..known], 0, square);
+        // The message has the upper triangle, and then the rows.
+        let start = |column: usize| column * (column + 1) / 2;
+        (0..known).for_each(|j| change.copy_within(j * known..=j * known + j, start(j)));
+        change.truncate(start(known));
+        change.push(weights.iter().filter(|&&weight| weight != 0.0).count() as f64);
+        network.sum(&mut change)?;
+        for j in 0..known {
+            axpy(1.0, &change[start(j)..=start(j) + j], &mut self.gram[j * self.stride..][..=j]);
+        }
+        let gram = MatMut::from_column_major_slice_with_stride_mut(&mut self.gram, known, known, self.stride);
+        mirror_lower(gram.transpose_mut());
+        self.steps.fill_with(GroupStep::default);
+        self.polisher = Polisher::default();
+        Ok(change[start(known)])
     }
 
     /// Keeps only the groups of the `whole` penalty that are marked in `is_kept`.

@@ -1,7 +1,9 @@
 //! Newton steps from dense Gram matrices: one for the whole working set, or one for each block of it.
 
 mod block;
+mod coarse;
 mod conjugate;
+mod curvature;
 mod layers;
 mod polish;
 mod preconditioner;

@@ -74,7 +74,8 @@ fn sweep(
 
         changes.residual.fill(0.0);
         problem.loss.add_prediction(&block.subset.coefficients, steps, &mut changes.residual);
-        for ((residual, change), curvature) in zip(&mut state.residual, &changes.residual).zip(&set.curvature)
+        for ((residual, change), curvature) in
+            zip(&mut state.residual, &changes.residual).zip(&set.curvature.values)
         {
             *residual -= curvature * change;
         }
@@ -94,8 +95,9 @@ fn is_better(
     network: &mut Network,
 ) -> Result<bool> {
     // The model's loss is ½·Σ residual²/curvature, up to a constant.
-    let rows =
-        zip(&now.residual, &then.residual).zip(&set.curvature).filter(|&(_, &curvature)| curvature > 0.0);
+    let rows = zip(&now.residual, &then.residual)
+        .zip(&set.curvature.values)
+        .filter(|&(_, &curvature)| curvature > 0.0);
     let change = rows.map(|((now, then), curvature)| 0.5 * (then - now) * (then + now) / curvature).sum();
     let penalty = |state: &State| {
         let mut beta = &state.beta[..];

@@ -48,7 +48,9 @@ pub fn take_steps<L: Loss>(
         let (effort, iterate) = (set.effort(request), &mut *request.iterate);
         let mut beta = Vec::from_iter(set.coefficients().map(|j| iterate.beta[j]));
         if set.blocks.len() > 1 {
-            follow_subspace(iterate, candidates, network)?;
+            if request.subspace.has_moved() {
+                follow_subspace(iterate, candidates, network)?;
+            }
             iterate.iterations += sweep_blocks(set, iterate, &mut beta, effort, network)?;
             zip(set.coefficients(), beta).for_each(|(j, value)| iterate.beta[j] = value);
             continue;
@@ -74,13 +76,10 @@ pub fn take_steps<L: Loss>(
 
 /// Collective: sweeps over blocks start from the residual, which has not followed a move within the subspace.
 fn follow_subspace<L: Loss>(
-    Iterate { problem, position, beta, .. }: &mut Iterate<'_, L>,
+    Iterate { position, beta, .. }: &mut Iterate<'_, L>,
     candidates: &Subset,
     network: &mut Network,
 ) -> Result<()> {
-    if !problem.loss.is_coupled() {
-        return Ok(());
-    }
     let value = |_, place: usize| beta[candidates.coefficients[place]];
     L::move_together_to(&mut [position], &candidates.coefficients, value, network)
 }
@@ -95,7 +94,7 @@ impl<L: Loss> Minimizer<L> for GramMinimizer {
     }
 
     fn prepare(&mut self, _: &Subset, _: usize) -> Preference {
-        Preference { at_once: false, all_groups: true }
+        Preference { together: 1, all_groups: true }
     }
 
     fn minimize(
@@ -110,6 +109,7 @@ impl<L: Loss> Minimizer<L> for GramMinimizer {
             limit: usize::MAX,
             cost_per_column: 0.0,
             looks_ahead: false,
+            skippable_rows: None,
         };
         prepare_sets(&mut self.0, requests, (candidates, sizes), network)?;
         take_steps(&mut self.0, requests, candidates, network, |_, _, _, _, _| unreachable!("one block"))

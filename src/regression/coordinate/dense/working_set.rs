@@ -1,28 +1,25 @@
 //! The groups being swept, in blocks whose Gram matrices every rank holds.
 //!
 //! A small or badly conditioned working set is one block, and is solved without any message.
-//!
-//! The Gram matrices are those of the curvature at some earlier iterate. They are formed anew when
-//! the steps that their age has wasted have cost as much as that does.
 
 use std::mem::replace;
 
 use super::block::{Block, Effort};
 use super::conjugate::refine;
+use super::curvature::Curvature;
 use super::layers::Layers;
 use crate::error::Result;
 use crate::linalg::Anderson;
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
-use crate::regression::family::Pools;
 use crate::regression::iterate::Iterate;
-use crate::regression::loss::{Loss, MOST_POINTS, Precision, RowLoss};
+use crate::regression::loss::{Loss, RowLoss};
 use crate::regression::penalty::{Penalty, Subset};
 use crate::regression::problem::Problem;
 use crate::regression::screening::Screen;
 
 const WORKING_SET: Screen = Screen { share: 0.99, for_each_active: 1, besides: 30 };
-const LOOKING_AHEAD: Screen = Screen { share: 0.6, for_each_active: 3, besides: 200 };
+const LOOKING_AHEAD: Screen = Screen { share: 0.7, for_each_active: 3, besides: 200 };
 /// They only find the support, which conjugate gradients then solve on.
 const SWEEPS_AFTER_REFINING: usize = 3;
 /// The most sweeps between two checks, and so between two chances to stop.
@@ -30,8 +27,6 @@ const SWEEPS_PER_CHECK: usize = 100;
 /// Sweeps at one λ beyond these, and one more for so many columns, mean collinear columns.
 const SLOW_SWEEPS: usize = 100;
 const COLUMNS_PER_SLOW_SWEEP: usize = 20;
-/// So many steps at one λ may be the fault of rough Gram matrices.
-const MOST_ROUGH_STEPS: usize = 12;
 /// The share of the gap that a step with a fresh Hessian is expected to leave.
 const FRESH_CONTRACTION: f64 = 1e-3;
 /// The same where the Gram matrices are only a part of the Hessian.
@@ -52,6 +47,8 @@ pub struct Sizes {
     pub cost_per_column: f64,
     /// Whether a step costs so much more than a column that it takes those too that may soon want to move.
     pub looks_ahead: bool,
+    /// The rows of all agents, if a Gram matrix is the whole Hessian and costs only those that have a weight.
+    pub skippable_rows: Option<f64>,
 }
 
 #[derive(Default)]
@@ -60,19 +57,11 @@ pub struct WorkingSet {
     /// In place of blocks, for many coefficients of several responses; and the products with the Hessian
     /// that they have served.
     layers: Option<(Layers, usize)>,
-    /// That of the Gram matrices.
-    pub(super) curvature: Vec<f64>,
-    /// The loss's pools at that curvature.
-    pools: Option<Pools>,
+    pub(super) curvature: Curvature,
     pub(super) anderson: Anderson,
     is_member: Vec<bool>,
     /// The size up to which slow sweeps have called for one block.
     merged_when_slow: usize,
-    /// Whether rough Gram matrices will not do.
-    needs_digits: bool,
-    /// Steps lost to the age of the curvature, and the share of the gap that each place's last was to leave.
-    wasted_steps: f64,
-    intended_contractions: [Option<f64>; MOST_POINTS],
     /// Whether groups that want to move had to wait.
     is_cut_short: bool,
 }
@@ -105,8 +94,16 @@ impl WorkingSet {
         network: &mut Network,
     ) -> Result<()> {
         let Problem { penalty, loss, scaling, .. } = requests[0].iterate.problem;
-        let position = &self.review_curvature(requests, sizes).position;
-        let wanted = self.select(requests, candidates, sizes);
+        let largest = self.blocks.iter().map(Block::size).max().unwrap_or(0);
+        let (source, is_old) = self.curvature.review(requests, (largest, self.is_whole(loss)), sizes);
+        if is_old && !self.curvature.is_coarse() {
+            self.clear();
+        }
+        let mut wanted = self.select(requests, candidates, WORKING_SET);
+        let is_changing = is_old || wanted.iter().any(|&group| !self.is_member[group]);
+        if is_changing && sizes.looks_ahead {
+            wanted = self.select(requests, candidates, LOOKING_AHEAD);
+        }
         let size: usize = wanted.iter().map(|&group| penalty.groups()[group].span.len()).sum();
         let responses = scaling.responses();
         let side = size / if loss.is_quadratic() { responses } else { responses.isqrt() };
@@ -116,40 +113,45 @@ impl WorkingSet {
         if is_slow && size <= sizes.limit {
             self.merged_when_slow = self.merged_when_slow.max(2 * size);
         }
-        let is_exact =
-            loss.is_quadratic() || requests.iter().any(|request| request.steps >= MOST_ROUGH_STEPS);
-        if is_exact && self.layers.is_none() && !replace(&mut self.needs_digits, true) {
+        let has_outgrown = self.is_coarse() && size > sizes.merged;
+        if self.layers.is_none() && (self.curvature.turns_exact(requests) || has_outgrown) {
             self.clear();
         }
-        let precision = if self.needs_digits { Precision::Full } else { Precision::Rough };
         let most_across = self.merged_when_slow.min(sizes.limit).min(MOST_ACROSS_CLASSES);
         let needs_block =
             responses == 1 || side > sizes.limit || (loss.classes().is_some() && size <= most_across);
         if !needs_block && (size > MOST_UNLAYERED || self.layers.is_some()) {
-            return self.prepare_layers(requests, (&wanted, &position.curvature), sizes, network);
+            return self.prepare_layers(requests, (&wanted, &source.position.curvature), sizes, network);
         } else if self.layers.is_some() {
             self.clear();
         }
-        if self.blocks.is_empty() {
-            self.curvature.clone_from(&position.curvature);
-            self.pools = L::pools(position, network)?;
-            self.wasted_steps = 0.0;
+        if is_old || self.blocks.is_empty() {
+            self.drop_idle(penalty, &wanted);
+            if !self.curvature.renew(source, &mut self.blocks, (candidates, size), sizes, network)? {
+                self.clear();
+            }
         }
         let has_violators = self.admit(requests, (&wanted, size), sizes, is_slow);
         let is_coupled = loss.is_coupled() && self.is_whole(loss);
         self.blocks.iter_mut().for_each(|block| block.couple(is_coupled));
         for request in requests {
             let contraction = self.effort(request).reduction;
-            self.intended_contractions[request.place] = (!has_violators).then_some(contraction);
+            self.curvature.intended_contractions[request.place] = (!has_violators).then_some(contraction);
         }
-        self.blocks.iter_mut().try_for_each(|block| {
-            block.complete(loss, (&self.curvature, precision), self.pools.as_ref(), network)
-        })
+        let (curvature, pools) = (&self.curvature, self.curvature.pools.as_ref());
+        let complete = |block: &mut Block| {
+            block.complete(loss, (&curvature.values, curvature.precision()), pools, network)
+        };
+        self.blocks.iter_mut().try_for_each(complete)
     }
 
     /// Whether its Gram matrices, with the residual between them, make the whole Hessian.
     fn is_whole(&self, loss: &impl Loss) -> bool {
         !loss.is_coupled() || self.blocks.len() == 1
+    }
+
+    pub fn is_coarse(&self) -> bool {
+        self.curvature.is_coarse()
     }
 
     /// Whether it has layers that lack the terms between classes.
@@ -213,14 +215,12 @@ impl WorkingSet {
         &mut self,
         requests: &[&Request<'_, '_, L>],
         candidates: &Subset,
-        sizes: Sizes,
+        screen: Screen,
     ) -> Vec<usize> {
         let count = requests[0].iterate.problem.penalty.groups().len();
         let (mut wanted, mut is_wanted) = (Vec::new(), vec![false; count]);
         self.is_member.resize(count, false);
         self.is_cut_short = false;
-        let is_first = requests.iter().all(|request| request.last_gap.is_none());
-        let screen = if sizes.looks_ahead && is_first { LOOKING_AHEAD } else { WORKING_SET };
         for Iterate { problem, lambda, beta, gradient, .. } in
             requests.iter().map(|request| &*request.iterate)
         {
@@ -256,33 +256,8 @@ impl WorkingSet {
             self.layers.get_or_insert_with(|| (Layers::new(loss, curvature, scaling.responses()), 0));
         let joining = wanted.iter().copied().filter(|&group| !replace(&mut self.is_member[group], true));
         *products += requests.len();
-        self.intended_contractions.fill(None);
+        self.curvature.intended_contractions.fill(None);
         layers.extend(loss, penalty, &Vec::from_iter(joining), network)
-    }
-
-    /// Drops Gram matrices that have grown too old. Returns the iterate whose curvature new ones should
-    /// have: the one that the old served worst.
-    fn review_curvature<'a, 'b, L: Loss>(
-        &mut self,
-        requests: &[&'a Request<'_, 'b, L>],
-        sizes: Sizes,
-    ) -> &'a Iterate<'b, L> {
-        let (loss, mut worst) = (&requests[0].iterate.problem.loss, (0.0, requests[requests.len() - 1]));
-        for &request in requests.iter().filter(|_| !loss.is_quadratic()) {
-            let Some((before, intended)) = request.last_gap.zip(self.intended_contractions[request.place])
-            else {
-                continue;
-            };
-            let contraction = request.iterate.certificate.gap / before;
-            self.wasted_steps += (1.0 - contraction.ln() / intended.ln()).clamp(0.0, 1.0);
-            worst = if contraction > worst.0 { (contraction, request) } else { worst };
-        }
-        let block = self.blocks.iter().map(Block::size).max().unwrap_or(0);
-        let is_old = worst.0 > 0.0 && self.wasted_steps >= sizes.cost_per_column * block as f64;
-        if is_old || (worst.0 > 1.0 && self.is_whole(loss)) {
-            self.clear();
-        }
-        worst.1.iterate
     }
 
     /// Makes sure of the groups `wanted`, of so many columns, and at a new λ lets others go if they are many. Returns
@@ -308,7 +283,7 @@ impl WorkingSet {
         if needs_new_blocks {
             self.clear();
         }
-        if !is_under_way {
+        if !is_under_way && (has_grown || !sizes.looks_ahead) {
             self.drop_idle(penalty, wanted);
         }
 

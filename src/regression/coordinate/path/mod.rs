@@ -37,7 +37,7 @@ pub fn solve_paths<L: Loss>(
 ) -> Result<()> {
     let mut solver = Solver::new(paths, stopping, minimizer, network)?;
     while let Some(mut batch) = solver.next_batch() {
-        if batch.has_all_groups && solver.minimizer.keeps_lanes_full() {
+        if batch.has_all_groups && solver.minimizer.rolling_fits().is_some() {
             solver.roll(&batch, network, recorder)?;
             continue;
         }
@@ -76,8 +76,8 @@ struct Batch {
     candidates: Subset,
     /// Whether groups that want to move are missing from the candidates.
     is_cut_short: bool,
-    /// Whether its λ values are solved side by side.
-    at_once: bool,
+    /// So many of a path's λ values are solved side by side.
+    together: usize,
     has_all_groups: bool,
 }
 
@@ -141,7 +141,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         fits.sort_unstable_by_key(|&(place, _)| place);
         let (open, candidates) = (fits.iter().map(|&(place, _)| place).collect(), Subset::default());
         let mut batch =
-            Batch { fits, open, candidates, is_cut_short: false, at_once: false, has_all_groups: false };
+            Batch { fits, open, candidates, is_cut_short: false, together: 1, has_all_groups: false };
         self.add_candidates(&mut batch, &selections);
         (!batch.fits.is_empty()).then_some(batch)
     }
@@ -154,12 +154,12 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
             selections.iter().flat_map(|selection| &selection.groups).chain(&batch.candidates.groups);
         selected.copied().chain(self.minimizer.groups()).for_each(|group| is_taken[group] = true);
         let union = Subset::of(penalty, (0..is_taken.len()).filter(|&group| is_taken[group]));
-        let Preference { at_once, all_groups } = self.minimizer.prepare(&union, batch.open.len());
+        let Preference { together, all_groups } = self.minimizer.prepare(&union, batch.open.len());
         let has_grown = union.groups.len() > batch.candidates.groups.len();
         batch.is_cut_short =
             has_grown && !all_groups && selections.iter().any(|selection| selection.is_cut_short);
         batch.has_all_groups = all_groups;
-        (batch.candidates, batch.at_once) = (if all_groups { whole.clone() } else { union }, at_once);
+        (batch.candidates, batch.together) = (if all_groups { whole.clone() } else { union }, together);
     }
 
     /// Collective: solves a new batch on its candidates.
@@ -169,8 +169,8 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         network: &mut Network,
         recorder: &mut impl Recorder<L>,
     ) -> Result<()> {
-        let (count, at_once) = (self.paths.len(), batch.at_once);
-        for stage in batch.fits.chunk_by(|a, b| at_once || a.0 / count == b.0 / count) {
+        let (count, width) = (self.paths.len(), self.paths.len() * batch.together);
+        for stage in batch.fits.chunk_by(|a, b| a.0 / width == b.0 / width) {
             for &(place, lambda) in stage {
                 let steps = place / count - stage[0].0 / count + 1;
                 self.paths[place % count].start(&mut self.iterates[place], lambda, steps);
@@ -188,8 +188,8 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         network: &mut Network,
         recorder: &mut impl Recorder<L>,
     ) -> Result<()> {
-        let (count, at_once) = (self.paths.len(), batch.at_once);
-        let mut stages = batch.open.chunk_by(|a, b| at_once || a / count == b / count);
+        let width = self.paths.len() * batch.together;
+        let mut stages = batch.open.chunk_by(|a, b| a / width == b / width);
         stages.try_for_each(|places| self.solve(places, batch, network, recorder))
     }
 

@@ -1,7 +1,7 @@
 //! Paths on which a finished fit hands its place to the next λ at once.
 //!
 //! The last fits of a batch take twice the steps of the first, being further from what is known, and a sparse sweep
-//! costs the same however many of its lanes are in use. Here all lanes stay full, and every guess is a short way from
+//! or a pass over dense columns costs much the same however many of its lanes are in use. Here all lanes stay full, and every guess is a short way from
 //! fits that are under way. All groups are candidates, so a finished fit needs no further check.
 
 use super::{BATCH_SPAN, Batch, Path, Solver};
@@ -27,8 +27,8 @@ impl<L: Loss, M: Minimizer<L>> Solver<'_, L, M> {
         let mut idle: Vec<Placed<'_, '_, L>> = iterates.iter_mut().enumerate().collect();
         let (mut open, mut finished) = (OpenFits::default(), Vec::new());
         loop {
-            if minimizer.keeps_lanes_full() {
-                let started = start_next(paths, &mut idle, &open);
+            if let Some(most) = minimizer.rolling_fits() {
+                let started = start_next(paths, &mut idle, &open, most);
                 open.join(started.into_iter().map(|placed| (placed, *stopping)), whole, network)?;
             }
             let waiting = finished.len();
@@ -68,11 +68,12 @@ fn of_path<'s, 'b, L: Loss>(
     open.iterates().filter(move |(other, _)| other % count == place % count).map(|(_, iterate)| iterate)
 }
 
-/// Takes from `idle` those whose paths have a λ for them, and puts each at its guess.
+/// Takes from `idle` those whose paths have a λ for them, up to the `most` that may be open, and puts each at its guess.
 fn start_next<'a, 'b, L: Loss>(
     paths: &mut [Path<'b, L>],
     idle: &mut Vec<Placed<'a, 'b, L>>,
     open: &OpenFits<'a, 'b, L>,
+    most: usize,
 ) -> Vec<Placed<'a, 'b, L>> {
     let count = paths.len();
     let first_of = |(index, path): (usize, &Path<'b, L>)| {
@@ -86,7 +87,7 @@ fn start_next<'a, 'b, L: Loss>(
         started[index] += 1;
         next.map(|lambda| paths[index].start(iterate, lambda, started[index])).is_some()
     };
-    idle.extract_if(.., starts).collect()
+    idle.extract_if(.., starts).take(most.saturating_sub(open.iterates().count())).collect()
 }
 
 /// Shows each path where its latest two fits stand, finished or not.

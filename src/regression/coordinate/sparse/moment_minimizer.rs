@@ -7,6 +7,7 @@ use super::sweeper::SparseSweeper;
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::{Minimizer, Preference, Request};
+use crate::regression::loss::MOST_POINTS;
 use crate::regression::loss::MomentLoss;
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
@@ -29,7 +30,7 @@ impl<'b> Minimizer<MomentLoss<'b>> for MomentMinimizer<'_, 'b> {
     }
 
     fn prepare(&mut self, _: &Subset, _: usize) -> Preference {
-        Preference { at_once: true, all_groups: true }
+        Preference { together: MOST_POINTS, all_groups: true }
     }
 
     fn minimize(

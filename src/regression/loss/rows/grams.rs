@@ -6,7 +6,7 @@ use std::ops::Range;
 use faer::{Mat, MatMut};
 
 use super::RowLoss;
-use crate::linalg::total;
+use crate::linalg::{total, vectorized};
 use crate::regression::loss::{Loss, Precision};
 use crate::regression::scaling::Scaling;
 
@@ -34,11 +34,12 @@ impl RowLoss<'_> {
             let is_in_range = |&column: &usize| ROUGH_SPREADS.contains(&self.scaling.spreads[column]);
             match precision == Precision::Rough && columns.iter().all(is_in_range) {
                 true => self.shard.design.rough_gram(&columns, known, centers, weights, gram.as_mut()),
-                false => self.shard.design.gram(&columns, known, centers, weights, gram.as_mut()),
+                false => self.shard.design.signed_gram(&columns, known, centers, weights, gram.as_mut()),
             }
             for (k, (&column, place)) in zip(&columns, &places).skip(known).enumerate() {
+                let (mut entries, scale) = (block.as_mut().col_mut(place - first), scales[column]);
                 for ((&other, &row), product) in zip(&columns, &places).zip(gram.col_as_slice(k)) {
-                    block[(row, place - first)] = product * scales[other] * scales[column];
+                    entries[row] = product * scales[other] * scale;
                 }
             }
         }
@@ -68,6 +69,24 @@ impl RowLoss<'_> {
             }
         }
         columns
+    }
+
+    /// Adds to each row the squares of its standardised values in the stored columns of `coefficients`.
+    pub(super) fn add_squares(&self, coefficients: &[usize], squares: &mut [f64]) {
+        const ROWS_IN_CACHE: usize = 2048;
+        let (Scaling { centers, scales, .. }, mut values) = (&self.scaling, [0.0; ROWS_IN_CACHE]);
+        let (mut columns, mut places) = (Vec::new(), Vec::new());
+        self.standardized().locate(coefficients, &mut columns, &mut places);
+        for (first, squares) in (0..).step_by(ROWS_IN_CACHE).zip(squares.chunks_mut(ROWS_IN_CACHE)) {
+            for &column in &columns {
+                let (values, scale) = (&mut values[..squares.len()], scales[column]);
+                self.shard.design.copy_centered(column, centers[column], first, values);
+                vectorized(
+                    #[inline(always)]
+                    || zip(&mut *squares, values).for_each(|(sum, value)| *sum += (*value * scale).powi(2)),
+                );
+            }
+        }
     }
 
     /// A matrix R with R'R = D'·H·D, for D of `count` columns that `direction` writes over zeros.

@@ -345,6 +345,10 @@ impl Loss for RowLoss<'_> {
         self.layer(curvature, coefficients, (response, first), block);
     }
 
+    fn add_row_squares(&self, coefficients: &[usize], squares: &mut [f64]) {
+        self.add_squares(coefficients, squares);
+    }
+
     fn hessian_diagonal(&self, curvature: &[f64], coefficients: &[usize], diagonal: &mut [f64]) {
         let (Scaling { centers, scales, .. }, rows) = (&self.scaling, self.shard.rows());
         let weights = |response: usize| &curvature[response * rows..][..rows];
