@@ -35,7 +35,7 @@ pub use kernels::{axpy, dot, norm, prefetch, shrink_factor, soft_threshold, tota
 pub use kronecker::Kronecker;
 pub use lanes::{LANES, Lanes, Singles, WIDE_LANES, WideSingles, clear};
 pub use moments::{Accumulator, Moments};
-pub use pages::matrix_storage;
+pub use pages::{matrix_storage, room_for};
 pub use products::{Term, add_terms};
 pub use ridge::{PseudoInverse, Ridge};
 pub use rows::{Extras, RowBlock, RowSource, Rows};

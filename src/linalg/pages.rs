@@ -12,6 +12,13 @@ pub fn matrix_storage<T: bytemuck::Pod>(count: usize) -> Vec<T> {
     values
 }
 
+/// The first `count` of `numbers`, whatever they hold. Short and long passes take turns, and the room is not cleared
+/// anew for each long one.
+pub fn room_for(numbers: &mut Vec<f64>, count: usize) -> &mut [f64] {
+    numbers.resize(numbers.len().max(count), 0.0);
+    &mut numbers[..count]
+}
+
 #[cfg(target_os = "linux")]
 fn advise_huge_pages<T>(values: &mut Vec<T>) {
     const HUGE_PAGE: usize = 2 << 20;

@@ -9,6 +9,7 @@ use faer::{Mat, MatMut};
 
 use super::interface::{Design, cross_products};
 use crate::error::Result;
+use crate::linalg::room_for;
 
 thread_local! {
     /// The columns of one part and their numbers, kept from one pass to the next.
@@ -41,12 +42,7 @@ impl MixedColumns<'_> {
         self.parts[usize::from(self.is_dense[column])].as_ref()
     }
 
-    /// The places in `columns` of those that are dense, or of those that are not.
-    fn places(&self, columns: &[usize], is_dense: bool) -> impl Iterator<Item = usize> {
-        (0..columns.len()).filter(move |&place| self.is_dense[columns[place]] == is_dense)
-    }
-
-    /// The same as runs of places.
+    /// The runs of places in `columns` of those that are dense, or of those that are not.
     fn runs(&self, columns: &[usize], is_dense: bool) -> impl Iterator<Item = Range<usize>> {
         let mut end = 0;
         std::iter::from_fn(move || {
@@ -79,7 +75,7 @@ impl MixedColumns<'_> {
         mut block: MatMut<'_, f64>,
         of_part: impl Fn(&dyn Design, &[usize], usize, MatMut<'_, f64>),
     ) {
-        let places = [false, true].map(|is_dense| Vec::from_iter(self.places(columns, is_dense)));
+        let places = [false, true].map(|is_dense| Vec::from_iter(self.runs(columns, is_dense).flatten()));
         let own = places.each_ref().map(|places| Vec::from_iter(places.iter().map(|&place| columns[place])));
         let known = places.each_ref().map(|places| places.partition_point(|&place| place < first));
         let mut store = |rows: &[usize], columns: &[usize], products: &Mat<f64>| {
@@ -129,7 +125,7 @@ impl Design for MixedColumns<'_> {
         let mut all = vec![(0.0, 0.0); columns.len()];
         self.for_each_part(columns, |is_dense, own, _| {
             let found = self.part(own[0]).means_and_scatters(own, weights, total);
-            zip(self.places(columns, is_dense), found).for_each(|(place, found)| all[place] = found);
+            zip(self.runs(columns, is_dense).flatten(), found).for_each(|(place, found)| all[place] = found);
         });
         all
     }
@@ -137,9 +133,8 @@ impl Design for MixedColumns<'_> {
     fn products(&self, columns: &[usize], centers: &[f64], vectors: &[&[f64]], products: &mut [f64]) {
         let width = vectors.len();
         self.for_each_part(columns, |is_dense, own, own_products| {
-            // The other part's are room too, which is not to be cleared again.
-            own_products.resize(own_products.len().max(own.len() * width), 0.0);
-            self.part(own[0]).products(own, centers, vectors, &mut own_products[..own.len() * width]);
+            let own_products = room_for(own_products, own.len() * width);
+            self.part(own[0]).products(own, centers, vectors, own_products);
             let mut rest = &own_products[..];
             for run in self.runs(columns, is_dense) {
                 let own = rest.split_off(..run.len() * width).expect("they were counted");
@@ -157,13 +152,13 @@ impl Design for MixedColumns<'_> {
     ) {
         let width = totals.len();
         self.for_each_part(columns, |is_dense, own, own_factors| {
-            own_factors.resize(own_factors.len().max(own.len() * width), 0.0);
+            let own_factors = room_for(own_factors, own.len() * width);
             let mut rest = &mut own_factors[..];
             for run in self.runs(columns, is_dense) {
                 let own = rest.split_off_mut(..run.len() * width).expect("they were counted");
                 own.copy_from_slice(&factors[run.start * width..run.end * width]);
             }
-            self.part(own[0]).add_combinations(own, centers, &own_factors[..own.len() * width], totals);
+            self.part(own[0]).add_combinations(own, centers, own_factors, totals);
         });
     }
 

@@ -8,7 +8,7 @@ use std::iter::zip;
 
 use arrayvec::ArrayVec;
 
-use crate::linalg::{Design, LANES, total};
+use crate::linalg::{Design, LANES, room_for, total};
 use crate::regression::scaling::Scaling;
 
 /// The most vectors in a pass.
@@ -75,12 +75,6 @@ impl Part<'_> {
             visit(index, scales[column], centers[column] - common[column]);
         }
     }
-}
-
-/// Short and long passes take turns, and the room is not cleared anew for each long one.
-fn room_for(numbers: &mut Vec<f64>, count: usize) -> &mut [f64] {
-    numbers.resize(numbers.len().max(count), 0.0);
-    &mut numbers[..count]
 }
 
 /// Calls `pass` with the parts that can share one, and their vectors.
