@@ -7,7 +7,7 @@ pub const LINE: usize = 8;
 
 /// A type in which columns are stored. Arithmetic on them is in double precision all the same.
 pub trait Stored: bytemuck::Pod + Into<f64> + Send + Sync {
-    /// What [`Self::raise`] adds to a value.
+    /// Adding −0 is free.
     const RAISE: f64 = -0.0;
 
     /// The nearest value of this type.
@@ -19,13 +19,9 @@ pub trait Stored: bytemuck::Pod + Into<f64> + Send + Sync {
         center
     }
 
+    /// The values in double precision, with [`Self::RAISE`] added.
     #[inline(always)]
     fn raise(line: &[Self; LINE]) -> [f64; LINE] {
-        Self::widen(line)
-    }
-
-    #[inline(always)]
-    fn widen(line: &[Self; LINE]) -> [f64; LINE] {
         let mut values = [0.0; LINE];
         for place in 0..LINE {
             values[place] = line[place].into();

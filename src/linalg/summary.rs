@@ -31,13 +31,17 @@ impl ColumnSummary {
 /// The weighted mean of `values` and their sum of squares about it, in two passes. The second also
 /// corrects the mean, so that a constant comes out exactly.
 pub fn mean_and_scatter<T: Stored>(values: &[T], weights: &[f64], total: f64) -> (f64, f64) {
-    let rough = sums_about(0.0, values, weights).0 / total;
-    let (first, second) = sums_about(rough, values, weights);
+    let rough = T::pivot(sums_about::<T, false>(0.0, values, weights).0 / total);
+    let (first, second) = sums_about::<T, true>(rough, values, weights);
     (rough + first / total, second - first * (first / total))
 }
 
-/// Σ w·(value − center), and Σ w·(value − center)².
-fn sums_about<T: Stored>(center: f64, values: &[T], weights: &[f64]) -> (f64, f64) {
+/// Σ w·(value − center), and Σ w·(value − center)² if it is wanted.
+fn sums_about<T: Stored, const WANTS_SQUARES: bool>(
+    center: f64,
+    values: &[T],
+    weights: &[f64],
+) -> (f64, f64) {
     let ((lines, value_tail), (weight_lines, weight_tail)) =
         (values.as_chunks::<LANES>(), weights.as_chunks::<LANES>());
     let (mut first, mut second) = vectorized(
@@ -47,9 +51,11 @@ fn sums_about<T: Stored>(center: f64, values: &[T], weights: &[f64]) -> (f64, f6
             for (line, weights) in lines.iter().zip(weight_lines) {
                 // In a dense shard the next column follows.
                 prefetch(line.as_ptr().wrapping_add(values.len()));
-                let deviations = Lanes(T::widen(line)) - center;
+                let deviations = Lanes(T::raise(line)) - (center + T::RAISE);
                 first += Lanes(*weights) * deviations;
-                second += Lanes(*weights) * deviations * deviations;
+                if WANTS_SQUARES {
+                    second += Lanes(*weights) * deviations * deviations;
+                }
             }
             (first.total(), second.total())
         },
