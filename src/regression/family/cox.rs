@@ -107,7 +107,7 @@ impl Family for Cox {
     }
 
     /// A row has none of its own: see [`Response::Survival`].
-    fn deviance(&self, _: &[f64], _: &[f64]) -> f64 {
+    fn deviance(&self, _: Observations<'_>, _: &mut [f64]) -> f64 {
         f64::NAN
     }
 }

@@ -4,7 +4,6 @@ use faer::{Mat, MatRef};
 
 use super::risk_sets::RiskSets;
 use crate::error::{Result, failure};
-use crate::linalg::{total, vectorized};
 use crate::network::Network;
 
 /// Keeps a quadratic model bounded where the fitted means reach the end of their range.
@@ -137,54 +136,17 @@ pub trait Family: Sync + std::fmt::Debug {
         None
     }
 
-    /// The error of a held-out row, from its responses and its predictors.
-    fn deviance(&self, response: &[f64], predictor: &[f64]) -> f64;
+    /// The weighted error of held-out rows. It may change their `predictor`.
+    fn deviance(&self, observations: Observations<'_>, predictor: &mut [f64]) -> f64 {
+        twice_the_loss(self, observations, predictor)
+    }
 }
 
-/// What one response of weight 1 adds to each result of [`Family::evaluate`].
-pub struct Terms {
-    pub loss: f64,
-    pub sensitivity: f64,
-    pub residual: f64,
-    pub curvature: f64,
-}
-
-/// [`Family::evaluate`] for a loss that is a sum of `terms(response, predictor, what the curvature held)`.
-/// The loop is vectorised if `terms` is inlined and calls nothing.
-#[inline(always)]
-pub fn sum_terms(
-    Observations { response, weights, .. }: Observations<'_>,
+pub fn twice_the_loss(
+    family: &(impl Family + ?Sized),
+    observations: Observations<'_>,
     predictor: &[f64],
-    (residual, curvature): (&mut [f64], &mut [f64]),
-    terms: impl Fn(f64, f64, f64) -> Terms,
-) -> LossValue {
-    const CHUNK: usize = 256;
-    vectorized(
-        #[inline(always)]
-        || {
-            // The loop writes only to these, as the compiler gives up on slices that might overlap.
-            let (mut losses, mut sensitivities) = ([0.0; CHUNK], [0.0; CHUNK]);
-            let (mut residuals, mut curvatures) = ([0.0; CHUNK], [0.0; CHUNK]);
-            let (mut value, mut first) = (LossValue::default(), 0);
-            while first < response.len() {
-                let weights = &weights[first % weights.len()..];
-                let count = weights.len().min(CHUNK);
-                let (response, predictor) = (&response[first..][..count], &predictor[first..][..count]);
-                let (given, weights) = (&curvature[first..][..count], &weights[..count]);
-                for row in 0..count {
-                    let (terms, weight) = (terms(response[row], predictor[row], given[row]), weights[row]);
-                    let weighted = |term: f64| if weight > 0.0 { weight * term } else { 0.0 };
-                    (losses[row], sensitivities[row]) = (weighted(terms.loss), weighted(terms.sensitivity));
-                    residuals[row] = weighted(terms.residual);
-                    curvatures[row] = weighted(terms.curvature.max(LEAST_CURVATURE));
-                }
-                residual[first..][..count].copy_from_slice(&residuals[..count]);
-                curvature[first..][..count].copy_from_slice(&curvatures[..count]);
-                value.loss += total(&losses[..count]);
-                value.sensitivity += total(&sensitivities[..count]);
-                first += count;
-            }
-            value
-        },
-    )
+) -> f64 {
+    let [mut residual, mut curvature] = [(); 2].map(|()| vec![0.0; predictor.len()]);
+    2.0 * family.evaluate(observations, predictor, &mut residual, &mut curvature).loss
 }

@@ -9,6 +9,7 @@ mod pools;
 mod risk_sets;
 mod shift;
 mod squared;
+mod terms;
 mod timeline;
 
 pub use interface::{Directions, Family, LossValue, Observations, Response};

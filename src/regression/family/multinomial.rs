@@ -131,10 +131,18 @@ impl Family for Multinomial {
     }
 
     /// As in glmnet, the probability is kept within [1e-5, 1 − 1e-5].
-    fn deviance(&self, response: &[f64], predictor: &[f64]) -> f64 {
-        let own: f64 = zip(response, predictor).map(|(y, predictor)| y * predictor).sum();
-        let chance = predictor.iter().map(|predictor| exp(predictor - own)).sum::<f64>().recip();
-        -2.0 * chance.clamp(1e-5, 1.0 - 1e-5).ln()
+    fn deviance(
+        &self,
+        Observations { response, weights, .. }: Observations<'_>,
+        predictor: &mut [f64],
+    ) -> f64 {
+        let of_row = |(row, weight): (usize, &f64)| {
+            let classes = || (row..predictor.len()).step_by(weights.len());
+            let own: f64 = classes().map(|k| response[k] * predictor[k]).sum();
+            let chance = classes().map(|k| exp(predictor[k] - own)).sum::<f64>().recip();
+            -2.0 * weight * chance.clamp(1e-5, 1.0 - 1e-5).ln()
+        };
+        weights.iter().enumerate().map(of_row).sum()
     }
 }
 

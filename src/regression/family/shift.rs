@@ -20,18 +20,26 @@ pub fn shift_rows(
     (weights, curvature): (&[f64], &[f64]),
     (predictor, residual): (&mut [f64], &mut [f64]),
 ) -> LossValue {
+    const ROWS_IN_CACHE: usize = 1024;
+    let (mut curvatures, mut residuals) = (0.0, 0.0);
+    for first in (0..residual.len()).step_by(ROWS_IN_CACHE) {
+        let rows = first..residual.len().min(first + ROWS_IN_CACHE);
+        let (predictor, residual) = (&mut predictor[rows.clone()], &mut residual[rows.clone()]);
+        let (curvature, weights) = (&curvature[rows.clone()], &weights[rows]);
+        (curvatures, residuals) = (curvatures + total(curvature), residuals + total(residual));
+        vectorized(
+            #[inline(always)]
+            move || {
+                predictor.iter_mut().for_each(|value| *value += change);
+                for (residual, (&curvature, weight)) in zip(residual, zip(curvature, weights)) {
+                    // A curvature that was raised to its floor could take the residual out of that domain.
+                    *residual -= if curvature > weight * LEAST_CURVATURE { curvature * change } else { 0.0 };
+                }
+            },
+        );
+    }
     // e^δ − 1 − δ is below δ²·(1/2 + |δ|/5).
-    let rise = change * (change * (0.5 + 0.2 * change.abs()) * total(curvature) - total(residual));
-    vectorized(
-        #[inline(always)]
-        || {
-            predictor.iter_mut().for_each(|value| *value += change);
-            for (residual, (&curvature, weight)) in zip(residual, zip(curvature, weights)) {
-                // A curvature that was raised to its floor could take the residual out of that domain.
-                *residual -= if curvature > weight * LEAST_CURVATURE { curvature * change } else { 0.0 };
-            }
-        },
-    );
+    let rise = change * (change * (0.5 + 0.2 * change.abs()) * curvatures - residuals);
     LossValue { loss: value.loss + rise, sensitivity: 2.0 * value.sensitivity }
 }
 

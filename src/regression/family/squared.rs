@@ -1,6 +1,7 @@
 //! Least squares: ½(y − η)².
 
-use super::interface::{Family, LossValue, Observations, Terms, sum_terms};
+use super::interface::{Family, LossValue, Observations};
+use super::terms::{RowTerms, Terms, sum_terms};
 
 #[derive(Debug)]
 pub struct Squared;
@@ -29,23 +30,15 @@ impl Family for Squared {
         residual: &mut [f64],
         curvature: &mut [f64],
     ) -> LossValue {
-        sum_terms(
-            observations,
-            predictor,
-            (residual, curvature),
-            #[inline(always)]
-            |y, predictor, _| terms(y, predictor),
-        )
-    }
-
-    fn deviance(&self, response: &[f64], predictor: &[f64]) -> f64 {
-        response.iter().zip(predictor).map(|(response, predictor)| (response - predictor).powi(2)).sum()
+        sum_terms::<Self>(observations, predictor, (residual, curvature))
     }
 }
 
-#[inline(always)]
-fn terms(response: f64, predictor: f64) -> Terms {
-    let residual = response - predictor;
-    let loss = 0.5 * residual * residual;
-    Terms { loss, sensitivity: loss, residual, curvature: 1.0 }
+impl RowTerms for Squared {
+    #[inline(always)]
+    fn terms(response: f64, predictor: f64, _: f64, _: f64) -> Terms {
+        let residual = response - predictor;
+        let loss = 0.5 * residual * residual;
+        Terms { loss, sensitivity: loss, residual, curvature: 1.0 }
+    }
 }

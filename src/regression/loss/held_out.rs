@@ -45,7 +45,14 @@ impl<'a> HeldOut<'a> {
         let sides = if family.response() == Response::TwoClasses { 2.0 } else { 1.0 };
         Ok(match self.measure {
             Measure::Deviance if !self.risk_sets.is_empty() => self.added_deviance(predictor, network)?,
-            Measure::Deviance => self.sum(response, predictor, |y, predictor| family.deviance(y, predictor)),
+            Measure::Deviance => {
+                let [response, weights, mut predictor] =
+                    [response, &self.shard.weights, predictor].map(|values| self.gather(values));
+                family.deviance(
+                    Observations { response: &response, weights: &weights, risk_sets: None },
+                    &mut predictor,
+                )
+            }
             Measure::Mae => self.sum(response, predictor, |y, means| {
                 family.means(means);
                 sides * zip(y, means).map(|(y, mean)| (y - *mean).abs()).sum::<f64>()
@@ -58,6 +65,15 @@ impl<'a> HeldOut<'a> {
                 self.concordance(predictor, network)? * self.sum(response, predictor, |_, _| 1.0)
             }
         })
+    }
+
+    /// What the rows have of `values`, which are all rows of one response after the other.
+    fn gather(&self, values: &[f64]) -> Vec<f64> {
+        let mut own = Vec::new();
+        for values in values.chunks(self.shard.rows().max(1)) {
+            own.extend(self.rows.iter().map(|&row| values[row]));
+        }
+        own
     }
 
     /// The weighted sum of `error(responses, predictors)` over the rows.
