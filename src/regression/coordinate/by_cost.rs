@@ -21,10 +21,6 @@ const GRAM_COLUMN_COST: f64 = 0.02;
 const EIGENBASIS_COST: f64 = 0.2;
 /// How many times cheaper an evaluation is when a batch shares its passes.
 const SHARING_GAIN: f64 = 2.0;
-/// A fit that takes so many dense steps shows that the curvature changes fast along the path. One Gram matrix then
-/// serves only so many λ values at once.
-const MANY_STEPS: usize = 6;
-const FEW_FITS: usize = MOST_POINTS / 2;
 
 pub struct RowMinimizer<'a, 'b> {
     problems: Vec<&'a Problem<RowLoss<'b>>>,
@@ -137,10 +133,21 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
             limit: self.allowance.gram_limit,
             cost_per_column: GRAM_COLUMN_COST
                 * gram_share
-                * if self.shares_passes { SHARING_GAIN } else { 1.0 },
+                * if self.shares_passes && self.together > 2 { SHARING_GAIN } else { 1.0 },
             looks_ahead: self.shares_passes,
             skippable_rows: skips_rows.then_some(self.rows * self.ranks),
         }
+    }
+}
+
+/// The λ values that one Gram matrix can serve at once, if a fit has taken so many `steps`. The more those are, the
+/// faster the curvature changes along the path.
+fn fits_for_one_gram(steps: usize) -> usize {
+    match steps {
+        ..6 => MOST_POINTS,
+        6..9 => 4,
+        9..12 => 2,
+        12.. => 1,
     }
 }
 
@@ -185,15 +192,19 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         let sparse = swept.as_ref().filter(|swept| self.prefers_sparse(&swept.subset));
         self.is_swept = sparse.is_some();
         let (paths, loss) = (self.problems.len(), &self.problems[0].loss);
-        for Request { iterate, place, subspace, .. } in &mut *requests {
-            let set = &self.working_sets[*place % paths];
+        for request in &mut *requests {
+            let set = &self.working_sets[request.place % paths];
             let lacks_hessian = match sparse {
                 Some(_) => loss.is_coupled() && loss.classes().is_none(),
                 None if loss.is_coupled() => !set.needs_refining(loss),
                 None => !loss.is_quadratic() && (self.shares_passes || set.is_coarse()),
             };
+            // Where the curvature changes fast, earlier steps mislead, and a plain one has the whole Hessian.
+            if !loss.is_coupled() && request.has_gained_little() {
+                request.subspace.forget();
+            }
             if lacks_hessian {
-                subspace.minimize(iterate, candidates, network)?;
+                request.subspace.minimize(request.iterate, candidates, network)?;
             }
         }
         if let Some(swept) = sparse {
@@ -211,8 +222,8 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
             self.sparse_sweeps = requests.iter().map(|request| request.iterate.iterations).max().unwrap_or(0);
             return Ok(());
         }
-        if self.shares_passes && requests.iter().any(|request| request.steps >= MANY_STEPS) {
-            self.together = FEW_FITS;
+        for request in requests.iter().filter(|_| self.shares_passes) {
+            self.together = self.together.min(fits_for_one_gram(request.steps));
         }
         let sizes = self.sizes(swept.as_ref().map_or(candidates, |swept| &swept.subset));
         prepare_sets(&mut self.working_sets, requests, (candidates, sizes), network)?;

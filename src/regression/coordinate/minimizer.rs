@@ -27,6 +27,12 @@ impl<L> Request<'_, '_, L> {
         self.target / self.iterate.certificate.gap
     }
 
+    /// Whether its last step left most of the gap.
+    pub fn has_gained_little(&self) -> bool {
+        const MOST: f64 = 0.75;
+        self.last_gap.is_some_and(|before| self.iterate.certificate.gap > MOST * before)
+    }
+
     /// The share of its force that a step should leave, which is at least `floor`.
     pub fn aim(&self, floor: f64) -> f64 {
         (0.5 * self.reduction()).clamp(floor, 0.3)

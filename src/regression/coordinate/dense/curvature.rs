@@ -17,8 +17,6 @@ use crate::regression::penalty::Subset;
 /// another's, unless it has been renewed for this one in vain.
 const MOST_ROUGH_STEPS: usize = 12;
 const MOST_COARSE_STEPS: usize = 18;
-/// A step that leaves this share of the gap has gained little.
-const POOR: f64 = 0.75;
 /// With fewer columns, a whole Gram matrix costs no more than a few steps.
 const LEAST_COARSE_COLUMNS: usize = 160;
 /// Beside its rows, following a coarse curvature costs as much as all rows of so many columns for its passes, and
@@ -56,8 +54,7 @@ impl Curvature {
     pub fn turns_exact<L: Loss>(&mut self, requests: &[&Request<'_, '_, L>]) -> bool {
         let renewed_for = self.renewed_for.take();
         let is_slow = |request: &&Request<'_, '_, L>| {
-            let is_poor = request.last_gap.is_some_and(|gap| request.iterate.certificate.gap > POOR * gap);
-            let is_in_vain = is_poor && renewed_for == Some(request.iterate.lambda_index);
+            let is_in_vain = request.has_gained_little() && renewed_for == Some(request.iterate.lambda_index);
             request.steps
                 >= if self.is_coarse() && !is_in_vain { MOST_COARSE_STEPS } else { MOST_ROUGH_STEPS }
         };
@@ -89,7 +86,11 @@ impl Curvature {
         });
         let is_old = worst.0 > 0.0 && self.wasted_steps >= sizes.cost_per_column * following.min(columns);
         // Requests come in the order of the path, and a late one's curvature stays fresh for longer.
-        let source = if worst.0 > POOR { worst.1 } else { requests[3 * requests.len() / 4] };
+        let source = if worst.0 > 0.0 && worst.1.has_gained_little() {
+            worst.1
+        } else {
+            requests[3 * requests.len() / 4]
+        };
         (source.iterate, is_old || (worst.0 > 1.0 && is_whole))
     }
 
