@@ -95,7 +95,9 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
             / self.fits as f64;
         let keeps_factor = loss.is_quadratic()
             && candidates.groups.iter().all(|&group| penalty.groups()[group].penalty.is_flat());
-        let cubes = candidates.groups.iter().map(|&group| (penalty.span(group).len() as f64).powi(3));
+        let groups = candidates.groups.iter().map(|&group| &penalty.groups()[group]);
+        let cubes =
+            groups.filter(|own| own.penalty.needs_eigenbasis()).map(|own| (own.span.len() as f64).powi(3));
         let dense = 3.0 * columns.powi(2)
             + if loss.is_quadratic() { 0.0 } else { EIGENBASIS_COST * cubes.sum::<f64>() }
             + if keeps_factor { 0.0 } else { columns.powi(3) / 100.0 }

@@ -7,7 +7,7 @@ use faer::MatRef;
 use super::group::GroupPenalty;
 use crate::linalg::{Eigen, PseudoInverse, axpy, dot, norm, soft_threshold};
 
-/// Proximal gradient steps in one update of a group with an ℓ₁ term or bounds.
+/// Proximal gradient steps in one update of a tied group with an ℓ₁ term or bounds.
 const INNER_STEPS: usize = 8;
 
 /// The decompositions of one group's A, made when first needed.
@@ -29,13 +29,7 @@ impl GroupStep {
         scratch: &mut [f64],
     ) {
         if let [beta] = beta {
-            let curvature = hessian[(0, 0)];
-            let pull = soft_threshold(curvature * beta - gradient[0], penalty.l1);
-            updated[0] = if curvature > 0.0 {
-                penalty.bounds.clamp(0, pull / (curvature + penalty.ridge))
-            } else {
-                0.0
-            };
+            updated[0] = penalty.minimize_one(0, hessian[(0, 0)], *beta, gradient[0]);
         } else if beta.iter().all(|&value| value == 0.0) && penalty.excess(gradient) == 0.0 {
             updated.fill(0.0);
         } else if penalty == GroupPenalty::FREE {
@@ -43,6 +37,8 @@ impl GroupStep {
                 .get_or_insert_with(|| Box::new(PseudoInverse::new(hessian)))
                 .solve(gradient, updated);
             updated.iter_mut().zip(beta).for_each(|(value, beta)| *value = beta - *value);
+        } else if !penalty.needs_eigenbasis() {
+            one_by_one(hessian, penalty, (beta, gradient), updated, &mut scratch[..beta.len()]);
         } else {
             let eigen = self.eigen.get_or_insert_with(|| Box::new(Eigen::new(hessian)));
             let (pull, scratch) = scratch[..2 * beta.len()].split_at_mut(beta.len());
@@ -64,6 +60,19 @@ impl GroupStep {
 }
 
 impl GroupPenalty {
+    /// Whether a step on a group starts from the eigenvalues of its A, which cost the cube of its size.
+    #[inline]
+    pub fn needs_eigenbasis(self) -> bool {
+        self.l2 > 0.0 || (self.l1 == 0.0 && self.bounds.is_none())
+    }
+
+    /// The minimiser over the coefficient at `place`, where each is penalised on its own.
+    #[inline]
+    fn minimize_one(self, place: usize, curvature: f64, beta: f64, gradient: f64) -> f64 {
+        let pull = soft_threshold(curvature * beta - gradient, self.l1);
+        if curvature > 0.0 { self.bounds.clamp(place, pull / (curvature + self.ridge)) } else { 0.0 }
+    }
+
     /// The same minimiser for a diagonal A of positive `curvatures`. `pull` comes in as Aβ − g, and
     /// leaves as u. `length` is a guess at the norm of u.
     #[inline]
@@ -90,6 +99,25 @@ impl GroupPenalty {
         }
         for (value, curvature) in pull.iter_mut().zip(curvatures) {
             *value *= length / ((curvature + self.ridge) * length + self.l2);
+        }
+    }
+}
+
+/// Minimises over each coefficient in turn, which comes nearer to u.
+fn one_by_one(
+    hessian: MatRef<'_, f64>,
+    penalty: GroupPenalty,
+    (beta, gradient): (&[f64], &[f64]),
+    updated: &mut [f64],
+    slopes: &mut [f64],
+) {
+    updated.copy_from_slice(beta);
+    slopes.copy_from_slice(gradient);
+    for (place, (value, column)) in zip(&mut *updated, hessian.col_iter()).enumerate() {
+        let column = column.try_as_col_major().expect("a Gram matrix is column-major").as_slice();
+        let best = penalty.minimize_one(place, column[place], *value, slopes[place]);
+        if best != *value {
+            axpy(best - std::mem::replace(value, best), column, slopes);
         }
     }
 }

@@ -45,8 +45,6 @@ pub struct Weighing {
 #[derive(Default)]
 pub struct GramHessian<S = ()> {
     source: S,
-    /// Those of the last [`Weighing`], while the triangle is that of the schedule.
-    totals: Option<Vec<Lanes>>,
     schedule: Schedule,
     pub triangle: Triangle,
     diagonal: Vec<Diagonal>,
@@ -71,8 +69,8 @@ impl GramHessian {
 
 impl<S> GramHessian<S> {
     pub fn on(source: S) -> Self {
-        let (totals, schedule, triangle, diagonal, share, steps, from_later) = Default::default();
-        Self { source, totals, schedule, triangle, diagonal, share, steps, from_later }
+        let (schedule, triangle, diagonal, share, steps, from_later) = Default::default();
+        Self { source, schedule, triangle, diagonal, share, steps, from_later }
     }
 
     /// The nanoseconds of a sweep.
@@ -138,7 +136,7 @@ impl<L: Loss, S: PairSource<L>> HessianOf<L> for GramHessian<S> {
 
     fn arrange(&mut self, problems: &[&Problem<L>], subset: &Subset) {
         let units = units(problems[0], subset, &self.source.entries(problems[0]));
-        (self.schedule, self.totals) = (Schedule::one_by_one(problems, units), None);
+        self.schedule = Schedule::one_by_one(problems, units);
         self.share = (problems[0].scaling.responses() as f32).recip();
     }
 
@@ -152,14 +150,11 @@ impl<L: Loss, S: PairSource<L>> HessianOf<L> for GramHessian<S> {
         requests: &[Request<'_, '_, L>],
         network: &mut Network,
     ) -> Result<Vec<Lanes>> {
-        if let Some(totals) = self.totals.as_ref().filter(|_| problems[0].loss.is_quadratic()) {
-            return Ok(totals.clone());
-        }
         self.triangle.clear();
         let Weighing { sums, totals } =
             self.source.weigh(problems, requests, (&mut self.schedule, &mut self.triangle), network)?;
         self.find_diagonal(sums.into_iter());
-        Ok(self.totals.insert(totals).clone())
+        Ok(totals)
     }
 
     fn part(

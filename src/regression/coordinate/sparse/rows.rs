@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::linalg::{Lanes, Singles, matrix_storage, vectorized};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
-use crate::regression::loss::{Loss, RowLoss};
+use crate::regression::loss::RowLoss;
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 
@@ -43,8 +43,6 @@ pub struct RowHessian {
     /// On an average rank: the entries of each column, and then the rows.
     entries: Vec<f64>,
     cost: f64,
-    /// Each response's total curvature, while the rows have it.
-    totals: Option<Vec<Lanes>>,
     schedule: Schedule,
     /// How often groups have been added to it.
     additions: usize,
@@ -80,7 +78,7 @@ impl RowHessian {
         self.blocks.find_crowds(&Vec::from_iter(later.columns.iter().map(weight)));
         self.schedule.append(later);
         let entries = self.schedule.units.iter().map(|unit| unit.entries).sum();
-        (self.cost, self.totals) = (Self::cost(mean_rows, self.schedule.columns.len() as f64, entries), None);
+        self.cost = Self::cost(mean_rows, self.schedule.columns.len() as f64, entries);
         if self.rows.is_empty() {
             (self.rows, self.last_predictions) = (matrix_storage(rows), matrix_storage(rows));
         }
@@ -146,14 +144,11 @@ impl<'a> HessianOf<RowLoss<'a>> for RowHessian {
         requests: &[Request<'_, '_, RowLoss<'a>>],
         network: &mut Network,
     ) -> Result<Vec<Lanes>> {
-        if let Some(totals) = self.totals.as_ref().filter(|_| problems[0].loss.is_quadratic()) {
-            return Ok(totals.clone());
-        }
         let totals =
             weigh_rows(problems, requests, self.rows.iter_mut().map(|row| &mut row.curvature), network)?;
         self.weighings += 1;
         self.find_diagonal(network)?;
-        Ok(self.totals.insert(totals).clone())
+        Ok(totals)
     }
 
     fn part(

@@ -33,7 +33,9 @@ pub struct SparseSweeper<L, H: HessianOf<L>> {
     hessian: H,
     /// The groups that are arranged for sweeping.
     arranged: Vec<usize>,
-    /// Theirs, once sweeps have gone on for long enough to look for them.
+    /// Each response's total curvature, while the Hessian has that of the current step.
+    totals: Option<Vec<Lanes>>,
+    /// Those among the groups, once sweeps have gone on for long enough to look for them.
     nests: Option<Vec<Category>>,
     models: Models,
     focus: Focus<H::Part>,
@@ -54,12 +56,15 @@ impl<L: Loss, H: HessianOf<L>> Sweeper<L> for SparseSweeper<L, H> {
         if self.arranged != swept.subset.groups {
             self.arranged.clone_from(&swept.subset.groups);
             self.hessian.arrange(problems, &swept.subset);
-            self.nests = None;
+            self.totals = None;
         }
-        if !problems[0].loss.is_quadratic() {
-            self.nests = None;
-        }
-        let totals = self.hessian.take_curvatures(problems, requests, network)?;
+        let totals = match &mut self.totals {
+            Some(totals) if problems[0].loss.is_quadratic() => totals,
+            stale => {
+                self.nests = None;
+                stale.insert(self.hessian.take_curvatures(problems, requests, network)?)
+            }
+        };
         let whole = totals.iter().fold(Lanes::ZERO, |sum, &total| sum + total);
         let has_intercept = f64::from(problems[0].scaling.has_intercept);
         let shares: Vec<Lanes> = totals.iter().map(|&total| total / whole * has_intercept).collect();
@@ -81,8 +86,8 @@ impl<L: Loss, H: HessianOf<L>> Sweeper<L> for SparseSweeper<L, H> {
 
 impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
     pub fn new(hessian: H) -> Self {
-        let (arranged, nests, models, focus) = Default::default();
-        Self { hessian, arranged, nests, models, focus }
+        let (arranged, totals, nests, models, focus) = Default::default();
+        Self { hessian, arranged, totals, nests, models, focus }
     }
 
     /// There is no use in solving a model more exactly than it fits or than single precision allows, or on
