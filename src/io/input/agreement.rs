@@ -226,7 +226,7 @@ fn take_census(
         Ok(census.rows - before)
     };
     let rows = network.agree(sources.iter_mut().map(&mut count).collect())?;
-    Ok((rows, network.merge(census, Census::merge)?))
+    Ok((rows, network.merge(census.with_labels(labels), Census::merge)?))
 }
 
 /// Stops a pass as soon as it has seen more labels than any outcome allows.

@@ -19,6 +19,9 @@ pub struct ColumnCensus {
     pub least: f64,
     pub most: f64,
     pub labels: LabelCounts,
+    /// The rows of each of this agent's codes, until [`Census::with_labels`].
+    #[serde(skip)]
+    by_code: Vec<usize>,
 }
 
 /// Counts over the rows that are kept.
@@ -32,8 +35,8 @@ pub struct Census {
 
 impl Census {
     pub fn new(columns: usize) -> Self {
-        let column =
-            ColumnCensus { missing: 0, sum: 0.0, least: f64::MAX, most: f64::MIN, labels: BTreeMap::new() };
+        let (missing, sum, labels, by_code) = Default::default();
+        let column = ColumnCensus { missing, sum, least: f64::MAX, most: f64::MIN, labels, by_code };
         Self { rows: 0, roles: Default::default(), columns: vec![column; columns] }
     }
 
@@ -49,13 +52,27 @@ impl Census {
             let Some(column) = self.columns.get_mut(place) else { return };
             match labels.columns.get(place) {
                 _ if value.is_nan() => column.missing += 1,
-                Some(Some(dictionary)) => count(&mut column.labels, dictionary, value),
+                Some(Some(dictionary)) => {
+                    column.by_code.resize(dictionary.labels().len(), 0);
+                    column.by_code[value as usize] += 1;
+                }
                 _ => {
                     column.sum += value;
                     (column.least, column.most) = (column.least.min(value), column.most.max(value));
                 }
             }
         }
+    }
+
+    /// With the counts of the columns' codes under their labels, which other agents share.
+    pub fn with_labels(mut self, labels: &Dictionaries) -> Self {
+        for (column, dictionary) in self.columns.iter_mut().zip(&labels.columns) {
+            let counts = dictionary.iter().flat_map(Dictionary::labels).zip(&column.by_code);
+            for (label, &rows) in counts.filter(|&(_, &rows)| rows > 0) {
+                *column.labels.entry(label.clone()).or_default() += rows;
+            }
+        }
+        self
     }
 
     pub fn merge(mut self, other: Self) -> Self {

@@ -29,7 +29,15 @@ pub struct Spelling {
 }
 
 impl Spelling {
+    #[inline]
     pub fn read<'a>(&self, field: &'a [u8]) -> Cell<'a> {
+        match short_whole_number(field) {
+            Some(value) if self.missing.is_none() => Cell::Number(value),
+            _ => self.read_any(field),
+        }
+    }
+
+    fn read_any<'a>(&self, field: &'a [u8]) -> Cell<'a> {
         let Some(value) = number(field.trim_ascii(), self.decimal) else {
             return self.read_text(clean(field));
         };
@@ -77,7 +85,9 @@ pub fn clean(field: &[u8]) -> Cow<'_, str> {
     let is_padding = |character: char| {
         character.is_whitespace() || character.is_control() || "\u{feff}\u{200b}".contains(character)
     };
+    let is_bare = [field.first(), field.last()].into_iter().flatten().all(u8::is_ascii_graphic);
     match decode_mixed(field) {
+        Cow::Borrowed(text) if is_bare && text.is_ascii() => text.into(),
         Cow::Borrowed(text) if text.is_ascii() => text.trim_matches(is_padding).into(),
         text => text.trim_matches(is_padding).nfc().collect::<String>().into(),
     }
@@ -90,10 +100,20 @@ pub fn truth(text: &str) -> Option<bool> {
         .find_map(|(word, value)| text.eq_ignore_ascii_case(word).then_some(value))
 }
 
+/// Nothing but a few digits, as most cells of counts and indicators are.
+#[inline]
+fn short_whole_number(text: &[u8]) -> Option<f64> {
+    const MOST_DIGITS: usize = 9;
+    let append = |value: u32, byte: &u8| byte.is_ascii_digit().then(|| 10 * value + u32::from(byte - b'0'));
+    (1..=MOST_DIGITS).contains(&text.len()).then(|| text.iter().try_fold(0, append))?.map(f64::from)
+}
+
 /// A number with the decimal mark `decimal`, and perhaps marks between thousands.
 fn number(text: &[u8], decimal: u8) -> Option<f64> {
     // Words such as `inf` and `nan` are not numbers here.
-    if !text.last().is_some_and(|&last| last.is_ascii_digit() || last == decimal) {
+    if !text.last().is_some_and(|&last| last.is_ascii_digit() || last == decimal)
+        || text[0].is_ascii_alphabetic()
+    {
         return None;
     }
     if decimal == b'.'

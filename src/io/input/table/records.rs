@@ -13,7 +13,8 @@ pub struct Records {
     delimiter: u8,
     /// The line on which the current row starts.
     pub line: usize,
-    /// The fields, end to end.
+    /// If the row has quotes, its fields end to end. Otherwise they stay in the line, between their delimiters.
+    has_quotes: bool,
     bytes: Vec<u8>,
     ends: Vec<usize>,
     fields: usize,
@@ -30,6 +31,7 @@ impl Records {
             parser,
             delimiter,
             line: 0,
+            has_quotes: false,
             bytes: Vec::new(),
             ends: vec![0; 64],
             fields: 0,
@@ -42,11 +44,13 @@ impl Records {
     }
 
     /// Empty beyond the last field.
+    #[inline]
     pub fn field(&self, index: usize) -> &[u8] {
+        let (bytes, gap) = if self.has_quotes { (&self.bytes, 0) } else { (&self.lines.text, 1) };
         match index {
             _ if index >= self.fields => &[],
-            0 => &self.bytes[..self.ends[0]],
-            _ => &self.bytes[self.ends[index - 1]..self.ends[index]],
+            0 => &bytes[..self.ends[0]],
+            _ => &bytes[self.ends[index - 1] + gap..self.ends[index]],
         }
     }
 
@@ -59,11 +63,12 @@ impl Records {
     pub fn advance(&mut self) -> Result<bool> {
         while self.lines.advance()? {
             self.line = self.lines.number;
-            if self.delimiter == b' ' || memchr::memchr(b'"', &self.lines.text).is_some() {
+            self.has_quotes = memchr::memchr(b'"', &self.lines.text).is_some();
+            if self.delimiter == b' ' || self.has_quotes {
                 remove_leading_spaces(&mut self.lines.text, self.delimiter);
             }
             if !self.lines.text.is_empty() {
-                self.parse()?;
+                if self.has_quotes { self.parse() } else { self.split() }?;
                 if self.blank_width == Some(self.fields) || !self.is_blank_from(0) {
                     return Ok(true);
                 }
@@ -73,6 +78,30 @@ impl Records {
             }
         }
         Ok(false)
+    }
+
+    /// Finds the delimiters of a line without quotes, in a loop without a branch.
+    fn split(&mut self) -> Result<()> {
+        const PIECE: usize = 1024;
+        self.fields = 0;
+        for (first, piece) in (0..).step_by(PIECE).zip(self.lines.text.chunks(PIECE)) {
+            self.ends.resize(self.ends.len().max(self.fields + piece.len() + 1), 0);
+            let (ends, mut found) = (&mut self.ends[self.fields..], 0);
+            for (place, &byte) in (first..).zip(piece) {
+                ends[found] = place;
+                found += usize::from(byte == self.delimiter);
+            }
+            self.fields += found;
+            self.limit_fields(self.fields + 1)?;
+        }
+        self.ends[self.fields] = self.lines.text.len();
+        self.fields += 1;
+        Ok(())
+    }
+
+    fn limit_fields(&self, count: usize) -> Result<()> {
+        require!(count <= MOST_COLUMNS, "{}: more than {MOST_COLUMNS} columns, the limit", self.place());
+        Ok(())
     }
 
     /// Parses the current line, and more lines while a quote is open.
@@ -87,11 +116,7 @@ impl Records {
                 let (outcome, read, written, ended) =
                     self.parser.read_record(input, &mut self.bytes[length..], &mut self.ends[self.fields..]);
                 (input, length, self.fields) = (&input[read..], length + written, self.fields + ended);
-                require!(
-                    self.fields <= MOST_COLUMNS,
-                    "{}: more than {MOST_COLUMNS} columns, the limit",
-                    self.place()
-                );
+                self.limit_fields(self.fields)?;
                 match outcome {
                     ReadRecordResult::Record | ReadRecordResult::End => return Ok(()),
                     ReadRecordResult::OutputEndsFull => self.ends.resize(2 * self.ends.len(), 0),
