@@ -2,7 +2,7 @@
 //! number of ranks does not change them, and they take no memory.
 
 use super::family::Response;
-use super::settings::{Folds, Measure, Model};
+use super::settings::{Folds, Lambdas, Measure, Model};
 use crate::error::{Result, require};
 use crate::network::Network;
 
@@ -26,6 +26,15 @@ impl Model {
     /// The one whose path is reported, and under cross-validation one for each of so many `folds`.
     pub fn problems(&self, folds: usize) -> usize {
         if self.folds.as_ref().is_some_and(|kind| !kind.is_holdout()) { 1 + folds } else { 1 }
+    }
+
+    /// Pairs of a problem and a λ.
+    pub fn fits(&self, ranks: usize) -> usize {
+        let lambdas = match &self.lambdas {
+            Lambdas::Given(lambdas) => lambdas.len(),
+            Lambdas::Path { count, .. } => *count,
+        };
+        lambdas.saturating_mul(self.problems(self.fold_count(ranks)))
     }
 
     /// The fold that a problem does not train on.

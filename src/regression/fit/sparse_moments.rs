@@ -15,8 +15,10 @@ use crate::regression::plan::Plan;
 use crate::regression::scaling::{Scaling, pool_summaries};
 use crate::regression::settings::Model;
 
-/// Rows with more entries than this have too many pairs of them.
+/// Multiplying the pairs of a row's entries must cost little beside the fits: it may have so many entries, or
+/// so many for each fit.
 const MOST_ROW_ENTRIES: f64 = 32.0;
+const ROW_ENTRIES_PER_FIT: f64 = 0.2;
 
 /// Of all agents' rows.
 pub struct SparseFoldMoments {
@@ -31,7 +33,7 @@ impl SparseFoldMoments {
     pub fn of(shard: &Shard<'_>, model: &Model, most: usize, network: &mut Network) -> Result<Option<Self>> {
         let own: usize = (0..shard.columns).map(|column| shard.design.entries(column)).sum();
         let [entries, rows] = network.sum_scalars([own as f64, shard.rows() as f64])?;
-        if entries > MOST_ROW_ENTRIES * rows
+        if entries > MOST_ROW_ENTRIES.max(ROW_ENTRIES_PER_FIT * model.fits(network.size()) as f64) * rows
             || shard.offsets.is_some()
             || shard.has_far_more_pairs_than(0.5 * most as f64, network)?
         {

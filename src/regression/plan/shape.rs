@@ -49,10 +49,6 @@ fn square(side: f64) -> f64 {
 
 impl Shape {
     pub fn new(model: &Model, layout: &Layout, size: Size, folds: usize) -> Self {
-        let lambdas = match &model.lambdas {
-            Lambdas::Given(lambdas) => lambdas.len(),
-            Lambdas::Path { count, .. } => *count,
-        };
         let (rows, columns) = (size.shard_rows as f64, layout.columns() as f64);
         Self {
             rows,
@@ -60,7 +56,7 @@ impl Shape {
             responses: size.responses as f64,
             largest_group: (layout.largest_group() * size.responses) as f64,
             folds: folds as f64,
-            fits: lambdas as f64 * model.problems(folds) as f64,
+            fits: model.fits(size.ranks) as f64,
             is_shallow: matches!(model.lambdas, Lambdas::Path { ratio: Some(ratio), .. } if ratio > 0.02),
             is_sparse: SPARSE_RATIO * size.shard.entries as f64 <= rows * columns,
             has_classes: model.family.response() == Response::Classes,
