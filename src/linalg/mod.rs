@@ -25,8 +25,8 @@ mod threads;
 pub use anderson::Anderson;
 pub use dense::{Cholesky, Eigen, mirror_lower, multiply};
 pub use design::{
-    Array, Compressed, DenseColumns, Design, Footprint, GenotypeColumns, Streamed, estimate_pairs, joined,
-    load_design,
+    Array, Compressed, DenseColumns, Design, Footprint, GenotypeColumns, Repeats, Streamed, estimate_pairs,
+    joined, load_design,
 };
 pub use elementary::{exp, ln_1p};
 pub use entries::Entries;

@@ -200,6 +200,7 @@ impl<'s> Shard<'s> {
             timeline,
             weights,
             folds,
+            places: None,
             common_centers,
         };
         Ok((shard, Reading { sizes, events_were_shifted }))

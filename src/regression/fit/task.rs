@@ -58,6 +58,9 @@ impl<'a> Task<'a> {
         {
             (held, plan) = (Held::SparseMoments(moments), sparse);
         }
+        if let Held::Rows(shard) = &mut held {
+            shard.merge_equal_rows();
+        }
         Ok(Self {
             paths: Paths { model, algorithm, features, plan, layout, folds },
             held,

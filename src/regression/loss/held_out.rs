@@ -14,8 +14,9 @@ pub struct HeldOut<'a> {
     shard: &'a Shard<'a>,
     family: &'static dyn Family,
     measure: Measure,
-    /// Those that have weight.
+    /// Those that have weight in its fold, and those weights.
     rows: Vec<usize>,
+    weights: Vec<f64>,
     /// For the deviance of times of survival: those of all rows, and of the training rows, with their weights.
     risk_sets: Vec<(RiskSets<'a>, Vec<f64>)>,
 }
@@ -23,14 +24,14 @@ pub struct HeldOut<'a> {
 impl<'a> HeldOut<'a> {
     /// Collective.
     pub fn new(shard: &'a Shard<'a>, fold: usize, model: &Model, network: &mut Network) -> Result<Self> {
-        let is_tested = |&row: &usize| shard.folds[row] as usize == fold && shard.weights[row] > 0.0;
         let mut risk_sets = Vec::new();
         for held_out in [None, Some(fold)].into_iter().filter(|_| model.measure == Measure::Deviance) {
             let weights = shard.training_weights(held_out, 1.0);
             risk_sets.extend(shard.risk_sets(&weights, model.ties, network)?.map(|sets| (sets, weights)));
         }
-        let rows = (0..shard.rows()).filter(is_tested).collect();
-        Ok(Self { shard, family: model.family, measure: model.measure, rows, risk_sets })
+        let weights = shard.weights_of_folds(|own| f64::from(own == fold));
+        let (rows, weights) = weights.into_iter().enumerate().filter(|&(_, weight)| weight > 0.0).unzip();
+        Ok(Self { shard, family: model.family, measure: model.measure, rows, weights, risk_sets })
     }
 
     /// Collective: this agent's share of the measure times the weight of all held-out rows.
@@ -46,10 +47,9 @@ impl<'a> HeldOut<'a> {
         Ok(match self.measure {
             Measure::Deviance if !self.risk_sets.is_empty() => self.added_deviance(predictor, network)?,
             Measure::Deviance => {
-                let [response, weights, mut predictor] =
-                    [response, &self.shard.weights, predictor].map(|values| self.gather(values));
+                let [response, mut predictor] = [response, predictor].map(|values| self.gather(values));
                 family.deviance(
-                    Observations { response: &response, weights: &weights, risk_sets: None },
+                    Observations { response: &response, weights: &self.weights, risk_sets: None },
                     &mut predictor,
                 )
             }
@@ -78,15 +78,15 @@ impl<'a> HeldOut<'a> {
 
     /// The weighted sum of `error(responses, predictors)` over the rows.
     fn sum(&self, response: &[f64], predictor: &[f64], error: impl Fn(&[f64], &mut [f64]) -> f64) -> f64 {
-        let (Shard { responses, weights, .. }, rows) = (self.shard, self.shard.rows());
+        let (Shard { responses, .. }, rows) = (self.shard, self.shard.rows());
         let (mut own_response, mut own_predictor) = (vec![0.0; *responses], vec![0.0; *responses]);
-        let of_row = |&row: &usize| {
+        let of_row = |(&row, weight): (&usize, &f64)| {
             for k in 0..*responses {
                 (own_response[k], own_predictor[k]) = (response[k * rows + row], predictor[k * rows + row]);
             }
-            weights[row] * error(&own_response, &mut own_predictor)
+            weight * error(&own_response, &mut own_predictor)
         };
-        self.rows.iter().map(of_row).sum()
+        zip(&self.rows, &self.weights).map(of_row).sum()
     }
 
     /// Collective: what the held-out rows add to the deviance of the others, whose risk sets they join
@@ -105,20 +105,20 @@ impl<'a> HeldOut<'a> {
 
     /// Collective. Without a pair to compare it is ½.
     fn concordance(&self, predictor: &[f64], network: &mut Network) -> Result<f64> {
-        let Shard { response, weights, timeline, .. } = self.shard;
+        let Shard { response, timeline, .. } = self.shard;
         let strata =
             timeline.iter().flat_map(|timeline| &timeline.opens_stratum).scan(0, |stratum, &opens| {
                 *stratum += u32::from(opens);
                 Some(*stratum)
             });
         let strata: Vec<u32> = strata.collect();
-        let ranked = |&row: &usize| {
+        let ranked = |(&row, &weight): (&usize, &f64)| {
             let slot = timeline.as_ref().map(|timeline| timeline.slots[row]);
             let stratum = slot.map_or(Some(0), |slot| strata.get(slot as usize).copied())?;
             let level = 2 * slot.unwrap_or(0) + u32::from(response[row] == 0.0);
-            Some(Ranked { stratum, level, score: predictor[row], weight: weights[row] })
+            Some(Ranked { stratum, level, score: predictor[row], weight })
         };
-        let rows: Vec<Ranked> = self.rows.iter().filter_map(ranked).collect();
+        let rows: Vec<Ranked> = zip(&self.rows, &self.weights).filter_map(ranked).collect();
         let [ordered, all] = match timeline.as_ref().is_none_or(|timeline| timeline.is_shared) {
             true => ordered_pairs(&rows, network)?,
             false => network.sum_scalars(ordered_pairs(&rows, &mut Network::alone())?)?,

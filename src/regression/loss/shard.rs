@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::iter::zip;
 
 use crate::error::Result;
-use crate::linalg::{Design, estimate_pairs};
+use crate::linalg::{Design, Repeats, estimate_pairs};
 use crate::network::Network;
 use crate::regression::family::{RiskSets, Ties, Timeline};
 
@@ -20,15 +20,33 @@ pub struct Shard<'a> {
     /// In the same order, or none.
     pub offsets: Option<Vec<f64>>,
     pub timeline: Option<Timeline>,
+    /// Of each row that was read; and which row here stands for it, once equal ones are merged.
     pub weights: Vec<f64>,
     pub folds: Vec<u32>,
+    pub places: Option<Vec<u32>>,
     /// Those of the first problem that was made of it.
     pub common_centers: OnceCell<Vec<f64>>,
 }
 
 impl Shard<'_> {
     pub fn rows(&self) -> usize {
-        self.weights.len()
+        self.response.len() / self.responses
+    }
+
+    /// Local: keeps one of the rows that are equal in all but their weight and their fold, if most are such.
+    pub fn merge_equal_rows(&mut self) {
+        if self.is_streamed || self.timeline.is_some() {
+            return;
+        }
+        let (rows, beside) = (self.rows(), [&self.response].into_iter().chain(&self.offsets));
+        let vectors = Vec::from_iter(beside.flat_map(|values| values.chunks(rows.max(1))));
+        if let Some(repeats) = Repeats::find(&*self.design, (rows, self.columns), &vectors) {
+            [&mut self.response]
+                .into_iter()
+                .chain(&mut self.offsets)
+                .for_each(|own| *own = repeats.gather(own));
+            (self.design, self.places) = (repeats.design, Some(repeats.kinds));
+        }
     }
 
     /// Collective: whether a sample shows that the pairs of columns that share a row need not be counted.
@@ -41,8 +59,16 @@ impl Shard<'_> {
 
     /// The weights times `scale`, with zero on the rows of a fold.
     pub fn training_weights(&self, held_out: Option<usize>, scale: f64) -> Vec<f64> {
-        let weight = |(weight, &fold)| if Some(fold as usize) == held_out { 0.0 } else { scale * weight };
-        zip(&self.weights, &self.folds).map(weight).collect()
+        self.weights_of_folds(|fold| if Some(fold) == held_out { 0.0 } else { scale })
+    }
+
+    /// The weights, each times the `factor` of its fold.
+    pub fn weights_of_folds(&self, factor: impl Fn(usize) -> f64) -> Vec<f64> {
+        let weights = zip(&self.weights, &self.folds).map(|(weight, &fold)| factor(fold as usize) * weight);
+        let Some(places) = &self.places else { return weights.collect() };
+        let mut merged = vec![0.0; self.rows()];
+        zip(places, weights).for_each(|(&place, weight)| merged[place as usize] += weight);
+        merged
     }
 
     /// Collective: those of the rows with these `weights`, if the response is a time of survival.

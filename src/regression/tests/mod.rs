@@ -2,6 +2,7 @@
 
 mod curvature;
 mod properties;
+mod repeats;
 mod rounding;
 mod sparse;
 mod table;
