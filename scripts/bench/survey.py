@@ -78,6 +78,26 @@ MORE_TABLES = [
     Table("modeldata", "cells", "class", "PS", dropped="case"),
     Table("dslabs", "trump_tweets", "source", "Twitter for Android", text="text"),
 ]
+FURTHER_TABLES = [
+    Table("causaldata", "scorecard", "earnings_med", codes="year", dropped="unitid"),
+    Table("fpp3", "us_employment", "Employed"),
+    Table(
+        "openintro",
+        "loans_full_schema",
+        "interest_rate",
+        dropped="annual_income_joint debt_to_income_joint months_since_last_delinq months_since_90d_late",
+    ),
+    Table("sandwich", "InstInnovation", "cites"),
+    Table("wooldridge", "census2000", "lweekinc", codes="puma"),
+    Table("causaldata", "mortgages", "home_ownership", 1, codes="qob"),
+    Table("COUNT", "rwm5yr", "hospvis", 0, codes="id year"),
+    Table("modeldata", "hepatic_injury_qsar", "class", "none"),
+    Table("openintro", "seattlepets", "species", "Cat", dropped="license_number animal_name"),
+    Table("openintro", "labor_market_discrimination", "call", 1),
+    Table("openintro", "nycflights", "origin", "JFK", codes="flight month hour"),
+    Table("ratdat", "complete", "sex", "F", codes="plot_id year month", dropped="record_id"),
+    Table("stevedata", "wvs_justifbribe", "f117", 1, codes="s002 s020", dropped="uid s003"),
+]
 
 
 def survey(tables: list[Table], bench: Bench) -> Iterator[Row]:
@@ -90,4 +110,5 @@ def survey(tables: list[Table], bench: Bench) -> Iterator[Row]:
 WORKLOADS: dict[str, Workload] = {
     "survey": partial(survey, TABLES),
     "more-survey": partial(survey, MORE_TABLES),
+    "further-survey": partial(survey, FURTHER_TABLES),
 }
