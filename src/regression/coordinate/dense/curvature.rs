@@ -4,7 +4,7 @@
 
 use super::block::Block;
 use super::coarse::Coarse;
-use super::working_set::Sizes;
+use super::sizes::Sizes;
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;

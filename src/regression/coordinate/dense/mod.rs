@@ -8,9 +8,11 @@ mod layers;
 mod polish;
 mod preconditioner;
 mod row_sweeps;
+mod sizes;
 mod steps;
 mod working_set;
 
 pub use row_sweeps::sweep_rows;
+pub use sizes::Sizes;
 pub use steps::{GramMinimizer, prepare_sets, take_steps};
-pub use working_set::{Sizes, WorkingSet};
+pub use working_set::WorkingSet;

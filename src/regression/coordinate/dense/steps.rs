@@ -6,7 +6,8 @@
 use std::iter::zip;
 
 use super::block::Effort;
-use super::working_set::{Sizes, WorkingSet};
+use super::sizes::Sizes;
+use super::working_set::WorkingSet;
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::{Minimizer, Preference, Request};
