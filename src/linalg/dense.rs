@@ -112,34 +112,42 @@ impl Cholesky {
     /// The factor of the matrix's rows and columns `kept`, which increase, followed by more of them.
     /// `border` has the new columns of the new matrix.
     pub fn updated(self, kept: &[usize], border: Mat<f64>) -> Option<Self> {
-        let (old, size, count) = (self.lower, border.nrows(), kept.len());
-        let mut lower = Mat::zeros(size, size);
-        for (j, &column) in kept.iter().enumerate() {
-            let source = old.col_as_slice(column);
-            lower.col_as_slice_mut(j)[j..]
-                .iter_mut()
-                .zip(&kept[j..])
-                .for_each(|(entry, &row)| *entry = source[row]);
+        let (size, count) = (border.nrows(), kept.len());
+        let mut lower = self.without_others(kept)?.lower;
+        if size > lower.col_stride() as usize {
+            lower.reserve(size + size / 4, size + size / 4);
         }
-        let (mut top, _, mut side, mut corner) = lower.as_mut().split_at_mut(count, count);
-        let dropped: Vec<usize> =
-            (0..old.ncols()).filter(|column| kept.binary_search(column).is_err()).collect();
-        if let Some(&first) = dropped.first() {
-            let rest = &kept[first..];
-            let below =
-                |i: usize, k: usize| if rest[i] > dropped[k] { old[(rest[i], dropped[k])] } else { 0.0 };
-            let (mut columns, mut ones) =
-                (Mat::from_fn(rest.len(), dropped.len(), below), vec![1.0; dropped.len()]);
-            let changed = top.as_mut().submatrix_mut(first, first, rest.len(), rest.len());
-            let ones = ColMut::from_slice_mut(&mut ones).as_diagonal_mut();
-            llt::update::rank_r_update_clobber(changed, columns.as_mut(), ones).ok()?;
-        }
+        lower.resize_with(size, size, |_, _| 0.0);
+        let (top, _, mut side, mut corner) = lower.as_mut().split_at_mut(count, count);
         let (mut solved, mut remainder) =
             (border.subrows(0, count).to_owned(), Mat::zeros(size - count, size - count));
         triangular_solve::solve_lower_triangular_in_place(top.as_ref(), solved.as_mut(), Par::Seq);
         side.copy_from(solved.transpose());
         multiply(remainder.as_mut(), solved.transpose(), solved.as_ref());
         corner.copy_from(Self::new(border.subrows(count, size - count) - remainder)?.lower);
+        Some(Self { lower })
+    }
+
+    /// The factor of the matrix's rows and columns `kept`, in the same memory.
+    fn without_others(self, kept: &[usize]) -> Option<Self> {
+        let mut lower = self.lower;
+        let dropped = Vec::from_iter((0..lower.ncols()).filter(|column| kept.binary_search(column).is_err()));
+        let Some(&first) = dropped.first() else { return Some(Self { lower }) };
+        let rest = &kept[first..];
+        let below =
+            |i: usize, k: usize| if rest[i] > dropped[k] { lower[(rest[i], dropped[k])] } else { 0.0 };
+        let (mut columns, mut ones) =
+            (Mat::from_fn(rest.len(), dropped.len(), below), vec![1.0; dropped.len()]);
+        let mut moved = Vec::with_capacity(rest.len());
+        for (j, &column) in kept.iter().enumerate() {
+            let (source, top) = (lower.col_as_slice(column), j.max(first));
+            moved.clear();
+            moved.extend(kept[top..].iter().map(|&row| source[row]));
+            lower.col_as_slice_mut(j)[top..kept.len()].copy_from_slice(&moved);
+        }
+        lower.truncate(kept.len(), kept.len());
+        let (changed, ones) = (lower.get_mut(first.., first..), ColMut::from_slice_mut(&mut ones));
+        llt::update::rank_r_update_clobber(changed, columns.as_mut(), ones.as_diagonal_mut()).ok()?;
         Some(Self { lower })
     }
 

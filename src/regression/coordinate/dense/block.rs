@@ -94,9 +94,7 @@ impl Block {
                 zip(entries, &self.pool_sums).for_each(|(entry, other)| *entry -= dot(own, other));
             }
         }
-        if size > self.stride {
-            self.rebuild(&Vec::from_iter(0..known), size + size / 4);
-        }
+        self.make_room(size);
         for (column, entries) in (known..size).zip(added.chunks(size)) {
             self.gram[column * self.stride..][..size].copy_from_slice(entries);
             (0..known).for_each(|row| self.gram[row * self.stride + column] = entries[row]);
@@ -143,18 +141,27 @@ impl Block {
         let mut groups = self.subset.groups.iter();
         self.steps.retain(|_| groups.next().is_some_and(|&group| is_kept[group]));
         self.pool_sums = columns.iter().filter_map(|&column| self.pool_sums.get(column).copied()).collect();
-        self.rebuild(&columns, self.stride);
+        for (j, &column) in columns.iter().enumerate() {
+            for (i, &row) in columns.iter().enumerate() {
+                self.gram[j * self.stride + i] = self.gram[column * self.stride + row];
+            }
+        }
+        self.known = columns.len();
         (self.penalty, self.subset) = (whole.restricted(&subset), subset);
     }
 
-    /// Moves the rows and columns `kept` to a new matrix with room for `stride` of them.
-    fn rebuild(&mut self, kept: &[usize], stride: usize) {
-        let mut gram = vec![0.0; stride * stride];
-        for (&column, entries) in kept.iter().zip(gram.chunks_mut(stride)) {
-            let source = self.column(column);
-            entries.iter_mut().zip(kept).for_each(|(entry, &row)| *entry = source[row]);
+    /// Makes room for so many rows and columns, in the same memory if it can grow.
+    fn make_room(&mut self, size: usize) {
+        let Self { gram, stride, known, .. } = self;
+        let old = *stride;
+        if size > old {
+            *stride = size + size / 4;
+            gram.reserve_exact(*stride * *stride - gram.len());
         }
-        (self.gram, self.stride, self.known) = (gram, stride, kept.len());
+        gram.resize(size * *stride, 0.0);
+        if size > old {
+            (0..*known).rev().for_each(|j| gram.copy_within(j * old..j * old + *known, j * *stride));
+        }
     }
 
     /// Minimises over each group in turn, and returns the length of the longest step, measured as
