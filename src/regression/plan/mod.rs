@@ -17,7 +17,7 @@ use crate::linalg::Footprint;
 /// The program, MPI and HDF5 before they hold any data.
 const PROGRAM_BYTES: f64 = 35e6;
 /// Moments may take this much even where the rows would take less.
-const MOMENT_BYTES: u64 = 1 << 29;
+const MOMENT_BYTES: u64 = 750_000_000;
 /// Folds that are solved side by side may add this much, or as much as the shard takes.
 const COHORT_BYTES: f64 = 150e6;
 /// Of a budget that the shard exceeds: the share of what is left that the solver may fill, and the share of

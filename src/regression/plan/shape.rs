@@ -164,7 +164,8 @@ impl Shape {
         let width = self.columns + self.responses;
         let accumulators = self.folds * Accumulator::bytes(width as usize) as f64 + 0.5 * square(width);
         let solver = match method {
-            Method::Coordinate => 2.0 * square(self.columns),
+            // The working set's Gram matrix and its factor, with their room to grow.
+            Method::Coordinate => (if self.is_shallow { 2.0 } else { 4.0 }) * square(self.columns),
             Method::Consensus { penalty: Some(_), .. } => 5.0 * square(self.coefficients()),
             Method::Consensus { penalty: None, .. } => square(self.columns) + self.learnt_bytes(),
         };
