@@ -72,8 +72,8 @@ pub struct Tile<'a, T, const C: usize, const V: usize> {
     pub columns: [&'a [T]; C],
     pub centers: [f64; C],
     pub vectors: [&'a [f64]; V],
-    /// The next tile's columns, if they are too short for the processor to learn to fetch them itself.
-    pub upcoming: Option<[&'a [T]; C]>,
+    /// What is fetched meanwhile.
+    pub upcoming: [&'a [T]; C],
 }
 
 impl<T: Stored, const C: usize, const V: usize> pulp::WithSimd for Tile<'_, T, C, V> {
@@ -83,17 +83,12 @@ impl<T: Stored, const C: usize, const V: usize> pulp::WithSimd for Tile<'_, T, C
     fn with_simd<S: pulp::Simd>(self, simd: S) -> Self::Output {
         let Self { columns, centers, vectors, upcoming } = self;
         let lines = vectors[0].len() / LINE;
-        let (column_lines, vector_lines) = (
-            columns.map(|column| &column.as_chunks::<LINE>().0[..lines]),
-            vectors.map(|vector| &vector.as_chunks::<LINE>().0[..lines]),
-        );
+        let (column_lines, vector_lines) = (first_lines(columns, lines), first_lines(vectors, lines));
         let mut sums = [[simd.splat_f64s(0.0); V]; C];
         for line in 0..lines {
             let mut values = [[0.0; LINE]; C];
             for c in 0..C {
-                if let Some(upcoming) = upcoming {
-                    prefetch(upcoming[c].as_ptr().wrapping_add(line * LINE));
-                }
+                prefetch(upcoming[c].as_ptr().wrapping_add(line * LINE));
                 values[c] = T::raise(&column_lines[c][line]);
             }
             // In any other order, the compiler holds the vectors in the registers that the sums need.
@@ -125,7 +120,17 @@ impl<T: Stored, const C: usize, const V: usize> pulp::WithSimd for Tile<'_, T, C
     }
 }
 
-/// The same with up to eight vectors that lie side by side, in one line for each row. It loads less for each
+/// Unlike `map`, this loop shows the compiler their length, so that a kernel needs no check of an index.
+#[inline(always)]
+fn first_lines<T, const N: usize>(slices: [&[T]; N], count: usize) -> [&[[T; LINE]]; N] {
+    let mut lines = [&[][..]; N];
+    for k in 0..N {
+        lines[k] = &slices[k].as_chunks::<LINE>().0[..count];
+    }
+    lines
+}
+
+/// A [`Tile`] with up to eight vectors that lie side by side, in one line for each row. It loads less for each
 /// product, so that a pass over columns in double precision keeps up with the memory.
 pub struct BundleTile<'a, T, const C: usize> {
     pub columns: [&'a [T]; C],
@@ -249,8 +254,7 @@ fn add_four<T: Stored>(terms: &[Term<'_, T>; 4], upcoming: &[Term<'_, T>; 4], to
         #[inline(always)]
         || {
             let (terms, upcoming) = (*terms, *upcoming);
-            let lines_of = |k: usize| &terms[k].column.as_chunks::<LINE>().0[..count];
-            let columns = [lines_of(0), lines_of(1), lines_of(2), lines_of(3)];
+            let columns = first_lines(terms.map(|term| term.column), count);
             for (index, line) in lines.iter_mut().enumerate() {
                 let mut sum = Lanes(*line);
                 for k in 0..4 {

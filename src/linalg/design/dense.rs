@@ -32,6 +32,7 @@ const LEAST_ROUGH: usize = 128;
 /// Columns this long are read as streams, this many at a time.
 const LONG_ROWS: usize = 256;
 const STREAMS: usize = 4;
+const BYTES_AHEAD: usize = 1024;
 
 /// `S` holds the values, or borrows them.
 pub struct DenseColumns<T, S = Vec<T>> {
@@ -130,11 +131,12 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
         for (first, vector) in (0..).step_by(STREAM_ROWS).zip(vector.chunks(STREAM_ROWS)) {
             for step in 0..part {
                 let chosen = from_fn(|stream| columns[(stream * part + step).min(columns.len() - 1)]);
+                let values = chosen.map(|column| &self.column(column)[first..][..vector.len()]);
                 let sums = pulp::Arch::new().dispatch(Tile::<T, STREAMS, 1> {
-                    columns: chosen.map(|column| &self.column(column)[first..][..vector.len()]),
+                    columns: values,
                     centers: chosen.map(|column| T::pivot(centers[column])),
                     vectors: [vector],
-                    upcoming: None,
+                    upcoming: values.map(|values| &values[values.len().min(BYTES_AHEAD / size_of::<T>())..]),
                 });
                 let products = products[step..].iter_mut().step_by(part);
                 products.zip(sums).for_each(|(product, [sum])| *product += sum);
@@ -166,7 +168,7 @@ impl<T: Stored, S: Deref<Target = [T]>> DenseColumns<T, S> {
                         columns: values(first),
                         centers,
                         vectors,
-                        upcoming: Some(values(first + C)),
+                        upcoming: values(first + C),
                     });
                     for (sums, products) in sums.iter().zip(products.chunks_mut(width)) {
                         products[index * V..].iter_mut().zip(sums).for_each(|(product, sum)| *product += sum);
