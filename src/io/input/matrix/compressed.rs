@@ -53,13 +53,13 @@ impl Compressed {
         Ok(end.saturating_sub(start))
     }
 
-    /// Shows `visit` the lane, index and value of every entry in `lanes`, in stored order.
-    /// The value is 0 unless values are asked for.
+    /// Shows `visit` the entries of `lanes` in stored order, in runs: the lane of each, its indices, and its values
+    /// if those are asked for.
     pub fn walk(
         &mut self,
         lanes: Range<usize>,
         with_values: bool,
-        mut visit: impl FnMut(usize, usize, f64),
+        mut visit: impl FnMut(usize, &[f64], &[f64]),
     ) -> Result<()> {
         for first_lane in lanes.clone().step_by(LANES_AT_A_TIME) {
             let starts = self.starts(first_lane..lanes.end.min(first_lane + LANES_AT_A_TIME))?;
@@ -68,11 +68,17 @@ impl Compressed {
                 let indices = self.indices.numbers(piece.clone())?;
                 require_within(&self.label, self.shape, 1 - self.axis, indices)?;
                 let values = if with_values { self.values.numbers(piece.clone())? } else { &[] };
-                for (offset, &index) in indices.iter().enumerate() {
-                    while starts[lane + 1] <= piece.start + offset {
+                let mut run = 0..0;
+                while run.end < indices.len() {
+                    while starts[lane + 1] <= piece.start + run.end {
                         lane += 1;
                     }
-                    visit(first_lane + lane, index as usize, values.get(offset).copied().unwrap_or(0.0));
+                    run = run.end..indices.len().min(starts[lane + 1] - piece.start);
+                    visit(
+                        first_lane + lane,
+                        &indices[run.clone()],
+                        values.get(run.clone()).unwrap_or_default(),
+                    );
                 }
             }
         }
@@ -137,7 +143,11 @@ fn require_pairs(label: &str, indices: &Vector, values: &Vector) -> Result<()> {
 }
 
 fn require_within(label: &str, shape: [usize; 2], axis: usize, indices: &[f64]) -> Result<()> {
-    match indices.iter().find(|index| !(0.0..shape[axis] as f64).contains(*index)) {
+    let end = shape[axis] as f64;
+    let is_within = |index: f64| (index >= 0.0) & (index < end);
+    // This loop has no branch, unlike the search.
+    let are_within = indices.iter().fold(true, |all, &index| all & is_within(index));
+    match indices.iter().take_while(|_| !are_within).find(|&&index| !is_within(index)) {
         Some(index) => {
             Err(bad_input!("{label} is damaged: it has the index {index}, but the shape {shape:?}"))
         }

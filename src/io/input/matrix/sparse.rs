@@ -35,8 +35,11 @@ impl Entries {
         match self {
             Self::Compressed(entries) => {
                 let axis = entries.axis;
-                entries.walk(0..shape[axis], with_values, |lane, index, value| {
-                    visit(if axis == 0 { [lane, index] } else { [index, lane] }, value)
+                entries.walk(0..shape[axis], with_values, |lane, indices, values| {
+                    for (k, &index) in indices.iter().enumerate() {
+                        let place = if axis == 0 { [lane, index as usize] } else { [index as usize, lane] };
+                        visit(place, values.get(k).copied().unwrap_or(0.0));
+                    }
                 })
             }
             Self::Coordinates(entries) => entries.walk(visit),
@@ -132,10 +135,10 @@ fn read_in_order(
             x.end_sparse_row(scratch);
         }
     };
-    stored.walk(rest.start..rest.start + rows, true, |row, column, value| {
+    stored.walk(rest.start..rest.start + rows, true, |row, columns, values| {
         end_rows_before(row, x);
-        x.columns.push(column as u32);
-        x.values.push(value);
+        x.columns.extend(columns.iter().map(|&column| column as u32));
+        x.values.extend_from_slice(values);
     })?;
     end_rows_before(rest.start + rows, x);
     Ok(rows)
