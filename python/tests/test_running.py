@@ -51,8 +51,10 @@ def test_other_threads_run_meanwhile_and_a_callback_can_cancel():
 
 @pytest.mark.parametrize("rows", [300, 3000])
 def test_ctrl_c_stops_a_fit_that_shows_a_bar_and_leaves_python_usable(rows):
+    # A background job of a shell inherits an ignored SIGINT.
     script = (
-        "import dlasso, test_running\n"
+        "import signal, dlasso, test_running\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         f"try: test_running.long_fit({rows}, progress=True)\n"
         "except KeyboardInterrupt: print(dlasso.fit([[0], [1]], [0, 1]).converged)"
     )
