@@ -106,6 +106,10 @@ impl Transport for Relay {
         self.change(values, move |transport, values| transport.all_reduce(values, reduction))
     }
 
+    fn sum_singles(&mut self, words: &mut [f64]) -> io::Result<()> {
+        self.change(words, |transport, words| transport.sum_singles(words))
+    }
+
     fn broadcast(&mut self, values: &mut [f64]) -> io::Result<()> {
         self.change(values, |transport, values| transport.broadcast(values))
     }

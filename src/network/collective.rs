@@ -4,7 +4,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::transport::{Reduction, receive_exactly};
+use super::transport::{Reduction, add_singles, receive_exactly};
 use super::{Collectives, Network, broken, wire};
 use crate::error::{Error, Result};
 
@@ -70,35 +70,14 @@ impl Network {
 
     /// As [`Self::sum`], for `words` that each hold two single-precision values.
     pub fn sum_singles(&mut self, words: &mut [f64]) -> Result<()> {
-        let add = |total: &mut [f64], part: &[f64]| {
-            let (total, part): (&mut [f32], &[f32]) =
-                (bytemuck::cast_slice_mut(total), bytemuck::cast_slice(part));
-            total.iter_mut().zip(part).for_each(|(total, part)| *total += part);
-        };
         if !self.begin_round() {
             return Ok(());
         }
         if self.collectives == Collectives::Tree {
-            return self.reduce_on_tree(words, add);
+            return self.reduce_on_tree(words, add_singles);
         }
-        // Recursive doubling among a power of two of the ranks, to which the others hand their terms.
-        let (rank, paired) = (self.rank, 1 << self.size().ilog2());
-        if rank >= paired {
-            self.send(rank - paired, words)?;
-            words.copy_from_slice(self.receive_exactly(rank - paired, words.len())?);
-            return Ok(());
-        }
-        let guest = Some(rank + paired).filter(|&guest| guest < self.size());
-        if let Some(guest) = guest {
-            add(words, self.receive_exactly(guest, words.len())?);
-        }
-        self.inbox.resize_with(self.inbox.len().max(1), Vec::new);
-        for partner in (0..paired.ilog2()).map(|bit| [rank ^ (1 << bit)]) {
-            self.count_sent(words.len());
-            self.transport.exchange(&partner, &|_| words, &partner, &mut self.inbox[..1]).map_err(broken)?;
-            add(words, &self.inbox[0]);
-        }
-        guest.map_or(Ok(()), |guest| self.send(guest, words))
+        self.count_sent(words.len());
+        self.transport.sum_singles(words).map_err(broken)
     }
 
     /// Replaces `values` by their largest over all ranks.

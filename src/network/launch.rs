@@ -4,6 +4,7 @@ use std::io::IsTerminal;
 use std::os::unix::process::{CommandExt, parent_id};
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use mpi::Threading;
@@ -15,6 +16,7 @@ use mpi::traits::*;
 
 use super::Network;
 use super::mpi_transport::MpiTransport;
+use super::shared_memory::SharedMemory;
 use crate::error::{Error, bad_input};
 
 /// Variables that launchers set for the processes they start.
@@ -60,6 +62,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 pub struct Job {
     /// Apart from the world, so that a rank can meet the others here whatever they are doing.
     exit: SimpleCommunicator,
+    shared_memory: Rc<SharedMemory>,
     /// `None` if the program around this library has initialised MPI, and so will finalise it.
     _universe: Option<Universe>,
 }
@@ -74,7 +77,8 @@ impl Job {
         }
         assert!(!mpi::is_finalized(), "MPI cannot start again once it has been finalised");
         let universe = mpi::initialize_with_threading(Threading::Funneled).map(|(universe, _)| universe);
-        let job = Self { exit: SimpleCommunicator::world().duplicate(), _universe: universe };
+        let exit = SimpleCommunicator::world().duplicate();
+        let job = Self { exit, shared_memory: Rc::default(), _universe: universe };
         job.connect_to_root();
         Some(job)
     }
@@ -91,9 +95,10 @@ impl Job {
         root.gather_varcount_into_root(&0u8, &mut PartitionMut::new(&mut bytes[..], counts, places));
     }
 
+    /// It must not outlive the job.
     pub fn network(&self) -> Network {
-        let world = SimpleCommunicator::world().duplicate();
-        Network::over(Box::new(MpiTransport::new(world, self.must_yield())))
+        let transport = MpiTransport::new(SimpleCommunicator::world().duplicate(), self.must_yield());
+        Network::over(Box::new(transport.sharing(self.shared_memory.clone())))
     }
 
     /// Collective: whether any node has more ranks than cores. Open MPI sees to that itself, but
@@ -130,6 +135,8 @@ impl Job {
 /// begun. It cannot get through while the others are outside MPI, so all leave it first.
 impl Drop for Job {
     fn drop(&mut self) {
+        // SAFETY: its network ends with the job.
+        unsafe { self.shared_memory.free() };
         if is_mpich() {
             SimpleCommunicator::world().barrier();
             std::thread::sleep(Duration::from_millis(50));

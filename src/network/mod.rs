@@ -12,6 +12,8 @@ mod mixing;
 mod mpi_transport;
 #[cfg(feature = "program")]
 mod node;
+#[cfg(feature = "mpi")]
+mod shared_memory;
 #[cfg(feature = "program")]
 pub mod shortcut;
 #[cfg(all(feature = "program", target_os = "linux"))]

@@ -1,19 +1,22 @@
 //! The transport over MPI. Counts in MPI are 32-bit, so every buffer travels in pieces.
 
 use std::io;
+use std::rc::Rc;
 
 use mpi::collective::SystemOperation;
 use mpi::request::{LocalScope, Request, Scope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 
-use super::transport::{DEFAULT_PIECE_SIZE, Reduction, Transport};
+use super::shared_memory::SharedMemory;
+use super::transport::{DEFAULT_PIECE_SIZE, Reduction, Transport, add_singles, sum_singles_in_pairs};
 
 pub struct MpiTransport {
     communicator: SimpleCommunicator,
     /// Whether a rank that waits gives up its core. It is the same on all ranks.
     yields: bool,
     piece_size: usize,
+    shared_memory: Option<Rc<SharedMemory>>,
     scratch: Vec<f64>,
     /// Always empty: only its room is kept from one exchange to the next.
     sends: Vec<Request<'static, [f64], &'static LocalScope<'static>>>,
@@ -21,7 +24,23 @@ pub struct MpiTransport {
 
 impl MpiTransport {
     pub fn new(communicator: SimpleCommunicator, yields: bool) -> Self {
-        Self { communicator, yields, piece_size: DEFAULT_PIECE_SIZE, scratch: Vec::new(), sends: Vec::new() }
+        let (shared_memory, scratch, sends) = Default::default();
+        Self { communicator, yields, piece_size: DEFAULT_PIECE_SIZE, shared_memory, scratch, sends }
+    }
+
+    /// For a communicator of all the world's ranks.
+    pub(super) fn sharing(self, memory: Rc<SharedMemory>) -> Self {
+        Self { shared_memory: Some(memory), ..self }
+    }
+
+    /// Collective: returns whether `words` have been combined, which is not possible or not worthwhile for all.
+    fn reduce_in_shared_memory(&self, words: &mut [f64], combine: impl Fn(&mut [f64], &[f64])) -> bool {
+        let barrier = || match self.yields {
+            true => finish(self.communicator.immediate_barrier()),
+            false => self.communicator.barrier(),
+        };
+        let slots = self.shared_memory.as_ref().and_then(|memory| memory.slots_for(words.len()));
+        slots.map(|slots| slots.reduce(words, combine, barrier)).is_some()
     }
 
     /// A message ends with its first piece that is not full, which may be empty.
@@ -80,6 +99,9 @@ impl Transport for MpiTransport {
     }
 
     fn all_reduce(&mut self, values: &mut [f64], reduction: Reduction) -> io::Result<()> {
+        if self.reduce_in_shared_memory(values, |total, part| reduction.combine(total, part)) {
+            return Ok(());
+        }
         let operation = match reduction {
             Reduction::Sum => SystemOperation::sum(),
             Reduction::Max => SystemOperation::max(),
@@ -97,6 +119,14 @@ impl Transport for MpiTransport {
             }
         }
         Ok(())
+    }
+
+    fn sum_singles(&mut self, words: &mut [f64]) -> io::Result<()> {
+        if self.reduce_in_shared_memory(words, add_singles) {
+            return Ok(());
+        }
+        let mut message = std::mem::take(&mut self.scratch);
+        sum_singles_in_pairs(self, words, &mut message).map(|()| self.scratch = message)
     }
 
     fn broadcast(&mut self, values: &mut [f64]) -> io::Result<()> {
@@ -131,7 +161,7 @@ fn poll<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
     }
 }
 
-fn finish<'a, S: Scope<'a>>(mut request: Request<'a, [f64], S>) {
+fn finish<'a, T: ?Sized, S: Scope<'a>>(mut request: Request<'a, T, S>) {
     while let Err(pending) = request.test() {
         request = pending;
         std::thread::yield_now();

@@ -1,6 +1,9 @@
 //! What a network needs from the layer that moves its messages.
 
 use std::io;
+use std::iter::zip;
+
+use crate::linalg::vectorized;
 
 /// 8 MB: large enough to hide latency, small enough that MPI's own buffers stay small.
 pub const DEFAULT_PIECE_SIZE: usize = 1 << 20;
@@ -16,13 +19,23 @@ pub enum Reduction {
 
 impl Reduction {
     pub(super) fn combine(self, total: &mut [f64], part: &[f64]) {
-        for (total, &part) in total.iter_mut().zip(part) {
-            *total = match self {
-                Self::Sum => *total + part,
-                Self::Max => total.max(part),
-            };
-        }
+        vectorized(
+            #[inline(always)]
+            || match self {
+                Self::Sum => zip(total, part).for_each(|(total, part)| *total += part),
+                Self::Max => zip(total, part).for_each(|(total, &part)| *total = total.max(part)),
+            },
+        );
     }
+}
+
+/// total ← total + part, for words that each hold two single-precision values.
+pub(super) fn add_singles(total: &mut [f64], part: &[f64]) {
+    let (total, part): (&mut [f32], &[f32]) = (bytemuck::cast_slice_mut(total), bytemuck::cast_slice(part));
+    vectorized(
+        #[inline(always)]
+        || zip(total, part).for_each(|(total, part)| *total += part),
+    );
 }
 
 /// One agent's means of sending messages to the others: MPI, channels, or anything else.
@@ -65,6 +78,12 @@ pub trait Transport {
         self.broadcast(values)
     }
 
+    /// As [`all_reduce`](Self::all_reduce), for the sum of `words` that each hold two single-precision values.
+    /// By default agents exchange them in pairs.
+    fn sum_singles(&mut self, words: &mut [f64]) -> io::Result<()> {
+        sum_singles_in_pairs(self, words, &mut Vec::new())
+    }
+
     /// Replaces `values` by those of agent 0. All agents call it together.
     fn broadcast(&mut self, values: &mut [f64]) -> io::Result<()> {
         if self.rank() == 0 {
@@ -79,6 +98,32 @@ pub trait Transport {
 
     /// A hint, the same on all agents: hand the underlying library at most this many words at a time.
     fn set_piece_size(&mut self, _words: usize) {}
+}
+
+/// Recursive doubling among a power of two of the agents, to which the others hand their terms. `message` is
+/// scratch space.
+pub(super) fn sum_singles_in_pairs(
+    transport: &mut (impl Transport + ?Sized),
+    words: &mut [f64],
+    message: &mut Vec<f64>,
+) -> io::Result<()> {
+    let (rank, paired) = (transport.rank(), 1 << transport.size().ilog2());
+    if rank >= paired {
+        transport.exchange(&[rank - paired], &|_| words, &[], &mut [])?;
+        receive_exactly(transport, rank - paired, words.len(), message)?;
+        words.copy_from_slice(message);
+        return Ok(());
+    }
+    let guest = Some(rank + paired).filter(|&guest| guest < transport.size());
+    if let Some(guest) = guest {
+        receive_exactly(transport, guest, words.len(), message)?;
+        add_singles(words, message);
+    }
+    for partner in (0..paired.ilog2()).map(|bit| [rank ^ (1 << bit)]) {
+        transport.exchange(&partner, &|_| words, &partner, std::slice::from_mut(message))?;
+        add_singles(words, message);
+    }
+    transport.exchange(guest.as_slice(), &|_| words, &[], &mut [])
 }
 
 /// Receives a message whose length is known.
