@@ -25,9 +25,19 @@ pub fn prefetch<T>(_address: *const T) {
 /// a'b.
 #[inline]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    sum_over_pairs(a, b, |a, b| a * b)
+}
+
+/// Σ|a·b|.
+pub fn dot_of_sizes(a: &[f64], b: &[f64]) -> f64 {
+    sum_over_pairs(a, b, |a, b| (a * b).abs())
+}
+
+#[inline(always)]
+fn sum_over_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     assert_eq!(a.len(), b.len());
     if a.len() < LANES {
-        return a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b);
+        return a.iter().zip(b).fold(0.0, |sum, (&a, &b)| sum + term(a, b));
     }
     vectorized(
         #[inline(always)]
@@ -36,10 +46,10 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
             let mut sums = [0.0; LANES];
             for (a, b) in a_chunks.iter().zip(b_chunks) {
                 for lane in 0..LANES {
-                    sums[lane] += a[lane] * b[lane];
+                    sums[lane] += term(a[lane], b[lane]);
                 }
             }
-            let tail = a_tail.iter().zip(b_tail).fold(0.0, |sum, (a, b)| sum + a * b);
+            let tail = a_tail.iter().zip(b_tail).fold(0.0, |sum, (&a, &b)| sum + term(a, b));
             let quarters: [f64; 4] = std::array::from_fn(|lane| {
                 (sums[lane] + sums[lane + 4]) + (sums[lane + 8] + sums[lane + 12])
             });

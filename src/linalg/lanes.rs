@@ -146,6 +146,12 @@ impl Lanes {
         self.zip(other, |own, other| if own < other { value } else { 0.0 })
     }
 
+    /// Itself where `other` is positive, and zero elsewhere.
+    #[inline(always)]
+    pub fn where_positive(self, other: Self) -> Self {
+        self.zip(other, |own, other| if other > 0.0 { own } else { 0.0 })
+    }
+
     /// The [`super::shrink_factor`] of these norms.
     #[inline(always)]
     pub fn shrink_factor(self, threshold: f64) -> Self {

@@ -31,7 +31,9 @@ pub use design::{
 pub use elementary::{exp, ln_1p};
 pub use entries::Entries;
 pub use gram::add_gram;
-pub use kernels::{axpy, dot, norm, prefetch, shrink_factor, soft_threshold, total, vectorized};
+pub use kernels::{
+    axpy, dot, dot_of_sizes, norm, prefetch, shrink_factor, soft_threshold, total, vectorized,
+};
 pub use kronecker::Kronecker;
 pub use lanes::{LANES, Lanes, Singles, WIDE_LANES, WideSingles, clear};
 pub use moments::{Accumulator, Moments};

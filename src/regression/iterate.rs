@@ -1,6 +1,8 @@
 //! A point on the way to the solution at one λ, with its gradient and its certificate. Several
 //! iterates, of other λ values or other folds, share their passes over the data and their messages.
 
+use std::iter::zip;
+
 use arrayvec::ArrayVec;
 
 use super::certificate::{Allowance, Certificate};
@@ -12,7 +14,7 @@ use super::problem::Problem;
 use super::unpenalized::{Settling, Unsettled};
 use crate::control::Standing;
 use crate::error::Result;
-use crate::linalg::total;
+use crate::linalg::{dot_of_sizes, vectorized};
 use crate::network::Network;
 
 /// A coefficient that changes the prediction by less than this share of the response is rounding
@@ -37,8 +39,8 @@ pub struct Iterate<'a, L> {
     pub settling: Settling,
     unsettled: Unsettled,
     message: Vec<f64>,
-    /// Room for the coefficients of the columns that it or an iterate beside it uses.
-    support: Vec<usize>,
+    /// Room for the coefficients that it or an iterate beside it uses, as marks and as a list.
+    support: (Vec<bool>, Vec<usize>),
 }
 
 /// One problem, and what is left of its path.
@@ -78,7 +80,7 @@ impl<'a, L: Loss> Iterate<'a, L> {
             settling,
             unsettled,
             message,
-            support: Vec::new(),
+            support: Default::default(),
         }
     }
 
@@ -103,14 +105,24 @@ impl<'a, L: Loss> Iterate<'a, L> {
         }
     }
 
-    /// Brings β within its bounds, and sets to zero what is rounding error.
-    fn tidy(&mut self, subset: &Subset) {
+    /// Brings β within its bounds, sets to zero what is rounding error, and marks the places of `subset` that
+    /// it then uses.
+    fn tidy(&mut self, subset: &Subset, is_used: &mut [bool]) {
         let Problem { penalty, lengths, null_objective, null_curvature, .. } = self.problem;
         penalty.confine(subset, &mut self.beta);
         let least = DUST * (null_objective / null_curvature).sqrt();
-        for &j in &subset.coefficients {
-            self.beta[j] = if self.beta[j].abs() * lengths[j] <= least { 0.0 } else { self.beta[j] };
-        }
+        let tidy = move |beta: &mut f64, length: f64, is_used: &mut bool| {
+            *beta = if beta.abs() * length <= least { 0.0 } else { *beta };
+            *is_used |= *beta != 0.0;
+        };
+        let (leading, rest) = subset.leading_and_rest();
+        let (of_leading, of_rest) = is_used.split_at_mut(leading);
+        let leading = zip(zip(&mut self.beta[..], &lengths[..]), of_leading);
+        vectorized(
+            #[inline(always)]
+            move || leading.for_each(|((beta, &length), is_used)| tidy(beta, length, is_used)),
+        );
+        zip(rest, of_rest).for_each(|(&j, is_used)| tidy(&mut self.beta[j], lengths[j], is_used));
     }
 
     /// On `subset`, outside which it is zero and no group wants to move.
@@ -132,9 +144,9 @@ impl<'a, L: Loss> Iterate<'a, L> {
         let terms =
             problem.penalty.gap_terms(subset, lambda, (&self.beta, &self.gradient), &mut self.message);
         let unit = problem.null_curvature.sqrt();
-        // Two sums hide the latency of adding.
-        let add = |[a, b]: [f64; 2], &j: &usize| [b, a + self.beta[j].abs() * lengths[j]];
-        let size = unit * total(&subset.coefficients.iter().fold([0.0; 2], add));
+        let (leading, rest) = subset.leading_and_rest();
+        let of_rest: f64 = rest.iter().map(|&j| self.beta[j].abs() * lengths[j]).sum();
+        let size = unit * (dot_of_sizes(&self.beta[..leading], &lengths[..leading]) + of_rest);
         let rounding = problem.loss.rounding(value.loss, size);
         let hidden =
             if problem.unpenalized.is_in_doubt { value.loss + terms.value } else { self.unsettled.hidden };
@@ -154,16 +166,18 @@ pub fn evaluate<L: Loss>(
     subset: &Subset,
     network: &mut Network,
 ) -> Result<()> {
-    iterates.iter_mut().for_each(|iterate| iterate.tidy(subset));
-    let mut support = std::mem::take(&mut iterates[0].support);
-    find_support(iterates, subset, &mut support);
+    let (mut is_used, mut support) = std::mem::take(&mut iterates[0].support);
+    is_used.clear();
+    is_used.resize(subset.coefficients.len(), false);
+    iterates.iter_mut().for_each(|iterate| iterate.tidy(subset, &mut is_used));
+    find_support(subset, iterates[0].problem.scaling.responses(), &mut is_used, &mut support);
     {
         let (mut positions, betas): (ArrayVec<_, MOST_POINTS>, ArrayVec<_, MOST_POINTS>) =
             iterates.iter_mut().map(|iterate| (&mut iterate.position, &iterate.beta[..])).unzip();
         let value = |index: usize, place: usize| betas[index][support[place]];
         L::move_together_to(&mut positions, &support, value, network)?;
     }
-    iterates[0].support = support;
+    iterates[0].support = (is_used, support);
     for Iterate { problem, position, beta, settling, unsettled, certificate, .. } in
         iterates.iter_mut().map(|iterate| &mut **iterate)
     {
@@ -178,16 +192,19 @@ pub fn evaluate<L: Loss>(
     extend(iterates, subset, subset, network)
 }
 
-/// Lists the coefficients of those columns of `subset` that any of `iterates` uses.
-fn find_support<L>(iterates: &[&mut Iterate<'_, L>], subset: &Subset, support: &mut Vec<usize>) {
-    let betas: ArrayVec<_, MOST_POINTS> = iterates.iter().map(|iterate| &iterate.beta[..]).collect();
-    support.clear();
-    support.reserve(subset.coefficients.len());
-    for column in subset.coefficients.chunks(iterates[0].problem.scaling.responses()) {
-        if column.iter().any(|&j| betas.iter().rev().any(|beta| beta[j] != 0.0)) {
-            column.iter().for_each(|&j| support.push(j));
-        }
+/// Lists the coefficients of those columns of `subset` that are used for any of their `responses`.
+fn find_support(subset: &Subset, responses: usize, is_used: &mut [bool], support: &mut Vec<usize>) {
+    if responses > 1 {
+        is_used.chunks_mut(responses).for_each(|column| column.fill(column.contains(&true)));
     }
+    support.resize(subset.coefficients.len(), 0);
+    let mut count = 0;
+    // A branch would be unpredictable.
+    for (&coefficient, &is_used) in zip(&subset.coefficients, &*is_used) {
+        support[count] = coefficient;
+        count += usize::from(is_used);
+    }
+    support.truncate(count);
 }
 
 /// Collective: finds the gradients of evaluated iterates on the coefficients `added` too, and their

@@ -8,7 +8,15 @@ pub type Coefficients = Vec<(usize, f64)>;
 
 /// The values of `beta` that are not zero, all of which are among the increasing `coefficients`.
 pub fn nonzero(beta: &[f64], coefficients: &[usize]) -> Coefficients {
-    coefficients.iter().map(|&number| (number, beta[number])).filter(|&(_, value)| value != 0.0).collect()
+    let count = coefficients.iter().filter(|&&number| beta[number] != 0.0).count();
+    let (mut entries, mut filled) = (vec![(0, 0.0); count + 1], 0);
+    // A branch would be unpredictable.
+    for &number in coefficients {
+        entries[filled] = (number, beta[number]);
+        filled += usize::from(beta[number] != 0.0);
+    }
+    entries.truncate(count);
+    entries
 }
 
 pub fn dense(coefficients: &[(usize, f64)], count: usize) -> Vec<f64> {

@@ -1,6 +1,8 @@
 //! Which groups are worth iterating on. Screening only ever guesses: the certificate, which sees
 //! every group, has the last word.
 
+use std::cmp::Ordering;
+
 use super::penalty::Penalty;
 
 /// How many zero groups to take beside the active ones.
@@ -15,8 +17,10 @@ pub struct Screen {
 
 /// The groups that a solver should look at.
 pub struct Selection {
-    /// Those that are active or unpenalised, then the others by falling dual norm.
-    pub groups: Vec<usize>,
+    /// Those that are active or unpenalised.
+    active: Vec<usize>,
+    /// The others, after their dual norms.
+    waiting: Vec<(f64, usize)>,
     /// Whether groups that want to enter at λ were left out for the limit.
     pub is_cut_short: bool,
     /// Whether any is active or wants to enter.
@@ -24,19 +28,6 @@ pub struct Selection {
 }
 
 impl Screen {
-    /// Whether it would select a group, were there no limit.
-    pub fn passes(
-        self,
-        penalty: &Penalty,
-        group: usize,
-        lambda: f64,
-        beta: &[f64],
-        gradient: &[f64],
-    ) -> bool {
-        is_active(penalty, group, beta)
-            || penalty.dual_norm_of(group, &gradient[penalty.span(group)]) > self.share * lambda
-    }
-
     /// Selects among `groups`, at coefficients `beta` with this `gradient`.
     pub fn select(
         self,
@@ -46,10 +37,10 @@ impl Screen {
         beta: &[f64],
         gradient: &[f64],
     ) -> Selection {
-        let (mut selected, mut waiting) = (Vec::new(), Vec::new());
+        let (mut active, mut waiting) = (Vec::new(), Vec::new());
         for &index in groups {
-            if is_active(penalty, index, beta) {
-                selected.push(index);
+            if penalty.is_active(index, beta) {
+                active.push(index);
                 continue;
             }
             let dual_norm = penalty.dual_norm_of(index, &gradient[penalty.span(index)]);
@@ -57,21 +48,32 @@ impl Screen {
                 waiting.push((dual_norm, index));
             }
         }
-        waiting.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        let largest = waiting.iter().fold(0.0, |largest, &(dual_norm, _)| dual_norm.max(largest));
         // With no kink at zero, as at λ = 0 or in ridge regression, every group is active in the end.
-        let is_smooth =
-            lambda == 0.0 || waiting.first().is_some_and(|&(dual_norm, _)| dual_norm == f64::INFINITY);
-        let limit = if is_smooth { usize::MAX } else { self.for_each_active * selected.len() + self.besides };
-        let is_cut_short = waiting.get(limit).is_some_and(|&(dual_norm, _)| dual_norm > lambda);
-        let has_movers =
-            !selected.is_empty() || waiting.first().is_some_and(|&(dual_norm, _)| dual_norm > lambda);
-        selected.extend(waiting.into_iter().take(limit).map(|(_, index)| index));
-        Selection { groups: selected, is_cut_short, has_movers }
+        let is_smooth = lambda == 0.0 || largest == f64::INFINITY;
+        let limit = if is_smooth { usize::MAX } else { self.for_each_active * active.len() + self.besides };
+        let is_cut_short =
+            limit < waiting.len() && waiting.select_nth_unstable_by(limit, falling).1.0 > lambda;
+        let has_movers = !active.is_empty() || largest > lambda;
+        waiting.truncate(limit);
+        Selection { active, waiting, is_cut_short, has_movers }
     }
 }
 
-/// An unpenalised group always is.
-#[inline(always)]
-fn is_active(penalty: &Penalty, group: usize, beta: &[f64]) -> bool {
-    beta[penalty.span(group)].iter().any(|&value| value != 0.0) || penalty.is_free(group)
+impl Selection {
+    /// In no particular order.
+    pub fn groups(&self) -> impl Iterator<Item = usize> {
+        self.active.iter().copied().chain(self.waiting.iter().map(|&(_, group)| group))
+    }
+
+    /// The active groups, and then the others by falling dual norm.
+    pub fn into_ranked(mut self) -> Vec<usize> {
+        self.waiting.sort_unstable_by(falling);
+        self.groups().collect()
+    }
+}
+
+/// The order of groups by their dual norms.
+fn falling(a: &(f64, usize), b: &(f64, usize)) -> Ordering {
+    b.0.total_cmp(&a.0).then(a.1.cmp(&b.1))
 }

@@ -6,10 +6,12 @@ mod fusion;
 mod group;
 mod smooth;
 mod step;
+mod subset;
 mod whole;
 
 pub use bounds::{Bounds, confined};
 pub use group::{Group, GroupPenalty, Kink};
 pub use smooth::Piece;
 pub use step::GroupStep;
-pub use whole::{GapTerms, Penalty, Subset};
+pub use subset::Subset;
+pub use whole::{GapTerms, Penalty};

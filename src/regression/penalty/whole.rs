@@ -1,10 +1,12 @@
 //! The penalty on all coefficients: its value, its proximal map, and what a certificate needs of it.
 
+use std::iter::zip;
 use std::ops::Range;
 
 use super::bounds::{Bounds, confined};
 use super::fusion::Fusion;
 use super::group::{Group, GroupPenalty};
+use super::subset::Subset;
 use crate::linalg::{LANES, Lanes, dot, soft_threshold, vectorized};
 
 /// Groups of consecutive coefficients.
@@ -132,6 +134,38 @@ impl Penalty {
         match self.plain.get(group) {
             Some(&weight) if weight > 0.0 => gradient[0].abs() / weight,
             _ => self.groups[group].penalty.dual_norm(gradient),
+        }
+    }
+
+    /// Whether a group is unpenalised, or not zero in `beta`.
+    #[inline(always)]
+    pub fn is_active(&self, group: usize, beta: &[f64]) -> bool {
+        beta[self.span(group)].iter().any(|&value| value != 0.0) || self.is_free(group)
+    }
+
+    /// Marks the groups of `subset` that are active, or whose gradient has a dual norm above `level`.
+    pub fn mark_active_or_above(
+        &self,
+        subset: &Subset,
+        level: f64,
+        (beta, gradient): (&[f64], &[f64]),
+        marks: &mut [bool],
+    ) {
+        let plain = &self.plain[..self.plain.len().min(subset.leading_and_rest().0)];
+        let plain_marks = &mut marks[..plain.len()];
+        vectorized(
+            #[inline(always)]
+            move || {
+                for ((mark, &weight), (&beta, gradient)) in zip(zip(plain_marks, plain), zip(beta, gradient))
+                {
+                    *mark |= (beta != 0.0) | (weight == 0.0) | (gradient.abs() > level * weight);
+                }
+            },
+        );
+        for &group in &subset.groups[plain.len()..] {
+            marks[group] = marks[group]
+                || self.is_active(group, beta)
+                || self.dual_norm_of(group, &gradient[self.span(group)]) > level;
         }
     }
 
@@ -287,56 +321,6 @@ impl Penalty {
     #[inline]
     fn chain_length(&self) -> usize {
         self.fusion.map_or(0, |fusion| fusion.length)
-    }
-}
-
-/// Some groups and their coefficients, by their numbers in the whole problem.
-#[derive(Clone, Debug, Default)]
-pub struct Subset {
-    pub groups: Vec<usize>,
-    pub coefficients: Vec<usize>,
-}
-
-impl Subset {
-    pub fn all(whole: &Penalty) -> Self {
-        Self::of(whole, 0..whole.groups.len())
-    }
-
-    /// The unpenalised groups.
-    pub fn free(whole: &Penalty) -> Self {
-        Self::of(whole, (0..whole.groups.len()).filter(|&group| whole.is_free(group)))
-    }
-
-    pub fn of(whole: &Penalty, groups: impl IntoIterator<Item = usize>) -> Self {
-        let groups = groups.into_iter();
-        let room = || Vec::with_capacity(groups.size_hint().0);
-        let mut subset = Self { groups: room(), coefficients: room() };
-        groups.for_each(|group| subset.push(whole, group));
-        subset
-    }
-
-    /// The other groups, of a subset whose own increase.
-    pub fn complement(&self, whole: &Penalty) -> Self {
-        let mut own = self.groups.iter().peekable();
-        let mut others = (0..whole.groups.len()).filter(|group| own.next_if_eq(&group).is_none());
-        Self::of(
-            whole,
-            (self.groups.len()..whole.groups.len()).map(|_| others.next().expect("they were counted")),
-        )
-    }
-
-    #[inline]
-    pub fn push(&mut self, whole: &Penalty, group: usize) {
-        self.groups.push(group);
-        whole.span(group).for_each(|coefficient| self.coefficients.push(coefficient));
-    }
-
-    pub fn gather(&self, whole: &[f64]) -> Vec<f64> {
-        self.coefficients.iter().map(|&coefficient| whole[coefficient]).collect()
-    }
-
-    pub fn scatter(&self, values: &[f64], whole: &mut [f64]) {
-        self.coefficients.iter().zip(values).for_each(|(&coefficient, &value)| whole[coefficient] = value);
     }
 }
 

@@ -154,11 +154,12 @@ impl<L: Loss> Solver<'_, '_, L> {
     ) -> Result<()> {
         let Iterate { problem: Problem { penalty, whole, .. }, beta, gradient, .. } = &self.iterate;
         let wanted = WORKING_SET.select(penalty, &whole.groups, lambda, beta, expected.unwrap_or(gradient));
-        let mut groups = [&wanted.groups[..], &self.agent.subset.groups].concat();
+        let own = Vec::from_iter(wanted.groups());
+        let mut groups = [&own[..], &self.agent.subset.groups].concat();
         groups.sort_unstable();
         groups.dedup();
-        if expected.is_some() && groups.len() > 2 * wanted.groups.len() + WORKING_SET.besides {
-            groups = wanted.groups;
+        if expected.is_some() && groups.len() > 2 * own.len() + WORKING_SET.besides {
+            groups = own;
             groups.sort_unstable();
         }
         let subset = Subset::of(penalty, groups);

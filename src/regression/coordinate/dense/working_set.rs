@@ -211,8 +211,9 @@ impl WorkingSet {
             requests.iter().map(|request| &*request.iterate)
         {
             let own = screen.select(&problem.penalty, &candidates.groups, *lambda, beta, gradient);
-            wanted.extend(own.groups.into_iter().filter(|&group| !replace(&mut is_wanted[group], true)));
             self.is_cut_short |= own.is_cut_short;
+            wanted
+                .extend(own.into_ranked().into_iter().filter(|&group| !replace(&mut is_wanted[group], true)));
         }
         wanted
     }

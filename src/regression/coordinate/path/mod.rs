@@ -151,8 +151,8 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         let Problem { penalty, whole, .. } = self.paths[0].problem;
         let mut is_taken = vec![false; whole.groups.len()];
         let selected =
-            selections.iter().flat_map(|selection| &selection.groups).chain(&batch.candidates.groups);
-        selected.copied().chain(self.minimizer.groups()).for_each(|group| is_taken[group] = true);
+            selections.iter().flat_map(Selection::groups).chain(batch.candidates.groups.iter().copied());
+        selected.chain(self.minimizer.groups()).for_each(|group| is_taken[group] = true);
         let union = Subset::of(penalty, (0..is_taken.len()).filter(|&group| is_taken[group]));
         let Preference { together, all_groups } = self.minimizer.prepare(&union, batch.open.len());
         let has_grown = union.groups.len() > batch.candidates.groups.len();

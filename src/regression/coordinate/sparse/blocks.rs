@@ -51,9 +51,14 @@ pub fn block_entries(rows: f64) -> f64 {
 pub fn deal<L>(problems: &[&Problem<L>], units: Vec<Unit>, room: f64) -> Schedule {
     let (full, rest): (Vec<_>, Vec<_>) = units.into_iter().partition(|unit| 2.0 * unit.entries >= room);
     let count = (rest.iter().map(|unit| unit.entries).sum::<f64>() / room) as usize + 1;
-    let dealt = (0..count.min(rest.len())).map(|block| rest[block..].iter().step_by(count));
-    let sizes = std::iter::repeat_n(1, full.len()).chain(dealt.clone().map(|block| block.len()));
-    Schedule::new(problems, full.into_iter().chain(dealt.flatten().cloned()).collect(), sizes)
+    let mut dealt: Vec<Vec<Unit>> = full.into_iter().map(|unit| vec![unit]).collect();
+    for block in 0..count.min(rest.len()) {
+        let mut own = Vec::from_iter(rest[block..].iter().step_by(count).cloned());
+        // They move at once, so they may as well lie in the order in which iterates hold them.
+        own.sort_by_key(|unit| unit.coefficients.start);
+        dealt.push(own);
+    }
+    Schedule::new(problems, dealt.concat(), dealt.iter().map(Vec::len))
 }
 
 /// This agent's entries of `columns`.

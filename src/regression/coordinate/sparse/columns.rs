@@ -64,7 +64,8 @@ fn units_of<L>(
             units.push(Unit { group, coefficients: first..first + size, entries: own, density });
         }
     }
-    units.sort_unstable_by(Unit::fullest_first);
+    // Most have one of a few densities, which makes a stable sort quick. Ties stay in the order of `subset`.
+    units.sort_by(|a, b| b.density.total_cmp(&a.density));
     units
 }
 

@@ -1,9 +1,10 @@
 //! The weights W of the rows, in each of eight fits.
 
 use std::array::from_fn;
+use std::iter::zip;
 
 use crate::error::Result;
-use crate::linalg::{LANES, Lanes, Singles, total};
+use crate::linalg::{LANES, Lanes, Singles, total, vectorized};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::loss::{Loss, RowLoss};
@@ -31,8 +32,15 @@ pub fn weigh_rows<'a, 'r>(
     let mut totals: Vec<Lanes> = (0..scaling.responses()).map(of_response).collect();
     network.sum(bytemuck::cast_slice_mut(&mut totals))?;
     let factors = Lanes::from(1.0) / totals.iter().fold(Lanes::ZERO, |sum, &total| sum + total);
-    for (index, row) in rows.enumerate() {
-        *row = Singles::nearest(Lanes(curvatures.map(|curvature| curvature[index])) * factors);
-    }
+    let length = count * scaling.responses();
+    vectorized(
+        #[inline(always)]
+        move || {
+            let curvatures = curvatures.map(|curvature| &curvature[..length]);
+            for (index, row) in zip(0..length, rows) {
+                *row = Singles::nearest(Lanes::from_fn(|lane| curvatures[lane][index]) * factors);
+            }
+        },
+    );
     Ok(totals)
 }

@@ -3,13 +3,13 @@
 //! minimised over between two sweeps, on its own sparse Gram matrix and with one message.
 
 use super::columns::Unit;
+use super::fits::Fits;
 use super::gram::GramHessian;
 use super::hessian::{HessianOf, Schedule, SparseHessian};
 use super::model::{Models, Route};
 use super::pace::Pace;
-use super::updates::Fit;
 use crate::error::Result;
-use crate::linalg::{LANES, Singles};
+use crate::linalg::Singles;
 use crate::network::Network;
 use crate::regression::loss::Loss;
 use crate::regression::problem::Problem;
@@ -109,7 +109,7 @@ impl<P: Default> Focus<P> {
     pub fn take_turn<L: Loss, H: HessianOf<L, Part = P>>(
         &mut self,
         (models, whole): (&mut Models, &mut H),
-        fits: &[Option<Fit<'_, L>>; LANES],
+        fits: &Fits<'_, L>,
         goals: Singles,
         network: &mut Network,
     ) -> Result<Singles> {
@@ -118,7 +118,7 @@ impl<P: Default> Focus<P> {
         }
         if !std::mem::replace(&mut self.is_current, true) {
             whole.weigh_part((&mut self.part, &self.places), &mut self.hessian.triangle, network)?;
-            self.hessian.find_diagonal(self.places.iter().map(|&place| whole.diagonal(place).sum));
+            self.hessian.find_diagonal(self.places.iter().map(|&place| whole.diagonals()[place].sum));
             self.models.narrow(models, &self.places, &self.hessian);
         }
         whole.part_products((&self.part, &self.places), &mut self.buffer, network)?;

@@ -210,8 +210,8 @@ impl<S> SparseHessian for GramHessian<S> {
         &self.schedule
     }
 
-    fn diagonal(&self, column: usize) -> Diagonal {
-        self.diagonal[column]
+    fn diagonals(&self) -> &[Diagonal] {
+        &self.diagonal
     }
 
     fn nests(&self) -> Vec<Category> {

@@ -50,7 +50,7 @@ impl Schedule {
             }));
             own.blocks.push((first_unit..first_unit + count, first..own.by_coefficient.len()));
         }
-        own.by_coefficient.sort_unstable_by_key(|place| place.coefficient);
+        own.by_coefficient.sort_by_key(|place| place.coefficient);
         own
     }
 
@@ -141,8 +141,8 @@ pub struct Nest {
 pub trait SparseHessian {
     fn schedule(&self) -> &Schedule;
 
-    /// Of a column of the schedule.
-    fn diagonal(&self, column: usize) -> Diagonal;
+    /// Of the columns of the schedule.
+    fn diagonals(&self) -> &[Diagonal];
 
     fn restart(&mut self);
 

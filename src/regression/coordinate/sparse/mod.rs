@@ -14,6 +14,7 @@ mod class_sweeps;
 mod classes;
 mod columns;
 mod curvatures;
+mod fits;
 mod focus;
 mod gram;
 mod hessian;

@@ -213,8 +213,8 @@ impl SparseHessian for RowHessian {
         &self.schedule
     }
 
-    fn diagonal(&self, column: usize) -> Diagonal {
-        self.diagonal[column]
+    fn diagonals(&self) -> &[Diagonal] {
+        &self.diagonal
     }
 
     fn restart(&mut self) {

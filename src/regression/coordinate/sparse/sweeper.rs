@@ -3,14 +3,14 @@
 use std::array::from_fn;
 use std::iter::zip;
 
+use super::fits::{Fits, ProblemLanes};
 use super::focus::{Focus, hottest};
 use super::hessian::{Category, HessianOf};
 use super::model::{Models, Route};
 use super::pace::{Pace, TIME_PER_CHECK, inexact_sweeps};
 use super::selection::{Sweeper, Swept};
-use super::updates::Fit;
 use crate::error::Result;
-use crate::linalg::{LANES, Lanes, Singles};
+use crate::linalg::{Lanes, Singles, vectorized};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::loss::Loss;
@@ -68,17 +68,12 @@ impl<L: Loss, H: HessianOf<L>> Sweeper<L> for SparseSweeper<L, H> {
         let whole = totals.iter().fold(Lanes::ZERO, |sum, &total| sum + total);
         let has_intercept = f64::from(problems[0].scaling.has_intercept);
         let shares: Vec<Lanes> = totals.iter().map(|&total| total / whole * has_intercept).collect();
-        let unit = |request: &Request<'_, '_, L>| {
-            (request.iterate.problem.null_objective / whole.0[request.place]).sqrt()
-        };
-        let fits = from_fn(|lane| {
-            in_lane(requests, lane).map(|request| Fit { iterate: &*request.iterate, unit: unit(request) })
-        });
+        let fits = Fits::new(problems, requests, whole);
 
         let pace = self.pace(requests, swept.is_cut_short);
         let sweeps = self.minimize_models(problems, (&fits, &shares), pace, network)?;
-        let units = Vec::from_iter(requests.iter().map(unit));
-        self.apply_steps(requests, &units);
+        let units = fits.units;
+        self.apply_steps(problems, requests, units);
         requests.iter_mut().for_each(|request| request.iterate.iterations += sweeps);
         Ok(())
     }
@@ -115,7 +110,7 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
     fn minimize_models(
         &mut self,
         problems: &[&Problem<L>],
-        (fits, shares): (&[Option<Fit<'_, L>>; LANES], &[Lanes]),
+        (fits, shares): (&Fits<'_, L>, &[Lanes]),
         mut pace: Pace,
         network: &mut Network,
     ) -> Result<usize> {
@@ -144,26 +139,34 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
     }
 
     /// Moves each iterate by its lane's step, in which 1 changes the predictor by its one of `units`.
-    fn apply_steps(&self, requests: &mut [Request<'_, '_, L>], units: &[f64]) {
+    fn apply_steps(&self, problems: &[&Problem<L>], requests: &mut [Request<'_, '_, L>], units: Lanes) {
         let mut intercepts = Vec::from_iter(self.models.shifts().map(|shift| shift * -1.0));
-        self.models.for_each_step(self.hessian.schedule(), |column, steps, kinks| {
-            let moving = zip(&mut *requests, units).filter(|(request, _)| steps.0[request.place] != 0.0);
-            for (&mut Request { ref mut iterate, place, .. }, unit) in moving {
-                let (scaling, step) = (&iterate.problem.scaling, f64::from(steps.0[place]) * column.scale);
-                let (stored, beta) =
-                    (scaling.split(column.coefficient).0, &mut iterate.beta[column.coefficient]);
-                *beta = if steps.0[place] == kinks.0[place] {
-                    0.0
-                } else {
-                    *beta + step * unit / scaling.scales[stored]
-                };
-                intercepts[column.response].0[place] += step * (scaling.centers[stored] - column.center);
-            }
-        });
-        for (Request { iterate, place, .. }, unit) in zip(requests, units) {
+        let mut betas = Vec::from_iter(requests.iter_mut().map(|own| (own.place, &mut own.iterate.beta[..])));
+        let problems = ProblemLanes::new(problems);
+        vectorized(
+            #[inline(always)]
+            || {
+                self.models.for_each_step(
+                    self.hessian.schedule(),
+                    #[inline(always)]
+                    |column, steps, kinks| {
+                        let [scales, centers] = problems.scales_and_centers(column);
+                        let stays = steps.zip(kinks, |step, kink| f32::from((step != kink) | (step == 0.0)));
+                        let (stays, steps) = (Lanes::widened(stays), Lanes::widened(steps) * column.scale);
+                        let changes = (steps * units / scales).where_positive(scales);
+                        for (lane, beta) in &mut betas {
+                            let beta = &mut beta[column.coefficient];
+                            *beta = (*beta + changes.0[*lane]) * stays.0[*lane];
+                        }
+                        intercepts[column.response] += steps * (centers - column.center);
+                    },
+                );
+            },
+        );
+        for Request { iterate, place, .. } in requests {
             let first = iterate.problem.scaling.columns * intercepts.len();
             zip(&mut iterate.beta[first..], &intercepts)
-                .for_each(|(beta, change)| *beta += unit * change.0[*place]);
+                .for_each(|(beta, change)| *beta += units.0[*place] * change.0[*place]);
         }
     }
 }

@@ -3,29 +3,13 @@
 use std::iter::zip;
 
 use super::columns::{Column, Unit};
+use super::fits::Fits;
 use crate::linalg::{LANES, Lanes, Singles, axpy, norm};
 use crate::regression::iterate::Iterate;
-use crate::regression::loss::Loss;
+use crate::regression::problem::Problem;
 
 /// The curvature of a coefficient that must not move.
 pub const FROZEN: f32 = 1e30;
-
-/// A fit that has a lane.
-pub struct Fit<'a, L> {
-    pub iterate: &'a Iterate<'a, L>,
-    /// The change of the predictor for a step of 1 on a column of unit spread.
-    pub unit: f64,
-}
-
-impl<L> Fit<'_, L> {
-    /// The change of the standardised coefficient for a step of 1. It is zero for a constant column.
-    #[inline]
-    pub fn ratio(&self, column: &Column) -> f64 {
-        let scaling = &self.iterate.problem.scaling;
-        let scale = scaling.scales[scaling.split(column.coefficient).0];
-        if scale > 0.0 { self.unit * column.scale / scale } else { 0.0 }
-    }
-}
 
 /// What a sweep needs of one column. Forces are differences that were taken in double precision.
 #[derive(Clone, Copy)]
@@ -56,25 +40,20 @@ impl Coordinate {
     /// A tied group's columns get neither gradient nor penalty here. The two nearly cancel, so
     /// [`shrink_group`] adds them in double precision.
     #[inline(always)]
-    pub fn new<L: Loss>(
+    pub fn new<L>(
         column: &Column,
         group: usize,
         curvature: Singles,
         sum: Singles,
-        fits: &[Option<Fit<'_, L>>; LANES],
+        fits: &Fits<'_, L>,
     ) -> Self {
-        let [mut ratio, mut factor, mut beta, mut gradient, mut threshold, mut ridge] = [Lanes::ZERO; 6];
-        for (lane, fit) in fits.iter().enumerate() {
-            let Some(fit) = fit.as_ref().filter(|_| curvature.0[lane] > 0.0) else { continue };
-            let Iterate { problem, lambda, .. } = fit.iterate;
-            (ratio.0[lane], beta.0[lane]) = (fit.ratio(column), fit.iterate.beta[column.coefficient]);
-            factor.0[lane] = problem.null_objective;
-            if let Some(own) = problem.penalty.threshold_and_ridge(group) {
-                (threshold.0[lane], ridge.0[lane]) = (lambda * own[0], lambda * own[1]);
-                gradient.0[lane] = fit.iterate.gradient[column.coefficient];
-            }
-        }
-        let (slope, factor) = (gradient + ridge * beta, ratio / factor);
+        let ratio = fits.ratios(column).where_positive(Lanes::widened(curvature));
+        let [beta, gradient] = fits.betas_and_gradients(column.coefficient);
+        let terms = |problem: &Problem<L>| problem.penalty.threshold_and_ridge(group);
+        let gradient = gradient.where_positive(fits.problems.of(|own| f64::from(terms(own).is_some())));
+        let threshold = fits.lambdas * fits.problems.of(|own| terms(own).map_or(0.0, |terms| terms[0]));
+        let ridge = fits.lambdas * fits.problems.of(|own| terms(own).map_or(0.0, |terms| terms[1]));
+        let (slope, factor) = (gradient + ridge * beta, ratio / fits.null_objectives);
         let ridge = if_moving(ratio, ridge * ratio * factor, 0.0);
         Self {
             forces: [
@@ -116,31 +95,42 @@ fn if_moving(ratio: Lanes, values: Lanes, otherwise: f32) -> Singles {
 }
 
 /// The steps that take a coefficient to its bounds. Those of a tied group are left to [`shrink_group`].
-pub fn limits<L: Loss>(column: &Column, group: usize, fits: &[Option<Fit<'_, L>>; LANES]) -> [Singles; 2] {
-    let limit = |fit: &Fit<'_, L>, side: usize| {
-        let (own, ratio) = (&fit.iterate.problem.penalty.groups()[group], fit.ratio(column));
-        let bound = own.penalty.bounds.of(column.coefficient - own.span.start)[side];
-        let is_alone = own.penalty.threshold().is_some() && ratio > 0.0;
-        is_alone.then(|| ((bound - fit.iterate.beta[column.coefficient]) / ratio) as f32)
-    };
-    [(0, -FROZEN), (1, FROZEN)].map(|(side, none)| {
-        Singles(fits.each_ref().map(|fit| fit.as_ref().and_then(|fit| limit(fit, side)).unwrap_or(none)))
-    })
+pub fn limits<L>(column: &Column, group: usize, fits: &Fits<'_, L>) -> [Singles; 2] {
+    let (mut limits, ratios) = ([-FROZEN, FROZEN].map(Singles::from), fits.ratios(column));
+    for (lane, Iterate { problem, beta, .. }) in fits.iterates() {
+        let (own, ratio) = (&problem.penalty.groups()[group], ratios.0[lane]);
+        if own.penalty.threshold().is_some() && ratio > 0.0 {
+            for (limit, bound) in zip(&mut limits, own.penalty.bounds.of(column.coefficient - own.span.start))
+            {
+                limit.0[lane] = ((bound - beta[column.coefficient]) / ratio) as f32;
+            }
+        }
+    }
+    limits
+}
+
+/// Scratch space for one group.
+#[derive(Default)]
+pub struct GroupRoom {
+    ratios: Vec<Lanes>,
+    /// Those of one lane.
+    curvatures: Vec<f64>,
+    pulls: Vec<f64>,
 }
 
 /// Turns the `steps` that minimise a unit's quadratic term into those that minimise the whole model.
-pub fn shrink_group<L: Loss>(
+pub fn shrink_group<L>(
     unit: &Unit,
     columns: &[Column],
     coordinates: &[Coordinate],
-    fits: &[Option<Fit<'_, L>>; LANES],
+    fits: &Fits<'_, L>,
     steps: &mut [Singles],
-    [curvatures, pulls]: &mut [Vec<f64>; 2],
+    GroupRoom { ratios, curvatures, pulls }: &mut GroupRoom,
 ) {
-    for (lane, fit) in fits.iter().enumerate().filter_map(|(lane, fit)| Some((lane, fit.as_ref()?))) {
-        let Iterate { problem, lambda, beta, gradient, .. } = fit.iterate;
-        let (beta, ratios) =
-            (&beta[unit.coefficients.clone()], || columns.iter().map(|column| fit.ratio(column)));
+    ratios.clear();
+    ratios.extend(columns.iter().map(|column| fits.ratios(column)));
+    for (lane, Iterate { problem, lambda, beta, gradient, .. }) in fits.iterates() {
+        let (beta, ratios) = (&beta[unit.coefficients.clone()], || ratios.iter().map(|own| own.0[lane]));
         curvatures.clear();
         pulls.clear();
         for (((own, step), beta), ratio) in zip(coordinates, &*steps).zip(beta).zip(ratios()) {

@@ -4,6 +4,7 @@
 //! so that single precision has the range. Intercepts are minimised out, which centres the columns by
 //! their curvature and is carried as one shift of all rows.
 
+mod block_update;
 mod narrowing;
 mod nest_moves;
 
@@ -11,14 +12,16 @@ use std::iter::zip;
 
 use self::nest_moves::Level;
 use super::columns::Column;
+use super::fits::Fits;
 use super::hessian::{Diagonal, Place, Schedule, SparseHessian, extrapolate};
 use super::nests::Child;
 use super::pace::Outcome;
-use super::updates::{Coordinate, Fit, limits, shrink_group};
+use super::updates::{Coordinate, GroupRoom, limits};
 use crate::error::Result;
-use crate::linalg::{LANES, Lanes, Singles, prefetch, vectorized};
+use crate::linalg::{Lanes, Singles, prefetch, vectorized};
 use crate::network::Network;
 use crate::regression::loss::Loss;
+use crate::regression::problem::Problem;
 
 /// How far one coefficient may move a predictor in a step, unless the loss is quadratic.
 pub const TRUSTED_CHANGE: f64 = 2.0;
@@ -66,20 +69,14 @@ pub struct Models {
     shifts: Vec<Shift>,
     /// A block's products, which then become its changes.
     buffer: Vec<Singles>,
-    /// A group's curvatures and pulls in one lane.
-    group: [Vec<f64>; 2],
+    group: GroupRoom,
     /// The levels of a category, and the children of one of its nests.
     nest: (Vec<Level>, Vec<Child>),
 }
 
 impl Models {
     /// Starts at δ = 0. `shares` has each response's share of the curvature, where it has an intercept.
-    pub fn restart<L: Loss>(
-        &mut self,
-        hessian: &impl SparseHessian,
-        fits: &[Option<Fit<'_, L>>; LANES],
-        shares: &[Lanes],
-    ) {
+    pub fn restart<L: Loss>(&mut self, hessian: &impl SparseHessian, fits: &Fits<'_, L>, shares: &[Lanes]) {
         let inverse = |share: &Lanes| {
             Singles::nearest(share.zip(0.0, |share, _| if share > 0.0 { share.recip() } else { 0.0 }))
         };
@@ -91,11 +88,9 @@ impl Models {
             .iter()
             .map(|column| (column.response as u32, column.peak.recip().clamp(1e-30, 1e30) as f32))
             .collect();
-        let trusted = |fit: &Fit<'_, L>| {
-            if fit.iterate.problem.loss.is_quadratic() { f64::INFINITY } else { TRUSTED_CHANGE / fit.unit }
-        };
-        self.reach = Singles(fits.each_ref().map(|fit| fit.as_ref().map_or(0.0, trusted) as f32));
-        let has_bounds = fits.iter().flatten().any(|fit| fit.iterate.problem.penalty.has_bounds());
+        let trusted = |own: &Problem<L>| if own.loss.is_quadratic() { f64::INFINITY } else { TRUSTED_CHANGE };
+        self.reach = Singles::nearest((fits.problems.of(trusted) / fits.units).where_positive(fits.units));
+        let has_bounds = fits.iterates().any(|(_, iterate)| iterate.problem.penalty.has_bounds());
         self.coordinates.resize(schedule.columns.len(), Coordinate::FROZEN);
         self.limits.resize(if has_bounds { schedule.columns.len() } else { 0 }, [Singles::ZERO; 2]);
         vectorized(
@@ -107,10 +102,11 @@ impl Models {
                             std::ptr::from_ref(&self.coordinates[later]).cast::<Lanes>().wrapping_add(line),
                         );
                     }
+                    prefetch(&hessian.diagonals()[later]);
 
                     let (column, curvature) = (&schedule.columns[index], self.curvature(hessian, place));
                     self.coordinates[index] =
-                        Coordinate::new(column, group, curvature, hessian.diagonal(index).sum, fits);
+                        Coordinate::new(column, group, curvature, hessian.diagonals()[index].sum, fits);
                     if has_bounds {
                         self.limits[index] = limits(column, group, fits);
                     }
@@ -124,7 +120,7 @@ impl Models {
     pub fn sweep<L: Loss>(
         &mut self,
         hessian: &mut impl SparseHessian,
-        fits: &[Option<Fit<'_, L>>; LANES],
+        fits: &Fits<'_, L>,
         (momentum, route): (Singles, Route),
         network: &mut Network,
     ) -> Result<Outcome> {
@@ -141,52 +137,16 @@ impl Models {
                 for turn in 0..turns {
                     let block = turn.min(2 * count - 2 - turn);
                     let (units, columns) = hessian.schedule().blocks[block].clone();
-                    let products = &mut self.buffer[..columns.len()];
-                    hessian.products(block, products, network)?;
-                    let (coordinates, details) =
-                        (&mut self.coordinates[columns.clone()], &self.details[columns.clone()]);
-                    for ((own, &(response, extent)), product) in
-                        zip(&mut *coordinates, details).zip(&mut *products)
-                    {
-                        if turn < count {
-                            extrapolate(&mut own.step, &mut own.last_step, momentum);
-                        }
-                        let best = own.minimizer(self.shifts[response as usize].centered(*product, own.sum));
-                        *product = best.at_most(self.reach * extent).at_least(self.reach * -extent);
+                    hessian.products(block, &mut self.buffer[..columns.len()], network)?;
+                    let momentum = (turn < count).then_some(momentum);
+                    if units.len() == columns.len() && self.shifts.len() == 1 && self.limits.is_empty() {
+                        self.update_plain(columns.clone(), momentum, &mut outcome);
+                    } else {
+                        self.propose(columns.clone(), momentum);
+                        self.shrink_groups(hessian.schedule(), block, fits);
+                        self.accept(columns.clone(), &mut outcome);
                     }
-                    for (&[least, most], step) in
-                        zip(self.limits.get(columns.clone()).unwrap_or_default(), &mut *products)
-                    {
-                        *step = step.at_most(most).at_least(least);
-                    }
-                    if units.len() < columns.len() {
-                        let (schedule, mut first) = (hessian.schedule(), 0);
-                        for unit in &schedule.units[units] {
-                            let own = first..first + unit.coefficients.len();
-                            first = own.end;
-                            if own.len() > 1 {
-                                let columns = &schedule.columns[columns.clone()][own.clone()];
-                                shrink_group(
-                                    unit,
-                                    columns,
-                                    &coordinates[own.clone()],
-                                    fits,
-                                    &mut products[own],
-                                    &mut self.group,
-                                );
-                            }
-                        }
-                    }
-                    for ((own, &(response, _)), change) in zip(coordinates, details).zip(&mut *products) {
-                        let (step, shift) = (*change, &mut self.shifts[response as usize]);
-                        *change = step - std::mem::replace(&mut own.step, step);
-                        shift.add(own.sum, *change);
-                        let force = *change * own.curvature;
-                        outcome.largest_force = outcome.largest_force.at_least(force.abs());
-                        outcome.squared_forces += force.squared();
-                        outcome.alignment += force * (step - own.last_step);
-                    }
-                    hessian.advance(block, products);
+                    hessian.advance(block, &self.buffer[..columns.len()]);
                 }
                 Ok(outcome)
             },
@@ -204,7 +164,7 @@ impl Models {
 
     #[inline(always)]
     fn curvature(&self, hessian: &impl SparseHessian, place: &Place) -> Singles {
-        let Diagonal { sum, bound } = hessian.diagonal(place.index);
+        let Diagonal { sum, bound } = hessian.diagonals()[place.index];
         // Centring lowers the curvature of a column that moves alone. The floor is its rounding.
         let centered = bound - sum.squared() * self.shifts[self.details[place.index].0 as usize].factor;
         if place.is_alone { centered.at_least(bound * 1e-5) } else { bound }

@@ -39,7 +39,7 @@ impl Models {
                     levels.clear();
                     for member in &category.levels {
                         hessian.products(member.block, &mut product, network)?;
-                        let (column, square) = (member.column, hessian.diagonal(member.column).bound);
+                        let (column, square) = (member.column, hessian.diagonals()[member.column].bound);
                         levels.push(Level { column, product: product[0], square, change: Singles::ZERO });
                     }
                     for nest in &category.nests {
@@ -78,7 +78,7 @@ impl Models {
         }
         let mut parent = Line { curvature: Singles::from(1.0) / factor, ..Line::default() };
         if let Some(member) = nest.parent {
-            let (mut product, square) = ([Singles::ZERO], hessian.diagonal(member.column).bound);
+            let (mut product, square) = ([Singles::ZERO], hessian.diagonals()[member.column].bound);
             hessian.products(member.block, &mut product, network)?;
             parent = self.line(member.column, product[0] + Singles::nearest(untold), square);
         }

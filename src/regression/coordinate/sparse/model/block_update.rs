@@ -1,0 +1,99 @@
+//! The update of one block in a sweep. The buffer holds its products, then its new steps, and then its changes.
+
+use std::iter::zip;
+use std::ops::Range;
+
+use super::{Models, Shift};
+use crate::linalg::Singles;
+use crate::regression::coordinate::sparse::fits::Fits;
+use crate::regression::coordinate::sparse::hessian::{Schedule, extrapolate};
+use crate::regression::coordinate::sparse::pace::Outcome;
+use crate::regression::coordinate::sparse::updates::{Coordinate, shrink_group};
+
+impl Models {
+    /// All stages in one pass, for one response without groups or bounds. A large block does not stay in the cache.
+    #[inline(always)]
+    pub(super) fn update_plain(
+        &mut self,
+        columns: Range<usize>,
+        momentum: Option<Singles>,
+        outcome: &mut Outcome,
+    ) {
+        let (before, reach) = (self.shifts[0], self.reach);
+        let (mut shift, mut sums) = (before, *outcome);
+        let coordinates = zip(&mut self.coordinates[columns.clone()], &self.details[columns]);
+        for ((own, &(_, extent)), slot) in coordinates.zip(&mut self.buffer) {
+            let step = best_step(own, momentum, before.centered(*slot, own.sum), reach * extent);
+            *slot = take_step(own, step, &mut shift, &mut sums);
+        }
+        (self.shifts[0].value, *outcome) = (shift.value, sums);
+    }
+
+    /// Finds each column's best step on its own.
+    #[inline(always)]
+    pub(super) fn propose(&mut self, columns: Range<usize>, momentum: Option<Singles>) {
+        let coordinates = zip(&mut self.coordinates[columns.clone()], &self.details[columns.clone()]);
+        for ((own, &(response, extent)), slot) in coordinates.zip(&mut self.buffer) {
+            let product = self.shifts[response as usize].centered(*slot, own.sum);
+            *slot = best_step(own, momentum, product, self.reach * extent);
+        }
+        for (&[least, most], step) in zip(self.limits.get(columns).unwrap_or_default(), &mut self.buffer) {
+            *step = step.at_most(most).at_least(least);
+        }
+    }
+
+    /// Corrects the steps of the columns that a penalty ties together.
+    #[inline(always)]
+    pub(super) fn shrink_groups<L>(&mut self, schedule: &Schedule, block: usize, fits: &Fits<'_, L>) {
+        let (units, columns) = schedule.blocks[block].clone();
+        if units.len() == columns.len() {
+            return;
+        }
+        let (coordinates, columns) = (&self.coordinates[columns.clone()], &schedule.columns[columns]);
+        let mut own = 0..0;
+        for unit in &schedule.units[units] {
+            own = own.end..own.end + unit.coefficients.len();
+            if own.len() > 1 {
+                let (columns, coordinates) = (&columns[own.clone()], &coordinates[own.clone()]);
+                shrink_group(
+                    unit,
+                    columns,
+                    coordinates,
+                    fits,
+                    &mut self.buffer[own.clone()],
+                    &mut self.group,
+                );
+            }
+        }
+    }
+
+    /// Takes the steps.
+    #[inline(always)]
+    pub(super) fn accept(&mut self, columns: Range<usize>, outcome: &mut Outcome) {
+        let coordinates = zip(&mut self.coordinates[columns.clone()], &self.details[columns]);
+        for ((own, &(response, _)), slot) in coordinates.zip(&mut self.buffer) {
+            *slot = take_step(own, *slot, &mut self.shifts[response as usize], outcome);
+        }
+    }
+}
+
+/// Adds any `momentum`, which the centred `product` already has, and returns the best step within `reach`.
+#[inline(always)]
+fn best_step(own: &mut Coordinate, momentum: Option<Singles>, product: Singles, reach: Singles) -> Singles {
+    if let Some(momentum) = momentum {
+        extrapolate(&mut own.step, &mut own.last_step, momentum);
+    }
+    own.minimizer(product).at_most(reach).at_least(reach * -1.0)
+}
+
+/// Returns the change.
+#[inline(always)]
+fn take_step(own: &mut Coordinate, step: Singles, shift: &mut Shift, outcome: &mut Outcome) -> Singles {
+    let change = step - std::mem::replace(&mut own.step, step);
+    shift.add(own.sum, change);
+    let force = change * own.curvature;
+    outcome.largest_force = outcome.largest_force.at_least(force.abs());
+    outcome.squared_forces += force.squared();
+    outcome.alignment += force * (step - own.last_step);
+    change
+}
