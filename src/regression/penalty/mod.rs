@@ -4,6 +4,7 @@
 mod bounds;
 mod fusion;
 mod group;
+mod side_by_side;
 mod smooth;
 mod step;
 mod subset;
@@ -11,6 +12,7 @@ mod whole;
 
 pub use bounds::{Bounds, confined};
 pub use group::{Group, GroupPenalty, Kink};
+pub use side_by_side::{Member, minimize_side_by_side, untied_bound};
 pub use smooth::Piece;
 pub use step::GroupStep;
 pub use subset::Subset;

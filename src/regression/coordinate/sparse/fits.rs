@@ -6,6 +6,7 @@ use super::columns::Column;
 use crate::linalg::{LANES, Lanes};
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::iterate::Iterate;
+use crate::regression::penalty::GroupPenalty;
 use crate::regression::problem::Problem;
 
 /// Lane k belongs to problem k mod m.
@@ -71,6 +72,11 @@ impl<'a, L> Fits<'a, L> {
     /// Each after its lane.
     pub fn iterates(&self) -> impl Iterator<Item = (usize, &'a Iterate<'a, L>)> {
         self.iterates.iter().enumerate().filter_map(|(lane, iterate)| Some((lane, (*iterate)?)))
+    }
+
+    /// Those of a group, each at its λ.
+    pub fn penalties(&self, group: usize) -> [GroupPenalty; LANES] {
+        from_fn(|lane| self.problems.lanes[lane].penalty.groups()[group].penalty.times(self.lambdas.0[lane]))
     }
 
     /// The change of the standardised coefficient for a step of 1. It is zero for a constant column.

@@ -6,7 +6,9 @@
 use std::iter::zip;
 
 use super::columns::units;
-use super::hessian::{Category, Diagonal, HessianOf, InexactEffort, Schedule, SparseHessian, extrapolate};
+use super::hessian::{
+    ByColumn, Category, Diagonal, HessianOf, InexactEffort, Schedule, SparseHessian, extrapolate,
+};
 use super::nests;
 use super::triangle::Triangle;
 use crate::error::Result;
@@ -103,6 +105,12 @@ impl<S> GramHessian<S> {
             zip(from_later, products).for_each(|(own, &product)| *own = Lanes::widened(product));
         }
     }
+}
+
+impl<S> ByColumn for GramHessian<S> {
+    fn nests(&self) -> Vec<Category> {
+        nests::find(&self.schedule, &self.diagonal, self.share, &self.triangle)
+    }
 
     #[inline(always)]
     fn product(&self, column: usize) -> Singles {
@@ -117,10 +125,10 @@ impl<S> GramHessian<S> {
     }
 
     #[inline(always)]
-    fn advance_columns(&mut self, columns: impl Iterator<Item = usize>, changes: &[Singles]) {
-        let from_later = &mut self.from_later[0][..];
-        for (column, &change) in columns.zip(changes).filter(|&(_, &change)| change != Singles::ZERO) {
-            let (partners, entries) = self.triangle.earlier(column);
+    fn advance_column(&mut self, column: usize, change: Singles) {
+        if change != Singles::ZERO {
+            let ((partners, entries), from_later) =
+                (self.triangle.earlier(column), &mut self.from_later[0][..]);
             self.steps[0][column] += change;
             for (&other, &entry) in zip(partners, entries) {
                 from_later[other as usize] += Lanes::widened(entry * change);
@@ -200,7 +208,11 @@ impl<L: Loss, S: PairSource<L>> HessianOf<L> for GramHessian<S> {
     fn advance_part(&mut self, (_, places): (&(), &[usize]), changes: &[Singles]) {
         vectorized(
             #[inline(always)]
-            || self.advance_columns(places.iter().copied(), changes),
+            || {
+                for (&place, &change) in zip(places, changes) {
+                    self.advance_column(place, change);
+                }
+            },
         );
     }
 }
@@ -214,8 +226,8 @@ impl<S> SparseHessian for GramHessian<S> {
         &self.diagonal
     }
 
-    fn nests(&self) -> Vec<Category> {
-        nests::find(&self.schedule, &self.diagonal, self.share, |column| self.triangle.earlier(column))
+    fn by_column(&mut self) -> Option<&mut impl ByColumn> {
+        Some(self)
     }
 
     fn restart(&mut self) {
@@ -237,7 +249,9 @@ impl<S> SparseHessian for GramHessian<S> {
 
     #[inline(always)]
     fn advance(&mut self, block: usize, changes: &[Singles]) {
-        self.advance_columns(self.schedule.blocks[block].1.clone(), changes);
+        for (column, &change) in self.schedule.blocks[block].1.clone().zip(changes) {
+            self.advance_column(column, change);
+        }
     }
 
     #[inline(always)]

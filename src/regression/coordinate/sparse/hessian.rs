@@ -72,6 +72,15 @@ impl Schedule {
         self.columns.extend(later.columns);
     }
 
+    /// The groups whose columns are tied, each with those.
+    pub fn tied_groups(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let (mut end, has_any) = (0, self.units.len() < self.columns.len());
+        self.units.iter().take_while(move |_| has_any).filter_map(move |unit| {
+            end += unit.coefficients.len();
+            (unit.coefficients.len() > 1).then(|| (unit.group, end - unit.coefficients.len()..end))
+        })
+    }
+
     /// The column of a coefficient, if it is swept.
     pub fn place_of(&self, coefficient: usize) -> Option<usize> {
         let found = self.by_coefficient.binary_search_by_key(&coefficient, |place| place.coefficient);
@@ -116,23 +125,16 @@ unsafe impl bytemuck::Zeroable for Diagonal {}
 // SAFETY: as above.
 unsafe impl bytemuck::Pod for Diagonal {}
 
-/// A column of the schedule that is a block of its own.
-#[derive(Clone, Copy)]
-pub struct Member {
-    pub block: usize,
-    pub column: usize,
-}
-
 /// Columns that share no row, and the nests that they are the children of.
 pub struct Category {
-    pub levels: Vec<Member>,
+    pub levels: Vec<usize>,
     pub nests: Vec<Nest>,
 }
 
 /// A column, and the levels of a category that nearly explain it.
 pub struct Nest {
     /// `None` is the intercept.
-    pub parent: Option<Member>,
+    pub parent: Option<usize>,
     /// Their places among the levels, each with its product with the parent.
     pub children: Vec<(usize, Singles)>,
 }
@@ -146,10 +148,8 @@ pub trait SparseHessian {
 
     fn restart(&mut self);
 
-    /// Those that it can tell without a message.
-    fn nests(&self) -> Vec<Category> {
-        Vec::new()
-    }
+    /// Itself, if it can serve single columns.
+    fn by_column(&mut self) -> Option<&mut impl ByColumn>;
 
     /// Collective: H·δ on the columns of a block.
     fn products(&self, block: usize, products: &mut [Singles], network: &mut Network) -> Result<()>;
@@ -159,6 +159,17 @@ pub trait SparseHessian {
 
     /// δ ← δ + momentum·(δ − the δ that the last call found).
     fn extrapolate(&mut self, momentum: Singles);
+}
+
+/// A Hessian that knows the products of its columns with each other, and so needs no message for any.
+pub trait ByColumn: SparseHessian {
+    fn nests(&self) -> Vec<Category>;
+
+    /// As [`SparseHessian::products`].
+    fn product(&self, column: usize) -> Singles;
+
+    /// As [`SparseHessian::advance`].
+    fn advance_column(&mut self, column: usize, change: Singles);
 }
 
 /// How far a model that is not exact is worth solving.

@@ -17,6 +17,7 @@ mod curvatures;
 mod fits;
 mod focus;
 mod gram;
+mod group_update;
 mod hessian;
 mod model;
 mod moment_minimizer;

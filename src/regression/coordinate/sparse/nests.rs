@@ -6,7 +6,8 @@
 use std::array::from_fn;
 use std::iter::zip;
 
-use super::hessian::{Category, Diagonal, Member, Nest, Schedule};
+use super::hessian::{Category, Diagonal, Nest, Schedule};
+use super::triangle::Triangle;
 use crate::linalg::{LANES, Lanes, Singles, vectorized};
 
 /// The share of a parent's squares that its children must explain.
@@ -27,23 +28,15 @@ pub struct Line {
     pub curvature: Singles,
 }
 
-/// The nests of a schedule. `earlier` gives a column's products with those before it, among which are its
-/// parents. `share` is the intercept's product with itself.
-pub fn find<'a>(
-    schedule: &Schedule,
-    diagonal: &[Diagonal],
-    share: f32,
-    earlier: impl Fn(usize) -> (&'a [u32], &'a [Singles]),
-) -> Vec<Category> {
-    let intercept = schedule.columns.len();
-    let mut members = vec![None; intercept];
-    for (block, (_, columns)) in schedule.blocks.iter().enumerate().filter(|own| own.1.1.len() == 1) {
-        members[columns.start] = Some(Member { block, column: columns.start });
-    }
+/// The nests of a schedule, in which parents come before their children. `share` is the intercept's product with itself.
+pub fn find(schedule: &Schedule, diagonal: &[Diagonal], share: f32, triangle: &Triangle) -> Vec<Category> {
+    let (intercept, earlier) = (schedule.columns.len(), |column| triangle.earlier(column));
+    // A column that shares rows with others of its group has only a bound for its square.
+    let may_nest = |&column: &usize| diagonal[column].bound == triangle.squares()[column];
     let parents = |child: usize| {
         let (partners, products) = earlier(child);
         let columns = zip(partners, products).map(|(&parent, &product)| (parent as usize, product));
-        columns.filter(|&(parent, _)| members[parent].is_some()).chain([(intercept, diagonal[child].sum)])
+        columns.filter(|(parent, _)| may_nest(parent)).chain([(intercept, diagonal[child].sum)])
     };
     let squares = |column: usize| diagonal.get(column).map_or(share * LANES as f32, |own| own.bound.total());
 
@@ -51,9 +44,8 @@ pub fn find<'a>(
     let mut nest_of = vec![None; intercept + 1];
     for mut category in categories(schedule, |column| earlier(column).0) {
         category.sort_unstable();
-        let (levels, mut met) =
-            (Vec::from_iter(category.iter().filter_map(|&column| members[column])), Vec::new());
-        for child in levels.iter().map(|child| child.column).filter(|&child| squares(child) > 0.0) {
+        let (levels, mut met) = (Vec::from_iter(category.into_iter().filter(may_nest)), Vec::new());
+        for child in levels.iter().copied().filter(|&child| squares(child) > 0.0) {
             for (parent, product) in parents(child) {
                 met.extend((explained[parent] == 0.0).then_some(parent));
                 explained[parent] += product.total().powi(2) / squares(child);
@@ -65,14 +57,14 @@ pub fn find<'a>(
         for &parent in &met {
             if std::mem::take(&mut explained[parent]) > EXPLAINED * squares(parent) {
                 nest_of[parent] = Some(nests.len());
-                nests.push(Nest { parent: members.get(parent).copied().flatten(), children: Vec::new() });
+                nests.push(Nest { parent: (parent < intercept).then_some(parent), children: Vec::new() });
             }
         }
         if nests.is_empty() {
             continue;
         }
-        for (level, child) in levels.iter().enumerate() {
-            parents(child.column)
+        for (level, &child) in levels.iter().enumerate() {
+            parents(child)
                 .filter_map(|(parent, product)| Some((nest_of[parent]?, product)))
                 .for_each(|(nest, product)| nests[nest].children.push((level, product)));
         }

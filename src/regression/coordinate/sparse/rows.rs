@@ -4,7 +4,8 @@
 use super::blocks::{Blocks, Entry, SHARED_PART, block_entries, by_column, deal};
 use super::columns::{Column, units};
 use super::curvatures::weigh_rows;
-use super::hessian::{Diagonal, HessianOf, InexactEffort, Schedule, SparseHessian, extrapolate};
+use super::gram::GramHessian;
+use super::hessian::{ByColumn, Diagonal, HessianOf, InexactEffort, Schedule, SparseHessian, extrapolate};
 use super::row_part::RowPart;
 use super::triangle::Triangle;
 use crate::error::Result;
@@ -215,6 +216,10 @@ impl SparseHessian for RowHessian {
 
     fn diagonals(&self) -> &[Diagonal] {
         &self.diagonal
+    }
+
+    fn by_column(&mut self) -> Option<&mut impl ByColumn> {
+        None::<&mut GramHessian>
     }
 
     fn restart(&mut self) {

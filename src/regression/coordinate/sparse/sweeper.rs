@@ -5,7 +5,7 @@ use std::iter::zip;
 
 use super::fits::{Fits, ProblemLanes};
 use super::focus::{Focus, hottest};
-use super::hessian::{Category, HessianOf};
+use super::hessian::{ByColumn, Category, HessianOf};
 use super::model::{Models, Route};
 use super::pace::{Pace, TIME_PER_CHECK, inexact_sweeps};
 use super::selection::{Sweeper, Swept};
@@ -127,9 +127,11 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
                 )?;
             }
             pace.add_move(focus.take_turn((models, hessian), fits, pace.goals(), network)?);
-            if pace.sweeps % SWEEPS_PER_NEST_MOVE == 1 {
+            if pace.sweeps % SWEEPS_PER_NEST_MOVE == 1
+                && let Some(hessian) = hessian.by_column()
+            {
                 let nests = nests.get_or_insert_with(|| hessian.nests());
-                models.move_nests(hessian, nests, pace.goals() * NEST_SLACK, network)?;
+                models.move_nests(hessian, nests, fits, pace.goals() * NEST_SLACK);
             }
             if pace.sweeps.is_multiple_of(SWEEPS_PER_REPLAY) {
                 models.replay(hessian);

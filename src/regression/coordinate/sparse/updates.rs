@@ -2,9 +2,9 @@
 
 use std::iter::zip;
 
-use super::columns::{Column, Unit};
+use super::columns::Column;
 use super::fits::Fits;
-use crate::linalg::{LANES, Lanes, Singles, axpy, norm};
+use crate::linalg::{LANES, Lanes, Singles};
 use crate::regression::iterate::Iterate;
 use crate::regression::problem::Problem;
 
@@ -38,7 +38,7 @@ impl Coordinate {
     };
 
     /// A tied group's columns get neither gradient nor penalty here. The two nearly cancel, so
-    /// [`shrink_group`] adds them in double precision.
+    /// [`super::group_update`] adds them in double precision.
     #[inline(always)]
     pub fn new<L>(
         column: &Column,
@@ -47,12 +47,24 @@ impl Coordinate {
         sum: Singles,
         fits: &Fits<'_, L>,
     ) -> Self {
-        let ratio = fits.ratios(column).where_positive(Lanes::widened(curvature));
-        let [beta, gradient] = fits.betas_and_gradients(column.coefficient);
         let terms = |problem: &Problem<L>| problem.penalty.threshold_and_ridge(group);
-        let gradient = gradient.where_positive(fits.problems.of(|own| f64::from(terms(own).is_some())));
         let threshold = fits.lambdas * fits.problems.of(|own| terms(own).map_or(0.0, |terms| terms[0]));
         let ridge = fits.lambdas * fits.problems.of(|own| terms(own).map_or(0.0, |terms| terms[1]));
+        let [beta, gradient] = fits.betas_and_gradients(column.coefficient);
+        let gradient = gradient.where_positive(fits.problems.of(|own| f64::from(terms(own).is_some())));
+        Self::of(column, [curvature, sum], [beta, gradient], [threshold, ridge], fits)
+    }
+
+    /// At δ = 0, under a penalty of its own.
+    #[inline(always)]
+    pub fn of<L>(
+        column: &Column,
+        [curvature, sum]: [Singles; 2],
+        [beta, gradient]: [Lanes; 2],
+        [threshold, ridge]: [Lanes; 2],
+        fits: &Fits<'_, L>,
+    ) -> Self {
+        let ratio = fits.ratios(column).where_positive(Lanes::widened(curvature));
         let (slope, factor) = (gradient + ridge * beta, ratio / fits.null_objectives);
         let ridge = if_moving(ratio, ridge * ratio * factor, 0.0);
         Self {
@@ -94,7 +106,7 @@ fn if_moving(ratio: Lanes, values: Lanes, otherwise: f32) -> Singles {
     Singles::nearest(values.zip(ratio, |value, ratio| if ratio > 0.0 { value } else { otherwise.into() }))
 }
 
-/// The steps that take a coefficient to its bounds. Those of a tied group are left to [`shrink_group`].
+/// The steps that take a coefficient to its bounds. Those of a tied group are left to [`super::group_update`].
 pub fn limits<L>(column: &Column, group: usize, fits: &Fits<'_, L>) -> [Singles; 2] {
     let (mut limits, ratios) = ([-FROZEN, FROZEN].map(Singles::from), fits.ratios(column));
     for (lane, Iterate { problem, beta, .. }) in fits.iterates() {
@@ -107,49 +119,4 @@ pub fn limits<L>(column: &Column, group: usize, fits: &Fits<'_, L>) -> [Singles;
         }
     }
     limits
-}
-
-/// Scratch space for one group.
-#[derive(Default)]
-pub struct GroupRoom {
-    ratios: Vec<Lanes>,
-    /// Those of one lane.
-    curvatures: Vec<f64>,
-    pulls: Vec<f64>,
-}
-
-/// Turns the `steps` that minimise a unit's quadratic term into those that minimise the whole model.
-pub fn shrink_group<L>(
-    unit: &Unit,
-    columns: &[Column],
-    coordinates: &[Coordinate],
-    fits: &Fits<'_, L>,
-    steps: &mut [Singles],
-    GroupRoom { ratios, curvatures, pulls }: &mut GroupRoom,
-) {
-    ratios.clear();
-    ratios.extend(columns.iter().map(|column| fits.ratios(column)));
-    for (lane, Iterate { problem, lambda, beta, gradient, .. }) in fits.iterates() {
-        let (beta, ratios) = (&beta[unit.coefficients.clone()], || ratios.iter().map(|own| own.0[lane]));
-        curvatures.clear();
-        pulls.clear();
-        for (((own, step), beta), ratio) in zip(coordinates, &*steps).zip(beta).zip(ratios()) {
-            let curvature = if ratio > 0.0 {
-                f64::from(own.curvature.0[lane]) * problem.null_objective / (ratio * ratio)
-            } else {
-                1.0
-            };
-            curvatures.push(curvature);
-            pulls.push(curvature * (beta + ratio * f64::from(step.0[lane])));
-        }
-        axpy(-1.0, &gradient[unit.coefficients.clone()], pulls);
-        problem.penalty.groups()[unit.group].penalty.times(*lambda).minimize_diagonal(
-            curvatures,
-            pulls,
-            norm(beta),
-        );
-        for (((step, value), beta), ratio) in zip(&mut *steps, &*pulls).zip(beta).zip(ratios()) {
-            step.0[lane] = if ratio > 0.0 { ((value - beta) / ratio) as f32 } else { 0.0 };
-        }
-    }
 }

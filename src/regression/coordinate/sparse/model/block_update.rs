@@ -3,12 +3,12 @@
 use std::iter::zip;
 use std::ops::Range;
 
-use super::{Models, Shift};
+use super::{LEAST_CENTERED, Models, Shift};
 use crate::linalg::Singles;
 use crate::regression::coordinate::sparse::fits::Fits;
 use crate::regression::coordinate::sparse::hessian::{Schedule, extrapolate};
 use crate::regression::coordinate::sparse::pace::Outcome;
-use crate::regression::coordinate::sparse::updates::{Coordinate, shrink_group};
+use crate::regression::coordinate::sparse::updates::Coordinate;
 
 impl Models {
     /// All stages in one pass, for one response without groups or bounds. A large block does not stay in the cache.
@@ -24,7 +24,7 @@ impl Models {
         let coordinates = zip(&mut self.coordinates[columns.clone()], &self.details[columns]);
         for ((own, &(_, extent)), slot) in coordinates.zip(&mut self.buffer) {
             let step = best_step(own, momentum, before.centered(*slot, own.sum), reach * extent);
-            *slot = take_step(own, step, &mut shift, &mut sums);
+            *slot = take_step(own, step, (&mut shift, None), &mut sums);
         }
         (self.shifts[0].value, *outcome) = (shift.value, sums);
     }
@@ -42,37 +42,39 @@ impl Models {
         }
     }
 
-    /// Corrects the steps of the columns that a penalty ties together.
+    /// Corrects the steps of the columns that a penalty ties together. Returns the shift of the rows that they foresee,
+    /// as those of a group can that moves alone.
     #[inline(always)]
-    pub(super) fn shrink_groups<L>(&mut self, schedule: &Schedule, block: usize, fits: &Fits<'_, L>) {
-        let (units, columns) = schedule.blocks[block].clone();
+    pub(super) fn shrink_groups<L>(
+        &mut self,
+        schedule: &Schedule,
+        block: usize,
+        fits: &Fits<'_, L>,
+    ) -> Singles {
+        let ((units, columns), mut foreseen) = (schedule.blocks[block].clone(), Singles::ZERO);
         if units.len() == columns.len() {
-            return;
+            return foreseen;
         }
+        let is_alone = units.len() == 1 && self.shifts.len() == 1;
+        let centering = if is_alone { self.shifts[0].factor * (1.0 - LEAST_CENTERED) } else { Singles::ZERO };
         let (coordinates, columns) = (&self.coordinates[columns.clone()], &schedule.columns[columns]);
         let mut own = 0..0;
         for unit in &schedule.units[units] {
             own = own.end..own.end + unit.coefficients.len();
             if own.len() > 1 {
-                let (columns, coordinates) = (&columns[own.clone()], &coordinates[own.clone()]);
-                shrink_group(
-                    unit,
-                    columns,
-                    coordinates,
-                    fits,
-                    &mut self.buffer[own.clone()],
-                    &mut self.group,
-                );
+                let group = (unit.group, &columns[own.clone()], &coordinates[own.clone()]);
+                foreseen = self.group.shrink(group, (fits, centering), &mut self.buffer[own.clone()]);
             }
         }
+        foreseen
     }
 
     /// Takes the steps.
     #[inline(always)]
-    pub(super) fn accept(&mut self, columns: Range<usize>, outcome: &mut Outcome) {
+    pub(super) fn accept(&mut self, columns: Range<usize>, foreseen: Singles, outcome: &mut Outcome) {
         let coordinates = zip(&mut self.coordinates[columns.clone()], &self.details[columns]);
         for ((own, &(response, _)), slot) in coordinates.zip(&mut self.buffer) {
-            *slot = take_step(own, *slot, &mut self.shifts[response as usize], outcome);
+            *slot = take_step(own, *slot, (&mut self.shifts[response as usize], Some(foreseen)), outcome);
         }
     }
 }
@@ -86,12 +88,20 @@ fn best_step(own: &mut Coordinate, momentum: Option<Singles>, product: Singles, 
     own.minimizer(product).at_most(reach).at_least(reach * -1.0)
 }
 
-/// Returns the change.
+/// Returns the change. The part of it that a `foreseen` shift takes back met no resistance.
 #[inline(always)]
-fn take_step(own: &mut Coordinate, step: Singles, shift: &mut Shift, outcome: &mut Outcome) -> Singles {
+fn take_step(
+    own: &mut Coordinate,
+    step: Singles,
+    (shift, foreseen): (&mut Shift, Option<Singles>),
+    outcome: &mut Outcome,
+) -> Singles {
     let change = step - std::mem::replace(&mut own.step, step);
     shift.add(own.sum, change);
-    let force = change * own.curvature;
+    let mut force = change * own.curvature;
+    if let Some(foreseen) = foreseen {
+        force = force - own.sum * foreseen;
+    }
     outcome.largest_force = outcome.largest_force.at_least(force.abs());
     outcome.squared_forces += force.squared();
     outcome.alignment += force * (step - own.last_step);

@@ -13,10 +13,11 @@ use std::iter::zip;
 use self::nest_moves::Level;
 use super::columns::Column;
 use super::fits::Fits;
+use super::group_update::GroupUpdate;
 use super::hessian::{Diagonal, Place, Schedule, SparseHessian, extrapolate};
 use super::nests::Child;
 use super::pace::Outcome;
-use super::updates::{Coordinate, GroupRoom, limits};
+use super::updates::{Coordinate, limits};
 use crate::error::Result;
 use crate::linalg::{Lanes, Singles, prefetch, vectorized};
 use crate::network::Network;
@@ -25,6 +26,9 @@ use crate::regression::problem::Problem;
 
 /// How far one coefficient may move a predictor in a step, unless the loss is quadratic.
 pub const TRUSTED_CHANGE: f64 = 2.0;
+
+/// Centring leaves this share of a curvature, which is more than its rounding.
+const LEAST_CENTERED: f32 = 1e-5;
 
 /// How a sweep goes through the blocks.
 #[derive(Clone, Copy, PartialEq)]
@@ -69,7 +73,7 @@ pub struct Models {
     shifts: Vec<Shift>,
     /// A block's products, which then become its changes.
     buffer: Vec<Singles>,
-    group: GroupRoom,
+    group: GroupUpdate,
     /// The levels of a category, and the children of one of its nests.
     nest: (Vec<Level>, Vec<Child>),
 }
@@ -143,8 +147,8 @@ impl Models {
                         self.update_plain(columns.clone(), momentum, &mut outcome);
                     } else {
                         self.propose(columns.clone(), momentum);
-                        self.shrink_groups(hessian.schedule(), block, fits);
-                        self.accept(columns.clone(), &mut outcome);
+                        let foreseen = self.shrink_groups(hessian.schedule(), block, fits);
+                        self.accept(columns.clone(), foreseen, &mut outcome);
                     }
                     hessian.advance(block, &self.buffer[..columns.len()]);
                 }
@@ -165,9 +169,9 @@ impl Models {
     #[inline(always)]
     fn curvature(&self, hessian: &impl SparseHessian, place: &Place) -> Singles {
         let Diagonal { sum, bound } = hessian.diagonals()[place.index];
-        // Centring lowers the curvature of a column that moves alone. The floor is its rounding.
+        // Centring lowers the curvature of a column that moves alone.
         let centered = bound - sum.squared() * self.shifts[self.details[place.index].0 as usize].factor;
-        if place.is_alone { centered.at_least(bound * 1e-5) } else { bound }
+        if place.is_alone { centered.at_least(bound * LEAST_CENTERED) } else { bound }
     }
 
     fn fit_buffer(&mut self, schedule: &Schedule) {

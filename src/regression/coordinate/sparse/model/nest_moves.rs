@@ -4,12 +4,12 @@
 use std::iter::zip;
 
 use super::Models;
-use crate::error::Result;
 use crate::linalg::{Lanes, Singles, vectorized};
-use crate::network::Network;
-use crate::regression::coordinate::sparse::hessian::{Category, Member, Nest, SparseHessian};
+use crate::regression::coordinate::sparse::fits::Fits;
+use crate::regression::coordinate::sparse::hessian::{ByColumn, Category, Nest};
 use crate::regression::coordinate::sparse::nests::{Child, Line, search};
 use crate::regression::coordinate::sparse::updates::{Coordinate, FROZEN};
+use crate::regression::penalty::untied_bound;
 
 /// A column whose `change` the Hessian does not know yet.
 pub(super) struct Level {
@@ -21,53 +21,84 @@ pub(super) struct Level {
 
 impl Models {
     /// Minimises over each nest of `categories`, unless there are bounds or its force is within the `slack`.
-    pub fn move_nests(
+    pub fn move_nests<L>(
         &mut self,
-        hessian: &mut impl SparseHessian,
+        hessian: &mut impl ByColumn,
         categories: &[Category],
+        fits: &Fits<'_, L>,
         slack: Singles,
-        network: &mut Network,
-    ) -> Result<()> {
-        if !self.limits.is_empty() {
-            return Ok(());
+    ) {
+        if !self.limits.is_empty() || categories.is_empty() {
+            return;
         }
-        let ((mut levels, mut children), mut product) = (std::mem::take(&mut self.nest), [Singles::ZERO]);
+        let (mut levels, mut children) = std::mem::take(&mut self.nest);
+        self.untie_groups(hessian, fits);
         vectorized(
             #[inline(always)]
-            || -> Result<()> {
+            || {
                 for category in categories {
                     levels.clear();
-                    for member in &category.levels {
-                        hessian.products(member.block, &mut product, network)?;
-                        let (column, square) = (member.column, hessian.diagonals()[member.column].bound);
-                        levels.push(Level { column, product: product[0], square, change: Singles::ZERO });
+                    for &column in &category.levels {
+                        let (product, square) = (hessian.product(column), hessian.diagonals()[column].bound);
+                        levels.push(Level { column, product, square, change: Singles::ZERO });
                     }
                     for nest in &category.nests {
-                        self.move_nest(hessian, nest, (&mut levels, &mut children), slack, network)?;
+                        self.move_nest(hessian, nest, (&mut levels, &mut children), slack);
                     }
-                    for (member, level) in zip(&category.levels, &levels) {
-                        hessian.advance(member.block, &[level.change]);
+                    for level in &levels {
+                        hessian.advance_column(level.column, level.change);
                     }
                 }
-                Ok(())
             },
-        )?;
+        );
+        self.tie_groups(hessian);
         self.nest = (levels, children);
-        Ok(())
+    }
+
+    /// Gives each column of a group a penalty of its own. Their sum bounds the group's, and touches it where it stands.
+    fn untie_groups<L>(&mut self, hessian: &impl ByColumn, fits: &Fits<'_, L>) {
+        let (schedule, diagonals) = (hessian.schedule(), hessian.diagonals());
+        for (group, columns) in schedule.tied_groups() {
+            let (coordinates, penalties) = (&mut self.coordinates[columns.clone()], fits.penalties(group));
+            let (diagonals, columns) = (&diagonals[columns.clone()], &schedule.columns[columns]);
+            vectorized(
+                #[inline(always)]
+                || {
+                    let mut squares = Lanes::ZERO;
+                    for (own, column) in zip(&*coordinates, columns) {
+                        squares += (Lanes::widened(own.step - own.kink) * fits.ratios(column)).squared();
+                    }
+                    let penalty = untied_bound(&penalties, squares.sqrt());
+                    for ((own, column), diagonal) in zip(zip(coordinates, columns), diagonals) {
+                        let point = fits.betas_and_gradients(column.coefficient);
+                        let untied =
+                            Coordinate::of(column, [diagonal.bound, diagonal.sum], point, penalty, fits);
+                        *own = Coordinate { step: own.step, last_step: own.last_step, ..untied };
+                    }
+                },
+            );
+        }
+    }
+
+    fn tie_groups(&mut self, hessian: &impl ByColumn) {
+        for column in hessian.schedule().tied_groups().flat_map(|(_, columns)| columns) {
+            let own = &mut self.coordinates[column];
+            (own.forces, own.ridge) = Default::default();
+            own.curve(hessian.diagonals()[column].bound);
+        }
     }
 
     #[inline(always)]
     fn move_nest(
         &mut self,
-        hessian: &mut impl SparseHessian,
+        hessian: &mut impl ByColumn,
         nest: &Nest,
         (levels, children): (&mut [Level], &mut Vec<Child>),
         slack: Singles,
-        network: &mut Network,
-    ) -> Result<()> {
+    ) {
         let factor = self.shifts[self.details[levels[0].column].0 as usize].factor;
         if nest.parent.is_none() && factor == Singles::ZERO {
-            return Ok(());
+            return;
         }
         let mut untold = Lanes::ZERO;
         children.clear();
@@ -77,26 +108,24 @@ impl Models {
             children.push(Child::new(self.line(column, product, square), with_parent));
         }
         let mut parent = Line { curvature: Singles::from(1.0) / factor, ..Line::default() };
-        if let Some(member) = nest.parent {
-            let (mut product, square) = ([Singles::ZERO], hessian.diagonals()[member.column].bound);
-            hessian.products(member.block, &mut product, network)?;
-            parent = self.line(member.column, product[0] + Singles::nearest(untold), square);
+        if let Some(column) = nest.parent {
+            let product = hessian.product(column) + Singles::nearest(untold);
+            parent = self.line(column, product, hessian.diagonals()[column].bound);
         }
         let (mut change, mut of_column) = (search(parent, children, slack), Singles::ZERO);
-        if let Some(Member { column, .. }) = nest.parent {
+        if let Some(column) = nest.parent {
             let (reach, step) = (self.reach_of(column), self.coordinates[column].step);
             change =
                 change.at_most((reach - step).at_least(0.0)).at_least((reach * -1.0 - step).at_most(0.0));
         }
         if change == Singles::ZERO {
-            return Ok(());
+            return;
         }
-        if let Some(member) = nest.parent {
-            let Coordinate { step, kink, .. } = self.coordinates[member.column];
+        if let Some(column) = nest.parent {
+            let Coordinate { step, kink, .. } = self.coordinates[column];
             let stops = change.zip(parent.kink, |change, kink| f32::from(change == kink));
-            of_column =
-                self.move_to(member.column, kink * stops + (step + change) * (Singles::from(1.0) - stops));
-            hessian.advance(member.block, &[of_column]);
+            of_column = self.move_to(column, kink * stops + (step + change) * (Singles::from(1.0) - stops));
+            hessian.advance_column(column, of_column);
         }
         for (&(level, with_parent), child) in zip(&nest.children, &*children) {
             let (level, [positive, negative]) = (&mut levels[level], child.best_changes(change));
@@ -107,7 +136,6 @@ impl Models {
             level.change += moved;
             level.product += level.square * moved + with_parent * of_column;
         }
-        Ok(())
     }
 
     /// The longest step of a column.
