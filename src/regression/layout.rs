@@ -19,6 +19,9 @@ pub struct Layout {
     pub places: Vec<usize>,
     /// The size and ω of each group but the last unpenalised one. Adaptive weights are 1 here.
     groups: Vec<(usize, f64)>,
+    /// Whether the penalty is on each coefficient alone. Solvers then get each column as a group of its own, and
+    /// need not sweep a whole category for a few of its levels.
+    splits_groups: bool,
     /// The size of that last group.
     pub free: usize,
     /// Of each of the user's columns, in its units. Empty if there are none.
@@ -91,7 +94,8 @@ impl Layout {
         }
         let mut places = vec![0; order.len()];
         order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
-        Ok(Self { order, places, groups: own_groups, free, bounds, has_intercept_column })
+        let splits_groups = model.l1_ratio == 1.0 && model.alpha > 0.0;
+        Ok(Self { order, places, groups: own_groups, splits_groups, free, bounds, has_intercept_column })
     }
 
     /// The data's columns, and the intercept's if it has one.
@@ -100,7 +104,12 @@ impl Layout {
     }
 
     pub fn largest_group(&self) -> usize {
-        self.groups.iter().map(|&(size, _)| size).fold(self.free, usize::max)
+        self.groups.iter().map(|&(size, _)| self.part_of(size)).fold(self.free, usize::max)
+    }
+
+    /// How many of a group's `columns` the solvers take together.
+    fn part_of(&self, columns: usize) -> usize {
+        if self.splits_groups { 1 } else { columns }
     }
 
     /// Those of one of the user's columns, in its units.
@@ -128,10 +137,13 @@ impl Layout {
             let adaptive =
                 first_fit.filter(|_| weight > 0.0).map(|fit| norm(&fit[span.clone()]).max(1e-100).recip());
             let mut own = GroupPenalty::new(adaptive.unwrap_or(weight), model.alpha, model.l1_ratio);
-            if !self.bounds.is_empty() {
-                own.bounds = Bounds::new(span.clone().map(scaled_bounds));
+            let size = self.part_of(columns) * responses;
+            for first in span.step_by(size) {
+                if !self.bounds.is_empty() {
+                    own.bounds = Bounds::new((first..first + size).map(scaled_bounds));
+                }
+                penalty.push(size, own);
             }
-            penalty.push(span.len(), own);
         }
         penalty.fuse(model.fusion);
         if self.free > 0 {
