@@ -22,9 +22,17 @@ pub struct Request<'a, 'b, L> {
 }
 
 impl<L> Request<'_, '_, L> {
-    /// The share of the gap that may remain.
+    /// The share of the gap that may remain. A fit that is stuck asks for less with each step.
     pub fn reduction(&self) -> f64 {
-        self.target / self.iterate.certificate.gap
+        let caution = if self.is_stuck() { 0.5f64.powi(self.steps as i32) } else { 1.0 };
+        caution * self.target / self.iterate.certificate.gap
+    }
+
+    /// Sweeps judge a column when it has its turn. Many later ones, each with a small force, can push it back to
+    /// where it was, so that step after step ends at its aim and leaves the gap.
+    pub fn is_stuck(&self) -> bool {
+        const FIRST_STEPS: usize = 4;
+        self.steps >= FIRST_STEPS && self.has_gained_little()
     }
 
     /// Whether its last step left most of the gap.

@@ -95,7 +95,7 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
             if is_exact { affordable } else { affordable.min(inexact_sweeps(H::INEXACT.sweeps, steps)) };
         let floor = |request: &Request<'_, '_, L>| match is_cut_short || request.steps == 0 {
             true => FIRST_FLOOR,
-            false if is_exact => EXACT_FLOOR,
+            false if is_exact || request.is_stuck() => EXACT_FLOOR,
             false => H::INEXACT.floor,
         };
         let reduction = |lane| in_lane(requests, lane).map_or(1.0, |own| own.aim(floor(own)) as f32);
