@@ -196,16 +196,16 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         let (paths, loss) = (self.problems.len(), &self.problems[0].loss);
         for request in &mut *requests {
             let set = &self.working_sets[request.place % paths];
-            let lacks_hessian = match sparse {
-                Some(_) => loss.is_coupled() && loss.classes().is_none(),
+            let needs_subspace = match sparse {
+                Some(_) => (loss.is_coupled() || request.is_slow()) && loss.classes().is_none(),
                 None if loss.is_coupled() => !set.needs_refining(loss),
                 None => !loss.is_quadratic() && (self.shares_passes || set.is_coarse()),
             };
             // Where the curvature changes fast, earlier steps mislead, and a plain one has the whole Hessian.
-            if !loss.is_coupled() && request.has_gained_little() {
+            if !loss.is_coupled() && !loss.is_quadratic() && request.has_gained_little() {
                 request.subspace.forget();
             }
-            if lacks_hessian {
+            if needs_subspace {
                 request.subspace.minimize(request.iterate, candidates, network)?;
             }
         }

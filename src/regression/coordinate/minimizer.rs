@@ -4,6 +4,7 @@ use super::subspace::Subspace;
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::iterate::Iterate;
+use crate::regression::loss::Loss;
 use crate::regression::penalty::Subset;
 
 /// An iterate that is to take a step.
@@ -26,6 +27,14 @@ impl<L> Request<'_, '_, L> {
     pub fn reduction(&self) -> f64 {
         let caution = if self.is_stuck() { 0.5f64.powi(self.steps as i32) } else { 1.0 };
         caution * self.target / self.iterate.certificate.gap
+    }
+
+    /// Whether it has made more steps than most fits need, as where sweeps crawl along a few directions.
+    pub fn is_slow(&self) -> bool
+    where
+        L: Loss,
+    {
+        self.steps >= if self.iterate.problem.loss.is_quadratic() { 2 } else { 4 }
     }
 
     /// Sweeps judge a column when it has its turn. Many later ones, each with a small force, can push it back to

@@ -1,7 +1,8 @@
 //! Newton steps from Gram matrices that are not the Hessian: those of an earlier curvature, or of a loss whose Hessian
-//! has more than its curvature, as with several classes or risk sets.
+//! has more than its curvature, as with several classes or risk sets. And steps from too few sweeps, which crawl where
+//! categories repeat each other.
 //!
-//! A step from them alone goes too far in some directions and not far enough in others.
+//! Such a step alone goes too far in some directions and not far enough in others.
 //! But the last few steps, with the changes of the gradient that they made, tell the whole Hessian within
 //! their span. Each step starts from the minimiser in that span, as in the method of conjugate gradients.
 

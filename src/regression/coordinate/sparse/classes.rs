@@ -4,7 +4,7 @@
 //! die. So a step that ends short of its goal is followed by one on those alone, whose sweeps cost little.
 
 use super::class_sweeps::ClassSweeps;
-use super::pace::{Pace, TIME_PER_CHECK, inexact_sweeps};
+use super::pace::{Pace, TIME_PER_CHECK, most_sweeps};
 use super::selection::{Sweeper, Swept};
 use crate::error::Result;
 use crate::network::Network;
@@ -84,7 +84,7 @@ impl<'a> Sweeper<RowLoss<'a>> for ClassSweeper {
             }
             self.whole.arrange(problems, &swept.subset, &self.entries, network);
             let budget =
-                inexact_sweeps(SWEEPS, request.steps).min(affordable(&self.whole)).min(request.sweeps_left);
+                most_sweeps(SWEEPS, request.steps).min(affordable(&self.whole)).min(request.sweeps_left);
             let pace =
                 Pace::new(reduction(if swept.is_cut_short { 1e-1 } else { 3e-2 }), budget).wary_after(0);
             let sweeps = self.whole.step(request.iterate, pace, network)?;

@@ -39,6 +39,9 @@ impl<'b> Minimizer<MomentLoss<'b>> for MomentMinimizer<'_, 'b> {
         candidates: &Subset,
         network: &mut Network,
     ) -> Result<()> {
+        for request in requests.iter_mut().filter(|request| request.is_slow()) {
+            request.subspace.minimize(request.iterate, candidates, network)?;
+        }
         let swept = Swept::select(self.sweeper.arranged(), requests, candidates);
         self.sweeper.step(&self.problems, requests, &swept, network)
     }

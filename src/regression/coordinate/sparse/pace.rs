@@ -12,9 +12,9 @@ const SLIDING_SWEEPS: f32 = 50.0;
 /// By how much the squared forces may grow under momentum.
 const SWING: f32 = 2.0;
 
-/// The most sweeps on a model that is not exact, after so many `steps` at one λ. Those of the `first` double
-/// now and then, in case it is not the model that holds a fit back.
-pub fn inexact_sweeps(first: usize, steps: usize) -> usize {
+/// The most sweeps on a model, after so many `steps` at one λ. Those of the `first` double now and then, in case
+/// it is the lack of them that holds a fit back.
+pub fn most_sweeps(first: usize, steps: usize) -> usize {
     const STEPS_PER_DOUBLING: usize = 6;
     const MOST_DOUBLINGS: usize = 4;
     first << (steps / STEPS_PER_DOUBLING).min(MOST_DOUBLINGS)

@@ -7,7 +7,7 @@ use super::fits::{Fits, ProblemLanes};
 use super::focus::{Focus, hottest};
 use super::hessian::{ByColumn, Category, HessianOf};
 use super::model::{Models, Route};
-use super::pace::{Pace, TIME_PER_CHECK, inexact_sweeps};
+use super::pace::{Pace, TIME_PER_CHECK, most_sweeps};
 use super::selection::{Sweeper, Swept};
 use crate::error::Result;
 use crate::linalg::{Lanes, Singles, vectorized};
@@ -19,6 +19,9 @@ use crate::regression::problem::Problem;
 /// The least share of its force that a step leaves: on groups that may yet grow, and in single precision.
 const FIRST_FLOOR: f64 = 1e-1;
 const EXACT_FLOOR: f64 = 1e-3;
+/// The most sweeps of a first step on an exact model. What they leave lies along a few flat directions, which the
+/// subspace of the last steps finds sooner.
+const EXACT_SWEEPS: usize = 20;
 /// A replay costs about one sweep.
 const SWEEPS_PER_REPLAY: usize = 24;
 /// Moving the nests costs a few, and leaves alone those whose force is within this share of the goal.
@@ -92,7 +95,7 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
         let steps = requests.iter().map(|request| request.steps).max().unwrap_or(0);
         let affordable = (TIME_PER_CHECK / self.hessian.sweep_cost()).max(1.0) as usize;
         let most =
-            if is_exact { affordable } else { affordable.min(inexact_sweeps(H::INEXACT.sweeps, steps)) };
+            affordable.min(most_sweeps(if is_exact { EXACT_SWEEPS } else { H::INEXACT.sweeps }, steps));
         let floor = |request: &Request<'_, '_, L>| match is_cut_short || request.steps == 0 {
             true => FIRST_FLOOR,
             false if is_exact || request.is_stuck() => EXACT_FLOOR,

@@ -66,7 +66,11 @@ impl Models {
                 || {
                     let mut squares = Lanes::ZERO;
                     for (own, column) in zip(&*coordinates, columns) {
-                        squares += (Lanes::widened(own.step - own.kink) * fits.ratios(column)).squared();
+                        // In single precision the length would put a force on the group that is far above the goal.
+                        let [beta, _] = fits.betas_and_gradients(column.coefficient);
+                        let value = beta + fits.ratios(column) * Lanes::widened(own.step);
+                        squares +=
+                            value.squared().where_positive(Lanes::widened((own.step - own.kink).abs()));
                     }
                     let penalty = untied_bound(&penalties, squares.sqrt());
                     for ((own, column), diagonal) in zip(zip(coordinates, columns), diagonals) {
