@@ -139,10 +139,11 @@ mod tests {
 
     #[test]
     fn each_lane_ends_where_its_model_has_no_slope() {
-        let weights = [(0.0, 0.0), (0.0, 1e-6), (0.0, 0.01), (0.0, 0.3), (0.0, 9.0), (0.1, 0.1), (1.0, 0.1)];
+        let weights =
+            [(0.0, 0.0), (0.0, 1e-6), (0.0, 0.01), (0.0, 0.05), (0.0, 9.0), (0.02, 0.02), (1.0, 0.1)];
         let penalties = std::array::from_fn(|lane| match weights.get(lane) {
             Some(&(l1, l2)) => GroupPenalty { l1, l2, ..GroupPenalty::FREE },
-            None => GroupPenalty { l2: 0.1, ridge: 0.2, ..GroupPenalty::FREE },
+            None => GroupPenalty { l2: 0.03, ridge: 0.2, ..GroupPenalty::FREE },
         });
         let mut members = [0, 1, 2, 3].map(|j| Member {
             curvature: SHARES[j].into(),

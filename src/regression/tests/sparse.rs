@@ -150,6 +150,38 @@ fn nested_categories_take_few_sweeps_under_other_losses_too() {
 }
 
 #[test]
+fn nested_categories_take_few_sweeps_as_groups_and_reach_a_tight_gap() {
+    for (family, l1_ratio) in [(FAMILIES[0], 0.0), (FAMILIES[0], 0.5), (FAMILIES[1], 0.0)] {
+        let model = Model { family, l1_ratio, ..Model::default() };
+        let table = categories(24_000, 900, &model, 7);
+        let fit = table.fit(&model, algorithm(Method::Coordinate, 1e-10, 10_000), 2);
+        assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-10), "{family:?}");
+        let most = fit.points.iter().map(|point| point.iterations).max();
+        assert!(most < Some(100), "{family:?}: {most:?}");
+    }
+}
+
+/// As a country's name and its two codes do. Each leaves out another level.
+#[test]
+fn groups_that_repeat_one_category_take_few_sweeps() {
+    const LEVELS: usize = 200;
+    let (model, mut random) = (Model::default(), ChaCha8Rng::seed_from_u64(3));
+    let mut row = || {
+        let level = random.random_range(0..=LEVELS);
+        let has = |column: usize| (level + 7 * (column / LEVELS)) % (LEVELS + 1) == column % LEVELS;
+        Vec::from_iter((0..3 * LEVELS).map(|column| f64::from(has(column))))
+    };
+    let groups = (0..3 * LEVELS).map(|column| column / LEVELS).collect();
+    let table = with_response((0..12_000).map(|_| row()).collect(), groups, &model, 3);
+    let on =
+        |storage| table.fit(&model, Algorithm { storage, ..algorithm(Method::Coordinate, 1e-7, 10_000) }, 1);
+    let fit = on(None);
+    assert_same_objectives(&fit, &on(Some(Storage::Moments)), 1e-7, 3);
+    let most = fit.points.iter().map(|point| point.iterations).max();
+    assert!(most < Some(300), "{most:?}");
+}
+
+#[test]
 fn folds_that_run_ahead_of_each_other_agree_with_consensus() {
     let model = Model {
         family: FAMILIES[1],
