@@ -62,7 +62,8 @@ const PATIENCE: Duration = Duration::from_secs(10);
 pub struct Job {
     /// Apart from the world, so that a rank can meet the others here whatever they are doing.
     exit: SimpleCommunicator,
-    shared_memory: Rc<SharedMemory>,
+    /// Only if it is to finalise MPI, since freeing that memory makes the ranks wait for each other too.
+    shared_memory: Option<Rc<SharedMemory>>,
     /// `None` if the program around this library has initialised MPI, and so will finalise it.
     _universe: Option<Universe>,
 }
@@ -78,7 +79,7 @@ impl Job {
         assert!(!mpi::is_finalized(), "MPI cannot start again once it has been finalised");
         let universe = mpi::initialize_with_threading(Threading::Funneled).map(|(universe, _)| universe);
         let exit = SimpleCommunicator::world().duplicate();
-        let job = Self { exit, shared_memory: Rc::default(), _universe: universe };
+        let job = Self { exit, shared_memory: universe.is_some().then(Rc::default), _universe: universe };
         job.connect_to_root();
         Some(job)
     }
@@ -135,8 +136,10 @@ impl Job {
 /// begun. It cannot get through while the others are outside MPI, so all leave it first.
 impl Drop for Job {
     fn drop(&mut self) {
-        // SAFETY: its network ends with the job.
-        unsafe { self.shared_memory.free() };
+        if let Some(memory) = &self.shared_memory {
+            // SAFETY: its network ends with the job.
+            unsafe { memory.free() };
+        }
         if is_mpich() {
             SimpleCommunicator::world().barrier();
             std::thread::sleep(Duration::from_millis(50));

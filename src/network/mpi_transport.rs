@@ -29,8 +29,8 @@ impl MpiTransport {
     }
 
     /// For a communicator of all the world's ranks.
-    pub(super) fn sharing(self, memory: Rc<SharedMemory>) -> Self {
-        Self { shared_memory: Some(memory), ..self }
+    pub(super) fn sharing(self, shared_memory: Option<Rc<SharedMemory>>) -> Self {
+        Self { shared_memory, ..self }
     }
 
     /// Collective: returns whether `words` have been combined, which is not possible or not worthwhile for all.

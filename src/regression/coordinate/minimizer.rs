@@ -7,6 +7,10 @@ use crate::regression::iterate::Iterate;
 use crate::regression::loss::Loss;
 use crate::regression::penalty::Subset;
 
+/// The steps that most fits take at one λ, and those that they take if their model is exact.
+const USUAL_STEPS: usize = 4;
+const USUAL_EXACT_STEPS: usize = 2;
+
 /// An iterate that is to take a step.
 pub struct Request<'a, 'b, L> {
     pub iterate: &'a mut Iterate<'b, L>,
@@ -22,7 +26,7 @@ pub struct Request<'a, 'b, L> {
     pub subspace: &'a mut Subspace,
 }
 
-impl<L> Request<'_, '_, L> {
+impl<L: Loss> Request<'_, '_, L> {
     /// The share of the gap that may remain. A fit that is stuck asks for less with each step.
     pub fn reduction(&self) -> f64 {
         let caution = if self.is_stuck() { 0.5f64.powi(self.steps as i32) } else { 1.0 };
@@ -30,18 +34,14 @@ impl<L> Request<'_, '_, L> {
     }
 
     /// Whether it has made more steps than most fits need, as where sweeps crawl along a few directions.
-    pub fn is_slow(&self) -> bool
-    where
-        L: Loss,
-    {
-        self.steps >= if self.iterate.problem.loss.is_quadratic() { 2 } else { 4 }
+    pub fn is_slow(&self) -> bool {
+        self.steps >= if self.iterate.problem.loss.is_quadratic() { USUAL_EXACT_STEPS } else { USUAL_STEPS }
     }
 
     /// Sweeps judge a column when it has its turn. Many later ones, each with a small force, can push it back to
     /// where it was, so that step after step ends at its aim and leaves the gap.
     pub fn is_stuck(&self) -> bool {
-        const FIRST_STEPS: usize = 4;
-        self.steps >= FIRST_STEPS && self.has_gained_little()
+        self.steps >= USUAL_STEPS && self.has_gained_little()
     }
 
     /// Whether its last step left most of the gap.

@@ -3,6 +3,7 @@
 
 mod bounds;
 mod fusion;
+mod gap;
 mod group;
 mod side_by_side;
 mod smooth;
@@ -11,9 +12,10 @@ mod subset;
 mod whole;
 
 pub use bounds::{Bounds, confined};
+pub use gap::GapTerms;
 pub use group::{Group, GroupPenalty, Kink};
 pub use side_by_side::{Member, minimize_side_by_side, untied_bound};
 pub use smooth::Piece;
 pub use step::GroupStep;
 pub use subset::Subset;
-pub use whole::{GapTerms, Penalty};
+pub use whole::Penalty;

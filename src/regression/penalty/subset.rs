@@ -1,8 +1,11 @@
-//! The part of a problem that a solver is working on.
+//! The part of a problem that a solver is working on, and the penalty on that part.
 
 use std::iter::zip;
 
+use super::bounds::confined;
+use super::group::Group;
 use super::whole::Penalty;
+use crate::linalg::vectorized;
 
 /// Some groups and their coefficients, by their numbers in the whole problem.
 #[derive(Clone, Debug, Default)]
@@ -63,5 +66,61 @@ impl Subset {
         let (leading, rest) = self.leading_and_rest();
         whole[..leading].copy_from_slice(&values[..leading]);
         zip(rest, &values[leading..]).for_each(|(&coefficient, &value)| whole[coefficient] = value);
+    }
+}
+
+impl Penalty {
+    /// The penalty of a problem that has only the coefficients of `subset`. One that is not separable
+    /// has no part but the whole.
+    pub fn restricted(&self, subset: &Subset) -> Self {
+        if !self.is_separable() && !subset.groups.is_empty() {
+            return self.clone();
+        }
+        let mut part = Self::default();
+        subset
+            .groups
+            .iter()
+            .for_each(|&group| part.push(self.groups[group].span.len(), self.groups[group].penalty));
+        part
+    }
+
+    /// Marks the groups of `subset` that are active, or whose gradient has a dual norm above `level`.
+    pub fn mark_active_or_above(
+        &self,
+        subset: &Subset,
+        level: f64,
+        (beta, gradient): (&[f64], &[f64]),
+        marks: &mut [bool],
+    ) {
+        let plain = &self.plain[..self.plain.len().min(subset.leading_and_rest().0)];
+        let plain_marks = &mut marks[..plain.len()];
+        vectorized(
+            #[inline(always)]
+            move || {
+                for ((mark, &weight), (&beta, gradient)) in zip(zip(plain_marks, plain), zip(beta, gradient))
+                {
+                    *mark |= (beta != 0.0) | (weight == 0.0) | (gradient.abs() > level * weight);
+                }
+            },
+        );
+        for &group in &subset.groups[plain.len()..] {
+            marks[group] = marks[group]
+                || self.is_active(group, beta)
+                || self.dual_norm_of(group, &gradient[self.span(group)]) > level;
+        }
+    }
+
+    /// The coefficients of `subset`, each with its bounds.
+    pub fn bounds<'a>(&'a self, subset: &'a Subset) -> impl Iterator<Item = (usize, [f64; 2])> {
+        let groups = subset.groups.iter().map(|&group| &self.groups[group]);
+        groups
+            .flat_map(|Group { span, penalty }| span.clone().map(|j| (j, penalty.bounds.of(j - span.start))))
+    }
+
+    /// Moves the coefficients of `subset` to the nearest point within their bounds.
+    pub fn confine(&self, subset: &Subset, beta: &mut [f64]) {
+        if self.has_bounds() {
+            self.bounds(subset).for_each(|(j, bounds)| beta[j] = confined(beta[j], bounds));
+        }
     }
 }
