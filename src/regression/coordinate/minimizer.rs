@@ -8,7 +8,7 @@ use crate::regression::loss::Loss;
 use crate::regression::penalty::Subset;
 
 /// The steps that most fits take at one λ, and those that they take if their model is exact.
-const USUAL_STEPS: usize = 4;
+const USUAL_STEPS: usize = 7;
 const USUAL_EXACT_STEPS: usize = 2;
 
 /// An iterate that is to take a step.
