@@ -225,7 +225,7 @@ pub fn extend<L: Loss>(
             positions.push(&*position);
             messages.push(&mut message[..]);
         }
-        L::gradients(&positions, &added.coefficients, |index, place, value| messages[index][place] = value);
+        L::gradients(&positions, &added.coefficients, &mut messages);
         network.sum_together(&mut messages)?;
     }
     for iterate in iterates {

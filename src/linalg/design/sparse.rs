@@ -90,12 +90,15 @@ impl<'a> SparseColumns<'a> {
     /// Shows `visit` a column's rows and values, and meanwhile fetches what `table` has for later rows.
     #[inline(always)]
     fn for_each_entry<T>(&self, column: usize, table: *const T, mut visit: impl FnMut(usize, f64)) {
-        let (row_indices, values) = (&self.row_indices[..], &self.values[..]);
-        for entry in self.starts[column]..self.ends[column] {
-            if let Some(&later) = row_indices.get(entry + ENTRIES_AHEAD) {
-                prefetch(table.wrapping_add(later as usize));
-            }
-            visit(row_indices[entry] as usize, values.get(entry).copied().unwrap_or(1.0));
+        let (entries, all) = (self.starts[column]..self.ends[column], &self.row_indices[..]);
+        let ahead = ENTRIES_AHEAD.min(all.len() - entries.end);
+        let rows = zip(&all[entries.clone()], &all[entries.start + ahead..]).map(|(&row, &later)| {
+            prefetch(table.wrapping_add(later as usize));
+            row as usize
+        });
+        match self.values.get(entries) {
+            Some(values) => zip(rows, values).for_each(|(row, &value)| visit(row, value)),
+            None => rows.for_each(|row| visit(row, 1.0)),
         }
     }
 

@@ -46,11 +46,11 @@ impl FullCheck {
         self.gradients.resize(iterates.len(), Vec::new());
         self.gradients.iter_mut().for_each(|gradient| gradient.resize(rest.coefficients.len(), 0.0));
         let positions: Vec<_> = iterates.iter().map(|iterate| &iterate.position).collect();
-        let (store, mut errors) =
-            (|fit: usize, place: usize, value| self.gradients[fit][place] = value, Vec::new());
+        let (mut own, mut errors) =
+            (Vec::from_iter(self.gradients.iter_mut().map(|own| &mut own[..])), Vec::new());
         match is_rough {
-            true => errors = L::rough_gradients(&positions, &rest.coefficients, store),
-            false => L::gradients(&positions, &rest.coefficients, store),
+            true => errors = L::rough_gradients(&positions, &rest.coefficients, &mut own),
+            false => L::gradients(&positions, &rest.coefficients, &mut own),
         }
 
         // The bound and λ are both linear along a line, so its ends decide.

@@ -102,12 +102,8 @@ pub trait Loss: Sized {
         false
     }
 
-    /// Gives `store` each position's gradient at each place of `coefficients`.
-    fn gradients(
-        positions: &[&Position<'_, Self>],
-        coefficients: &[usize],
-        store: impl FnMut(usize, usize, f64),
-    );
+    /// Each of `gradients` begins with that of its position, on `coefficients`.
+    fn gradients(positions: &[&Position<'_, Self>], coefficients: &[usize], gradients: &mut [&mut [f64]]);
 
     /// Whether [`Self::rough_gradients`] are quicker than exact ones. All agents say the same.
     fn has_rough_gradients(&self) -> bool {
@@ -119,9 +115,9 @@ pub trait Loss: Sized {
     fn rough_gradients(
         positions: &[&Position<'_, Self>],
         coefficients: &[usize],
-        store: impl FnMut(usize, usize, f64),
+        gradients: &mut [&mut [f64]],
     ) -> Vec<f64> {
-        Self::gradients(positions, coefficients, store);
+        Self::gradients(positions, coefficients, gradients);
         vec![0.0; positions.len()]
     }
 
@@ -243,6 +239,6 @@ impl<'a, L: Loss> Position<'a, L> {
     }
 
     pub fn gradient(&self, coefficients: &[usize], gradient: &mut [f64]) {
-        L::gradients(&[self], coefficients, |_, place, value| gradient[place] = value);
+        L::gradients(&[self], coefficients, &mut [gradient]);
     }
 }

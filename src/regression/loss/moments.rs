@@ -1,6 +1,8 @@
 //! The squared loss ½(y'y − 2β'X'y + β'X'Xβ), from moments alone. A position's predictor is β, and
 //! its residual is X'y − X'Xβ.
 
+use std::iter::zip;
+
 use faer::{Mat, MatMut, MatRef};
 
 use super::gram::Gram;
@@ -101,14 +103,9 @@ impl Loss for MomentLoss<'_> {
         position.loss.advance(position, coefficients, |place| steps[place]);
     }
 
-    fn gradients(
-        positions: &[&Position<'_, Self>],
-        coefficients: &[usize],
-        mut store: impl FnMut(usize, usize, f64),
-    ) {
-        for (index, Position { loss, residual, .. }) in positions.iter().enumerate() {
-            (0..coefficients.len())
-                .for_each(|place| store(index, place, -residual[loss.place(coefficients[place])]));
+    fn gradients(positions: &[&Position<'_, Self>], coefficients: &[usize], gradients: &mut [&mut [f64]]) {
+        for (Position { loss, residual, .. }, gradient) in zip(positions, gradients) {
+            zip(&mut **gradient, coefficients).for_each(|(entry, &own)| *entry = -residual[loss.place(own)]);
         }
     }
 

@@ -90,11 +90,12 @@ fn in_passes<'a, V>(parts: impl Iterator<Item = (Part<'a>, V)>, mut pass: impl F
     }
 }
 
-/// Gives `store` the product of each vector with the standardised column at each place of `coefficients`.
+/// Writes the products of `sign` times each vector with the standardised columns of `coefficients`.
 pub(super) fn products(
     vectors: &[(Columns<'_>, &[f64])],
+    sign: f64,
     coefficients: &[usize],
-    mut store: impl FnMut(usize, usize, f64),
+    products: &mut [&mut [f64]],
 ) {
     let (mut columns, mut places, mut numbers) = ROOM.take();
     let intercept = vectors[0].0.locate(coefficients, &mut columns, &mut places);
@@ -110,18 +111,14 @@ pub(super) fn products(
         let tiles = zip(columns.chunks(TILE), places.chunks(TILE)).zip(numbers.chunks(TILE * parts.len()));
         for ((columns, places), numbers) in tiles {
             for (v, (part, &sum)) in zip(parts, &sums).enumerate() {
-                let (position, response) = (part.position, part.response);
+                let products = &mut products[part.position][part.response..];
                 part.for_each_column(columns, |k, scale, correction| {
-                    store(
-                        position,
-                        places[k] + response,
-                        (numbers[k * parts.len() + v] - correction * sum) * scale,
-                    )
+                    products[places[k]] = (numbers[k * parts.len() + v] - correction * sum) * scale * sign;
                 });
             }
         }
         for (&Part { position, response, .. }, sum) in zip(parts, sums) {
-            intercept.into_iter().for_each(|place| store(position, place + response, sum));
+            intercept.into_iter().for_each(|place| products[position][place + response] = sign * sum);
         }
     });
     ROOM.set((columns, places, numbers));

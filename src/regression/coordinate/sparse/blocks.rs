@@ -1,18 +1,21 @@
 //! The swept columns in blocks, each of which costs one message.
 //!
-//! The columns of a block move at once, so they are chosen to share few rows. A block's entries are kept
-//! in the order of their rows, which makes a pass one loop without a branch.
+//! The columns of a block move at once, so they are chosen to share few rows. A pass takes them by the number of
+//! entries that this agent has in them. Most are short, and in any other order the processor would guess wrong at
+//! the end of each.
 
+use std::cmp::Reverse;
 use std::iter::zip;
+use std::ops::Range;
 
 use super::columns::{Column, Unit};
 use super::hessian::Schedule;
-use crate::linalg::{Entries, prefetch};
+use crate::linalg::Entries;
 use crate::regression::loss::RowLoss;
 use crate::regression::problem::Problem;
 
 /// An entry's row is asked into the cache this many entries before its turn.
-pub const ENTRIES_AHEAD: usize = 24;
+const ENTRIES_AHEAD: usize = 32;
 /// How much of what a column shares with the others of its block counts in its bound. Four thirds of that
 /// is Gershgorin's bound, which is what keeps momentum stable.
 pub const SHARED_PART: f32 = 0.75;
@@ -21,25 +24,28 @@ const BLOCK_FILL: f64 = 0.25;
 /// A block with fewer entries costs less than its message.
 const LEAST_BLOCK_ENTRIES: f64 = 2000.0;
 
-#[derive(Clone, Copy, Default)]
-pub struct Entry {
-    pub row: u32,
-    /// Counted within its block.
-    pub column: u32,
-    pub value: f32,
-}
-
-/// Entries, block after block.
+/// Entries, column after column and block after block.
 #[derive(Default)]
 pub struct Blocks {
-    /// With [`ENTRIES_AHEAD`] spare ones at either end.
-    entries: Vec<Entry>,
-    starts: Vec<usize>,
-    /// Every entry's row is below the first, and its column below that of its block among the others.
-    rows: usize,
-    sizes: Vec<usize>,
-    /// For each entry, the sizes of the others in its row and block, as they weigh on it.
+    /// Each one's row and value. [`ENTRIES_AHEAD`] spare ones follow.
+    entries: Vec<(u32, f32)>,
+    /// Each one's place within its block, and its entries.
+    columns: Vec<(u32, u32)>,
+    /// Each one's columns, and its first entry.
+    blocks: Vec<(Range<usize>, usize)>,
+    /// For each entry, its size and those of the others in its row and block, as they weigh on it.
     crowds: Vec<f32>,
+}
+
+/// This agent's entries of one column.
+#[derive(Clone, Copy)]
+pub struct Run<'a> {
+    /// That of the column within its block.
+    pub place: usize,
+    /// That of its first entry among all.
+    first: usize,
+    /// With [`ENTRIES_AHEAD`] more.
+    entries: &'a [(u32, f32)],
 }
 
 /// The entries of a block, for a shard of so many rows.
@@ -51,14 +57,15 @@ pub fn block_entries(rows: f64) -> f64 {
 pub fn deal<L>(problems: &[&Problem<L>], units: Vec<Unit>, room: f64) -> Schedule {
     let (full, rest): (Vec<_>, Vec<_>) = units.into_iter().partition(|unit| 2.0 * unit.entries >= room);
     let count = (rest.iter().map(|unit| unit.entries).sum::<f64>() / room) as usize + 1;
-    let mut dealt: Vec<Vec<Unit>> = full.into_iter().map(|unit| vec![unit]).collect();
+    let (mut sizes, mut dealt) = (vec![1; full.len()], full);
     for block in 0..count.min(rest.len()) {
-        let mut own = Vec::from_iter(rest[block..].iter().step_by(count).cloned());
+        let first = dealt.len();
+        dealt.extend(rest[block..].iter().step_by(count).cloned());
         // They move at once, so they may as well lie in the order in which iterates hold them.
-        own.sort_by_key(|unit| unit.coefficients.start);
-        dealt.push(own);
+        dealt[first..].sort_by_key(|unit| unit.coefficients.start);
+        sizes.push(dealt.len() - first);
     }
-    Schedule::new(problems, dealt.concat(), dealt.iter().map(Vec::len))
+    Schedule::new(problems, dealt, sizes.into_iter())
 }
 
 /// This agent's entries of `columns`.
@@ -77,115 +84,85 @@ pub fn by_column<'a>(loss: &RowLoss<'_>, columns: impl Iterator<Item = &'a Colum
 }
 
 impl Blocks {
+    /// Keeps its room.
     pub fn clear(&mut self) {
-        self.sizes.clear();
-        self.starts.clear();
+        self.entries.clear();
+        self.columns.clear();
+        self.blocks.clear();
+        self.crowds.clear();
     }
 
-    /// Adds blocks with these `sizes` in columns, from the entries of so many `rows`.
-    pub fn append(&mut self, by_column: Entries<f32>, rows: usize, sizes: impl Iterator<Item = usize>) {
-        let Self { entries, starts, .. } = self;
-        let (first, mut block_of) = (starts.pop().unwrap_or(ENTRIES_AHEAD), Vec::new());
+    /// Adds blocks with these `sizes` in columns.
+    pub fn append(&mut self, by_column: &Entries<f32>, sizes: impl Iterator<Item = usize>) {
+        let Self { entries, columns, blocks, .. } = self;
+        entries.truncate(entries.len().saturating_sub(ENTRIES_AHEAD));
+        entries.reserve_exact(by_column.entries.len() + ENTRIES_AHEAD);
+        let earlier = columns.len();
         for size in sizes {
-            starts.push(first + by_column.starts[block_of.len()]);
-            block_of.extend((0..size as u32).map(|column| (self.sizes.len() as u32, column)));
-            self.sizes.push(size);
+            let first = columns.len();
+            let of = |place: u32| by_column.of(first - earlier + place as usize);
+            blocks.push((first..first + size, entries.len()));
+            columns.extend((0..size as u32).map(|place| (place, of(place).len() as u32)));
+            columns[first..].sort_by_key(|&(_, count)| Reverse(count));
+            columns[first..].iter().for_each(|&(place, _)| entries.extend_from_slice(of(place)));
         }
-        starts.push(first + by_column.entries.len());
-        let (by_row, mut next) = (by_column.transposed(rows), starts.clone());
-        drop(by_column);
-        entries.resize(first + by_row.entries.len() + ENTRIES_AHEAD, Entry::default());
-        for row in 0..rows {
-            for &(column, value) in by_row.of(row) {
-                let (block, column) = block_of[column as usize];
-                entries[next[block as usize]] = Entry { row: row as u32, column, value };
-                next[block as usize] += 1;
-            }
-        }
-        self.rows = rows;
+        entries.extend([(0, 0.0); ENTRIES_AHEAD]);
     }
 
+    /// The columns of a block, in no particular order.
     #[inline(always)]
-    pub fn of(&self, block: usize) -> &[Entry] {
-        &self.entries[self.starts[block]..self.starts[block + 1]]
+    pub fn runs(&self, block: usize) -> impl Iterator<Item = Run<'_>> {
+        let ((columns, mut end), entries) = (self.blocks[block].clone(), &self.entries[..]);
+        self.columns[columns].iter().map(
+            #[inline(always)]
+            move |&(place, count)| {
+                let first = end;
+                end += count as usize;
+                Run { place: place as usize, first, entries: &entries[first..end + ENTRIES_AHEAD] }
+            },
+        )
     }
 
-    /// Shows `visit` the row, the column and the value of each entry of a block.
-    #[inline(always)]
-    pub fn gather<R, C>(
-        &self,
-        block: usize,
-        rows: &[R],
-        columns: &mut [C],
-        mut visit: impl FnMut(&R, &mut C, f32),
-    ) {
-        assert!(rows.len() >= self.rows && columns.len() >= self.sizes[block]);
-        for (entry, later) in zip(self.of(block), &self.entries[self.starts[block] + ENTRIES_AHEAD..]) {
-            prefetch(rows.as_ptr().wrapping_add(later.row as usize));
-            // SAFETY: the assertion.
-            let (row, column) = unsafe {
-                (rows.get_unchecked(entry.row as usize), columns.get_unchecked_mut(entry.column as usize))
-            };
-            visit(row, column, entry.value);
-        }
-    }
-
-    /// The same backwards, as the last rows of [`Self::gather`] are still in cache.
-    #[inline(always)]
-    pub fn scatter<R, C>(
-        &self,
-        block: usize,
-        rows: &mut [R],
-        columns: &[C],
-        mut visit: impl FnMut(&mut R, &C, f32),
-    ) {
-        assert!(rows.len() >= self.rows && columns.len() >= self.sizes[block]);
-        let entries = self.of(block);
-        for (entry, later) in
-            zip(entries, &self.entries[self.starts[block] - ENTRIES_AHEAD..][..entries.len()]).rev()
+    /// Finds the crowds of the columns that have been added, in so many `rows`. Gershgorin's bound may take any
+    /// `weights` for those.
+    pub fn find_crowds(&mut self, rows: usize, weights: &[f32]) {
+        let (mut crowds, mut totals) = (std::mem::take(&mut self.crowds), vec![0.0; rows]);
+        crowds.reserve_exact(self.entries.len() - crowds.len());
+        let earlier = self.columns.len() - weights.len();
+        for (block, (columns, _)) in self.blocks.iter().enumerate().filter(|(_, own)| own.0.start >= earlier)
         {
-            prefetch(rows.as_ptr().wrapping_add(later.row as usize));
-            // SAFETY: the assertion.
-            let (row, column) = unsafe {
-                (rows.get_unchecked_mut(entry.row as usize), columns.get_unchecked(entry.column as usize))
-            };
-            visit(row, column, entry.value);
-        }
-    }
-
-    /// Finds the crowds of the last columns, for which Gershgorin's bound may take any `weights`.
-    pub fn find_crowds(&mut self, mut weights: &[f32]) {
-        let mut crowds = std::mem::take(&mut self.crowds);
-        crowds.resize(self.entries.len(), 0.0);
-        for (block, &size) in self.sizes.iter().enumerate().rev() {
-            let Some(first) = weights.len().checked_sub(size) else { break };
-            let (entries, weights) = (self.of(block), weights.split_off(first..).unwrap_or_default());
-            let crowds = &mut crowds[self.starts[block]..self.starts[block + 1]];
-            let mut run = (u32::MAX, 0.0);
-            // The sum over the entries of the same row that it has just seen. A branch would be unpredictable.
-            let seen = |run: &mut (u32, f32), entry: &Entry| {
-                let sum = f32::from_bits(run.1.to_bits() & u32::from(run.0 == entry.row).wrapping_neg());
-                *run = (entry.row, sum + entry.value.abs() * weights[entry.column as usize]);
-                sum
-            };
-            zip(entries, &mut *crowds).for_each(|(entry, crowd)| *crowd = seen(&mut run, entry));
-            run = (u32::MAX, 0.0);
-            for (entry, crowd) in zip(entries, crowds).rev() {
-                *crowd = (*crowd + seen(&mut run, entry)) / weights[entry.column as usize];
+            let weights = &weights[columns.start - earlier..];
+            for run in self.runs(block) {
+                let weight = weights[run.place];
+                run.entries().for_each(|(row, value)| totals[row] += value.abs() * weight);
             }
+            for run in self.runs(block) {
+                let inverse = weights[run.place].recip();
+                crowds.extend(run.entries().map(|(row, _)| totals[row] * inverse));
+            }
+            totals.fill(0.0);
         }
         self.crowds = crowds;
     }
 
-    /// Shows `visit` each entry of a block, with its size and its crowd's added up. Meanwhile it fetches later `rows`.
+    /// Those of the entries of a `run`.
     #[inline(always)]
-    pub fn for_each_with_total<R>(&self, block: usize, rows: *const R, mut visit: impl FnMut(Entry, f32)) {
-        let (first, entries) = (self.starts[block], self.of(block));
-        for ((&entry, crowd), later) in
-            zip(entries, &self.crowds[first..]).zip(&self.entries[first + ENTRIES_AHEAD..])
-        {
-            prefetch(rows.wrapping_add(later.row as usize));
-            visit(entry, entry.value.abs() + crowd);
-        }
+    pub fn crowds(&self, run: Run<'_>) -> &[f32] {
+        &self.crowds[run.first..]
+    }
+}
+
+impl Run<'_> {
+    /// Each one's row and value.
+    #[inline(always)]
+    pub fn entries(self) -> impl Iterator<Item = (usize, f32)> {
+        self.with_later_rows().map(|(row, value, _)| (row, value))
+    }
+
+    /// The same, each with the row of a later one to ask into the cache.
+    #[inline(always)]
+    pub fn with_later_rows(self) -> impl Iterator<Item = (usize, f32, usize)> {
+        zip(self.entries, &self.entries[ENTRIES_AHEAD..])
+            .map(|(&(row, value), &(later, _))| (row as usize, value, later as usize))
     }
 }

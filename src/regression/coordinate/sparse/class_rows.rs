@@ -3,12 +3,14 @@
 
 use std::iter::zip;
 
-use super::blocks::{Blocks, ENTRIES_AHEAD, Entry, SHARED_PART};
+use super::blocks::{Blocks, SHARED_PART};
 use super::hessian::extrapolate;
 use crate::linalg::{LANES, Singles, matrix_storage, prefetch, vectorized};
 
 /// Of a row of weight 1. Below it, single precision loses 1 − p.
 const LEAST_CURVATURE: f32 = 1e-6;
+/// So many of a column's sums are formed in one pass over its entries.
+const VECTORS_IN_REGISTERS: usize = 4;
 
 /// It follows a step δ, which starts at zero. A row or a column has `width` vectors for its classes.
 #[derive(Default)]
@@ -55,35 +57,38 @@ impl ClassRows {
             self.width,
             #[inline(always)]
             |width| {
-                self.blocks.for_each_with_total(
-                    block,
-                    self.weights.as_ptr(),
-                    #[inline(always)]
-                    |Entry { row, column, value }, total| {
-                        let factor = 2.0 * SHARED_PART * total * value.abs() * self.weights[row as usize];
-                        let chances = &self.chances[row as usize * width..][..width];
-                        for (bound, &chance) in zip(&mut bounds[column as usize * width..], chances) {
+                for run in self.blocks.runs(block) {
+                    let bounds = &mut bounds[run.place * width..][..width];
+                    for ((row, value, later), crowd) in zip(run.with_later_rows(), self.blocks.crowds(run)) {
+                        fetch(&self.chances, later * width, width);
+                        let factor = 2.0 * SHARED_PART * crowd * value.abs() * self.weights[row];
+                        for (bound, &chance) in zip(&mut *bounds, &self.chances[row * width..][..width]) {
                             *bound += (chance - chance.squared() + LEAST_CURVATURE) * factor;
                         }
-                    },
-                );
+                    }
+                }
             },
         );
     }
 
     /// This agent's share of H·δ on the columns of a block.
     pub fn products(&self, block: usize, products: &mut [Singles]) {
-        let (entries, curved) = (self.blocks.of(block), &self.curved[..]);
-        products.fill(Singles::ZERO);
+        let curved = &self.curved[..];
         with_width(
             self.width,
             #[inline(always)]
             |width| {
-                for (place, &Entry { row, column, value }) in entries.iter().enumerate() {
-                    fetch(curved, entries[(place + ENTRIES_AHEAD).min(entries.len() - 1)].row, width);
-                    let own = &curved[row as usize * width..][..width];
-                    for (product, &curved) in zip(&mut products[column as usize * width..][..width], own) {
-                        *product += curved * value;
+                for run in self.blocks.runs(block) {
+                    for first in (0..width).step_by(VECTORS_IN_REGISTERS) {
+                        let count = VECTORS_IN_REGISTERS.min(width - first);
+                        let mut sums = [Singles::ZERO; VECTORS_IN_REGISTERS];
+                        for (row, value, later) in run.with_later_rows() {
+                            fetch(curved, later * width + first, count);
+                            for (sum, &curved) in zip(&mut sums, &curved[row * width + first..][..count]) {
+                                *sum += curved * value;
+                            }
+                        }
+                        products[run.place * width + first..][..count].copy_from_slice(&sums[..count]);
                     }
                 }
             },
@@ -92,29 +97,32 @@ impl ClassRows {
 
     /// Adds `changes` to δ on those columns.
     pub fn advance(&mut self, block: usize, changes: &[Singles]) {
-        let entries = self.blocks.of(block);
-        let (curved, chances, weights) = (&mut self.curved[..], &self.chances[..], &self.weights[..]);
+        let Self { blocks, curved, chances, weights, .. } = self;
+        let (curved, chances, weights) = (&mut curved[..], &chances[..], &weights[..]);
         with_width(
             self.width,
             #[inline(always)]
             |width| {
-                for (place, &Entry { row, column, value }) in entries.iter().enumerate().rev() {
-                    let later = entries[place.saturating_sub(ENTRIES_AHEAD)].row;
-                    fetch(curved, later, width);
-                    fetch(chances, later, width);
-                    let (first, factor) = (row as usize * width, value * weights[row as usize]);
-                    let (changes, chances) =
-                        (&changes[column as usize * width..][..width], &chances[first..][..width]);
-                    let mut mean = Singles::ZERO;
-                    for (&change, &chance) in zip(changes, chances) {
-                        mean += change * chance;
+                for run in blocks.runs(block) {
+                    let changes = &changes[run.place * width..][..width];
+                    if changes.iter().all(|&change| change == Singles::ZERO) {
+                        continue;
                     }
-                    // Seeing the sum across lanes, the compiler would take the vectors above apart.
-                    let mean = std::hint::black_box(mean).total();
-                    for (curved, (&change, &chance)) in
-                        zip(&mut curved[first..][..width], zip(changes, chances))
-                    {
-                        *curved += chance * (change - mean) * factor;
+                    for (row, value, later) in run.with_later_rows() {
+                        fetch(curved, later * width, width);
+                        fetch(chances, later * width, width);
+                        let (chances, factor) = (&chances[row * width..][..width], value * weights[row]);
+                        let mut mean = Singles::ZERO;
+                        for (&change, &chance) in zip(changes, chances) {
+                            mean += change * chance;
+                        }
+                        // Seeing the sum across lanes, the compiler would take the vectors above apart.
+                        let mean = std::hint::black_box(mean).total();
+                        for (curved, (&change, &chance)) in
+                            zip(&mut curved[row * width..][..width], zip(changes, chances))
+                        {
+                            *curved += chance * (change - mean) * factor;
+                        }
                     }
                 }
             },
@@ -149,10 +157,10 @@ fn with_width(width: usize, mut work: impl FnMut(usize)) {
     );
 }
 
-/// Asks for a row, whose cache lines have two vectors each.
+/// Asks for `count` of `vectors`, of which a cache line has two.
 #[inline(always)]
-fn fetch(rows: &[Singles], row: u32, width: usize) {
-    for line in 0..=width / 2 {
-        prefetch(rows.as_ptr().wrapping_add(row as usize * width + (2 * line).min(width - 1)));
+fn fetch(vectors: &[Singles], first: usize, count: usize) {
+    for line in 0..=count / 2 {
+        prefetch(vectors.as_ptr().wrapping_add(first + (2 * line).min(count - 1)));
     }
 }

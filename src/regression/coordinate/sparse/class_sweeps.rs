@@ -113,8 +113,8 @@ impl ClassSweeps {
         let sizes = self.blocks.iter().map(|block| block.columns.len());
         self.buffer.resize(vectors * sizes.clone().max().unwrap_or(0), Singles::ZERO);
         self.rows.blocks.clear();
-        self.rows.blocks.append(by_column, loss.shard.rows(), sizes);
-        self.rows.blocks.find_crowds(&vec![1.0; self.columns.len()]);
+        self.rows.blocks.append(&by_column, sizes);
+        self.rows.blocks.find_crowds(loss.shard.rows(), &vec![1.0; self.columns.len()]);
     }
 
     /// Collective: starts the model at an iterate.

@@ -3,6 +3,7 @@
 use std::array::from_fn;
 use std::iter::zip;
 
+use super::fits::by_lane;
 use crate::error::Result;
 use crate::linalg::{LANES, Lanes, Singles, total, vectorized};
 use crate::network::Network;
@@ -22,9 +23,9 @@ pub fn weigh_rows<'a, 'r>(
     let constant = problems.iter().filter(|_| loss.is_quadratic());
     let weights: Vec<Vec<f64>> =
         constant.map(|problem| problem.loss.weights.repeat(scaling.responses())).collect();
-    let count = loss.shard.rows();
+    let (count, in_lanes) = (loss.shard.rows(), by_lane(requests));
     let curvatures: [&[f64]; LANES] = from_fn(|lane| {
-        let request = requests.iter().find(|request| request.place == lane).unwrap_or(&requests[0]);
+        let request = in_lanes[lane].unwrap_or(&requests[0]);
         &weights.get(lane % problems.len()).unwrap_or(&request.iterate.position.curvature)[..]
     });
     let of_response =

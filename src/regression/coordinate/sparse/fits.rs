@@ -9,6 +9,11 @@ use crate::regression::iterate::Iterate;
 use crate::regression::penalty::GroupPenalty;
 use crate::regression::problem::Problem;
 
+/// Each at its place.
+pub fn by_lane<'r, 'a, 'b, L>(requests: &'r [Request<'a, 'b, L>]) -> [Option<&'r Request<'a, 'b, L>>; LANES] {
+    from_fn(|lane| requests.iter().find(|request| request.place == lane))
+}
+
 /// Lane k belongs to problem k mod m.
 pub struct ProblemLanes<'a, L> {
     lanes: [&'a Problem<L>; LANES],
@@ -53,8 +58,8 @@ pub struct Fits<'a, L> {
 impl<'a, L> Fits<'a, L> {
     /// Each lane's rows have so much `curvature` in all.
     pub fn new(problems: &[&'a Problem<L>], requests: &'a [Request<'_, '_, L>], curvature: Lanes) -> Self {
-        let in_lane = |lane| requests.iter().find(|request| request.place == lane).map(|own| &*own.iterate);
-        let (iterates, problems) = (from_fn(in_lane), ProblemLanes::new(problems));
+        let iterates = by_lane(requests).map(|own| own.map(|own| &*own.iterate));
+        let problems = ProblemLanes::new(problems);
         let filled: [&Iterate<'_, L>; LANES] = iterates.map(|own| own.unwrap_or(&*requests[0].iterate));
         let null_objectives = problems.of(|problem| problem.null_objective);
         let units = (null_objectives / curvature).sqrt();

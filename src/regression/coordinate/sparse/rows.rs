@@ -1,7 +1,9 @@
 //! The Hessian as passes over the sharded rows, with one message for each block of columns.
 //! Each column takes a step that is shorter by what it shares with the others of its block.
 
-use super::blocks::{Blocks, Entry, SHARED_PART, block_entries, by_column, deal};
+use std::iter::zip;
+
+use super::blocks::{Blocks, SHARED_PART, block_entries, by_column, deal};
 use super::columns::{Column, units};
 use super::curvatures::weigh_rows;
 use super::gram::GramHessian;
@@ -9,7 +11,7 @@ use super::hessian::{ByColumn, Diagonal, HessianOf, InexactEffort, Schedule, Spa
 use super::row_part::RowPart;
 use super::triangle::Triangle;
 use crate::error::Result;
-use crate::linalg::{Lanes, Singles, matrix_storage, vectorized};
+use crate::linalg::{Lanes, Singles, matrix_storage, prefetch, vectorized};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::loss::RowLoss;
@@ -72,11 +74,11 @@ impl RowHessian {
             (loss.shard.rows() * responses, self.entries[self.entries.len() - 1] * responses as f64);
         let later = deal(problems, units(problems[0], added, &self.entries), block_entries(mean_rows));
         let sizes = later.blocks.iter().map(|block| block.1.len());
-        self.blocks.append(by_column(loss, later.columns.iter()), rows, sizes);
+        self.blocks.append(&by_column(loss, later.columns.iter()), sizes);
         // These weights spare the full columns, whose entries are small, some of what the rare ones weigh on them.
         let weight =
             |own: &Column| (self.entries[loss.scaling.split(own.coefficient).0] as f32 + 1.0).sqrt().sqrt();
-        self.blocks.find_crowds(&Vec::from_iter(later.columns.iter().map(weight)));
+        self.blocks.find_crowds(rows, &Vec::from_iter(later.columns.iter().map(weight)));
         self.schedule.append(later);
         let entries = self.schedule.units.iter().map(|unit| unit.entries).sum();
         self.cost = Self::cost(mean_rows, self.schedule.columns.len() as f64, entries);
@@ -95,17 +97,16 @@ impl RowHessian {
             vectorized(
                 #[inline(always)]
                 || {
-                    blocks.for_each_with_total(
-                        block,
-                        rows.as_ptr(),
-                        #[inline(always)]
-                        |Entry { row, column, value }, total| {
-                            let (own, weighted) =
-                                (&mut diagonal[column as usize], rows[row as usize].curvature * value);
-                            own.sum += weighted;
-                            own.bound += weighted * (value + SHARED_PART * (total.copysign(value) - value));
-                        },
-                    );
+                    for run in blocks.runs(block) {
+                        let mut own = Diagonal::default();
+                        for ((row, value, later), crowd) in zip(run.with_later_rows(), blocks.crowds(run)) {
+                            prefetch(rows.as_ptr().wrapping_add(later));
+                            let (curvature, size) = (rows[row].curvature, value.abs());
+                            own.sum += curvature * value;
+                            own.bound += curvature * (size * (size + SHARED_PART * (crowd - size)));
+                        }
+                        diagonal[run.place] = own;
+                    }
                 },
             );
         }
@@ -163,7 +164,7 @@ impl<'a> HessianOf<RowLoss<'a>> for RowHessian {
         let found = RowPart::new(by_column(&problems[0].loss, columns), self.rows.len(), most, network)?;
         Ok(found.map(|(columns, triangle)| {
             let mut blocks = Blocks::default();
-            blocks.append(columns.by_column.clone(), self.rows.len(), std::iter::once(places.len()));
+            blocks.append(&columns.by_column, std::iter::once(places.len()));
             (Part { columns, blocks, weighed_at: None }, triangle)
         }))
     }
@@ -249,35 +250,24 @@ impl SparseHessian for RowHessian {
 /// This agent's share of H·δ on the columns of a block.
 #[inline(always)]
 fn gather(blocks: &Blocks, block: usize, rows: &[Row], products: &mut [Singles]) {
-    if let [product] = products {
-        let mut sum = Singles::ZERO;
-        blocks.gather(
-            block,
-            rows,
-            &mut [()],
-            #[inline(always)]
-            |row, (), value| sum += row.curvature * row.prediction * value,
-        );
-        *product = sum;
-    } else {
-        products.fill(Singles::ZERO);
-        blocks.gather(
-            block,
-            rows,
-            products,
-            #[inline(always)]
-            |row, product, value| *product += row.curvature * row.prediction * value,
-        );
+    for run in blocks.runs(block) {
+        // Two sums hide the latency of adding.
+        let mut sums = [Singles::ZERO; 2];
+        for (row, value, later) in run.with_later_rows() {
+            prefetch(rows.as_ptr().wrapping_add(later));
+            sums = [sums[1], sums[0] + rows[row].curvature * rows[row].prediction * value];
+        }
+        products[run.place] = sums[0] + sums[1];
     }
 }
 
 #[inline(always)]
 fn scatter(blocks: &Blocks, block: usize, rows: &mut [Row], changes: &[Singles]) {
-    blocks.scatter(
-        block,
-        rows,
-        changes,
-        #[inline(always)]
-        |row, &change, value| row.prediction += change * value,
-    );
+    for run in blocks.runs(block) {
+        let change = changes[run.place];
+        for (row, value, later) in run.with_later_rows() {
+            prefetch(rows.as_ptr().wrapping_add(later));
+            rows[row].prediction += change * value;
+        }
+    }
 }

@@ -1,9 +1,8 @@
 //! One Newton step for a batch of fits: which groups are swept, and from their steps to coefficients.
 
-use std::array::from_fn;
 use std::iter::zip;
 
-use super::fits::{Fits, ProblemLanes};
+use super::fits::{Fits, ProblemLanes, by_lane};
 use super::focus::{Focus, hottest};
 use super::hessian::{ByColumn, Category, HessianOf};
 use super::model::{Models, Route};
@@ -101,12 +100,9 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
             false if is_exact || request.is_stuck() => EXACT_FLOOR,
             false => H::INEXACT.floor,
         };
-        let reduction = |lane| in_lane(requests, lane).map_or(1.0, |own| own.aim(floor(own)) as f32);
-        Pace::new(
-            Singles(from_fn(reduction)),
-            requests.iter().map(|own| own.sweeps_left).fold(most, usize::min),
-        )
-        .wary_after(TRUSTING_SWEEPS)
+        let reductions = by_lane(requests).map(|own| own.map_or(1.0, |own| own.aim(floor(own)) as f32));
+        Pace::new(Singles(reductions), requests.iter().map(|own| own.sweeps_left).fold(most, usize::min))
+            .wary_after(TRUSTING_SWEEPS)
     }
 
     /// Collective: returns the sweeps that it took.
@@ -174,8 +170,4 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
                 .for_each(|(beta, change)| *beta += units.0[*place] * change.0[*place]);
         }
     }
-}
-
-fn in_lane<'r, 'a, 'b, L>(requests: &'r [Request<'a, 'b, L>], lane: usize) -> Option<&'r Request<'a, 'b, L>> {
-    requests.iter().find(|request| request.place == lane)
 }

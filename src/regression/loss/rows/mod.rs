@@ -104,9 +104,7 @@ impl<'a> RowLoss<'a> {
 
     /// The gradient that `residual` stands for.
     pub fn gradient_of(&self, residual: &[f64], coefficients: &[usize], gradient: &mut [f64]) {
-        products(&[(self.standardized(), residual)], coefficients, |_, place, product| {
-            gradient[place] = -product
-        });
+        products(&[(self.standardized(), residual)], -1.0, coefficients, &mut [gradient]);
     }
 
     /// total ← total + X·values, for `values` at `coefficients`.
@@ -240,14 +238,10 @@ impl Loss for RowLoss<'_> {
         can_shift
     }
 
-    fn gradients(
-        positions: &[&Position<'_, Self>],
-        coefficients: &[usize],
-        mut store: impl FnMut(usize, usize, f64),
-    ) {
+    fn gradients(positions: &[&Position<'_, Self>], coefficients: &[usize], gradients: &mut [&mut [f64]]) {
         let residuals: ArrayVec<_, MOST_POINTS> =
             positions.iter().map(|position| (position.loss.standardized(), &position.residual[..])).collect();
-        products(&residuals, coefficients, |position, place, product| store(position, place, -product));
+        products(&residuals, -1.0, coefficients, gradients);
     }
 
     fn has_rough_gradients(&self) -> bool {
@@ -257,7 +251,7 @@ impl Loss for RowLoss<'_> {
     fn rough_gradients(
         positions: &[&Position<'_, Self>],
         coefficients: &[usize],
-        mut store: impl FnMut(usize, usize, f64),
+        gradients: &mut [&mut [f64]],
     ) -> Vec<f64> {
         let round = |Position { loss, residual, .. }: &&Position<'_, Self>| {
             let mut rounded = residual.clone();
@@ -270,7 +264,7 @@ impl Loss for RowLoss<'_> {
         let residuals = Vec::from_iter(
             zip(positions, &rounded).map(|(position, own)| (position.loss.standardized(), &own[..])),
         );
-        products(&residuals, coefficients, |position, place, product| store(position, place, -product));
+        products(&residuals, -1.0, coefficients, gradients);
         errors
     }
 
@@ -327,10 +321,14 @@ impl Loss for RowLoss<'_> {
 
     fn pool_sums(&self, pools: &Pools, coefficients: &[usize]) -> Vec<[f64; POOLS]> {
         let mut sums = vec![[0.0; POOLS]; coefficients.len()];
+        let mut of_pools = [(); MOST_POINTS].map(|()| vec![0.0; coefficients.len()]);
         for first in (0..POOLS).step_by(MOST_POINTS) {
             let vectors = Vec::from_iter((first..first + MOST_POINTS).map(|pool| pools.vector(pool)));
             let vectors = Vec::from_iter(vectors.iter().map(|vector| (self.standardized(), &vector[..])));
-            products(&vectors, coefficients, |pool, place, sum| sums[place][first + pool] = sum);
+            products(&vectors, 1.0, coefficients, &mut of_pools.each_mut().map(|own| &mut own[..]));
+            for (pool, own) in (first..).zip(&of_pools) {
+                zip(&mut sums, own).for_each(|(sums, &sum)| sums[pool] = sum);
+            }
         }
         sums
     }
