@@ -22,6 +22,16 @@ pub fn prefetch<T>(_address: *const T) {
     }
 }
 
+/// The same for a line that is used within a hundred loads or so, and may as well come into the first cache.
+#[inline(always)]
+pub fn prefetch_soon<T>(_address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}
+
 /// a'b.
 #[inline]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

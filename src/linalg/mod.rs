@@ -32,7 +32,7 @@ pub use elementary::{exp, ln_1p};
 pub use entries::Entries;
 pub use gram::add_gram;
 pub use kernels::{
-    axpy, dot, dot_of_sizes, norm, prefetch, shrink_factor, soft_threshold, total, vectorized,
+    axpy, dot, dot_of_sizes, norm, prefetch, prefetch_soon, shrink_factor, soft_threshold, total, vectorized,
 };
 pub use kronecker::Kronecker;
 pub use lanes::{LANES, Lanes, Singles, WIDE_LANES, WideSingles, clear};

@@ -17,6 +17,7 @@ mod shared_memory;
 #[cfg(feature = "program")]
 pub mod shortcut;
 #[cfg(all(feature = "program", target_os = "linux"))]
+mod slots;
 pub mod sockets;
 #[cfg(test)]
 pub mod testing;

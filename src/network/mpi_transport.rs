@@ -35,12 +35,13 @@ impl MpiTransport {
 
     /// Collective: returns whether `words` have been combined, which is not possible or not worthwhile for all.
     fn reduce_in_shared_memory(&self, words: &mut [f64], combine: impl Fn(&mut [f64], &[f64])) -> bool {
-        let barrier = || match self.yields {
-            true => finish(self.communicator.immediate_barrier()),
-            false => self.communicator.barrier(),
+        let wait = || {
+            // The rank that is late may need this one's core, or the end of a message, which MPI sends only when called.
+            self.communicator.any_process().immediate_probe();
+            std::thread::yield_now();
         };
         let slots = self.shared_memory.as_ref().and_then(|memory| memory.slots_for(words.len()));
-        slots.map(|slots| slots.reduce(words, combine, barrier)).is_some()
+        slots.map(|slots| slots.reduce(words, combine, wait)).is_some()
     }
 
     /// A message ends with its first piece that is not full, which may be empty.

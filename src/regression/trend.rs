@@ -32,6 +32,13 @@ impl<T> Trend<T> {
         }
     }
 
+    /// The line goes on from here through the latest values.
+    pub fn start_from(&mut self, lambda: f64, values: T) {
+        if self.latest_lambda.is_some_and(|latest| lambda > latest) {
+            self.earlier = Some((lambda, values));
+        }
+    }
+
     pub fn latest(&self) -> &T {
         &self.latest
     }

@@ -12,10 +12,10 @@ use rayon::prelude::*;
 use super::interface::Design;
 use crate::linalg::entries::Slots;
 use crate::linalg::threads::shares;
-use crate::linalg::{LANES, Lanes, matrix_storage, prefetch, total, vectorized};
+use crate::linalg::{LANES, Lanes, matrix_storage, prefetch_soon, total, vectorized};
 
 /// An entry's row is asked into the cache this many entries before its turn.
-const ENTRIES_AHEAD: usize = 32;
+const ENTRIES_AHEAD: usize = 64;
 /// Up to this many vectors, a pass for each costs less than bundling them.
 const FEW_VECTORS: usize = 2;
 
@@ -93,7 +93,7 @@ impl<'a> SparseColumns<'a> {
         let (entries, all) = (self.starts[column]..self.ends[column], &self.row_indices[..]);
         let ahead = ENTRIES_AHEAD.min(all.len() - entries.end);
         let rows = zip(&all[entries.clone()], &all[entries.start + ahead..]).map(|(&row, &later)| {
-            prefetch(table.wrapping_add(later as usize));
+            prefetch_soon(table.wrapping_add(later as usize));
             row as usize
         });
         match self.values.get(entries) {

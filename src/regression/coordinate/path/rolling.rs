@@ -90,16 +90,21 @@ fn start_next<'a, 'b, L: Loss>(
     idle.extract_if(.., starts).take(most.saturating_sub(open.iterates().count())).collect()
 }
 
-/// Shows each path where its latest two fits stand, finished or not.
+/// Shows each path where its latest fits stand, finished or not. The difference of two that are next to each other
+/// has much of their errors in it, which can grow from guess to guess. So one between them is left out.
 fn follow<'s, 'b: 's, L: 'b>(
     paths: &mut [Path<'b, L>],
     fits: impl Iterator<Item = (usize, &'s Iterate<'b, L>)>,
 ) {
     let (mut fits, count) = (Vec::from_iter(fits), paths.len());
     fits.sort_by_key(|(place, iterate)| (place % count, iterate.lambda_index));
+    let coefficients = |own: &Iterate<'b, L>| nonzero(&own.beta, &own.problem.whole.coefficients);
     for own in fits.chunk_by(|a, b| a.0 % count == b.0 % count) {
-        for (place, Iterate { problem, lambda, beta, .. }) in &own[own.len().saturating_sub(2)..] {
-            paths[place % count].coefficients.push(*lambda, nonzero(beta, &problem.whole.coefficients));
+        let trend = &mut paths[own[0].0 % count].coefficients;
+        let (earlier, latest) = (own[own.len().saturating_sub(3)].1, own[own.len() - 1].1);
+        trend.push(latest.lambda, coefficients(latest));
+        if own.len() > 1 {
+            trend.start_from(earlier.lambda, coefficients(earlier));
         }
     }
 }

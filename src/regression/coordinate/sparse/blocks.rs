@@ -15,7 +15,7 @@ use crate::regression::loss::RowLoss;
 use crate::regression::problem::Problem;
 
 /// An entry's row is asked into the cache this many entries before its turn.
-const ENTRIES_AHEAD: usize = 32;
+const ENTRIES_AHEAD: usize = 64;
 /// How much of what a column shares with the others of its block counts in its bound. Four thirds of that
 /// is Gershgorin's bound, which is what keeps momentum stable.
 pub const SHARED_PART: f32 = 0.75;

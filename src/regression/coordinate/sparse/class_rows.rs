@@ -5,7 +5,7 @@ use std::iter::zip;
 
 use super::blocks::{Blocks, SHARED_PART};
 use super::hessian::extrapolate;
-use crate::linalg::{LANES, Singles, matrix_storage, prefetch, vectorized};
+use crate::linalg::{LANES, Singles, matrix_storage, prefetch_soon, vectorized};
 
 /// Of a row of weight 1. Below it, single precision loses 1 − p.
 const LEAST_CURVATURE: f32 = 1e-6;
@@ -161,6 +161,6 @@ fn with_width(width: usize, mut work: impl FnMut(usize)) {
 #[inline(always)]
 fn fetch(vectors: &[Singles], first: usize, count: usize) {
     for line in 0..=count / 2 {
-        prefetch(vectors.as_ptr().wrapping_add(first + (2 * line).min(count - 1)));
+        prefetch_soon(vectors.as_ptr().wrapping_add(first + (2 * line).min(count - 1)));
     }
 }

@@ -5,7 +5,7 @@ use std::ops::{AddAssign, Mul, Range, Sub};
 use super::columns::{Column, Unit, columns};
 use super::triangle::Triangle;
 use crate::error::Result;
-use crate::linalg::{Lanes, Singles, prefetch};
+use crate::linalg::{Lanes, Singles, prefetch_soon};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::penalty::Subset;
@@ -105,7 +105,7 @@ impl Schedule {
         const AHEAD: usize = 8;
         self.by_coefficient.iter().enumerate().map(|(turn, place)| {
             let later = self.by_coefficient.get(turn + AHEAD).unwrap_or(place).index;
-            prefetch(&self.columns[later]);
+            prefetch_soon(&self.columns[later]);
             (place, later)
         })
     }

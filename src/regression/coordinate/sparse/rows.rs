@@ -11,7 +11,7 @@ use super::hessian::{ByColumn, Diagonal, HessianOf, InexactEffort, Schedule, Spa
 use super::row_part::RowPart;
 use super::triangle::Triangle;
 use crate::error::Result;
-use crate::linalg::{Lanes, Singles, matrix_storage, prefetch, vectorized};
+use crate::linalg::{Lanes, Singles, matrix_storage, prefetch_soon, vectorized};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::loss::RowLoss;
@@ -100,7 +100,7 @@ impl RowHessian {
                     for run in blocks.runs(block) {
                         let mut own = Diagonal::default();
                         for ((row, value, later), crowd) in zip(run.with_later_rows(), blocks.crowds(run)) {
-                            prefetch(rows.as_ptr().wrapping_add(later));
+                            prefetch_soon(rows.as_ptr().wrapping_add(later));
                             let (curvature, size) = (rows[row].curvature, value.abs());
                             own.sum += curvature * value;
                             own.bound += curvature * (size * (size + SHARED_PART * (crowd - size)));
@@ -254,7 +254,7 @@ fn gather(blocks: &Blocks, block: usize, rows: &[Row], products: &mut [Singles])
         // Two sums hide the latency of adding.
         let mut sums = [Singles::ZERO; 2];
         for (row, value, later) in run.with_later_rows() {
-            prefetch(rows.as_ptr().wrapping_add(later));
+            prefetch_soon(rows.as_ptr().wrapping_add(later));
             sums = [sums[1], sums[0] + rows[row].curvature * rows[row].prediction * value];
         }
         products[run.place] = sums[0] + sums[1];
@@ -266,7 +266,7 @@ fn scatter(blocks: &Blocks, block: usize, rows: &mut [Row], changes: &[Singles])
     for run in blocks.runs(block) {
         let change = changes[run.place];
         for (row, value, later) in run.with_later_rows() {
-            prefetch(rows.as_ptr().wrapping_add(later));
+            prefetch_soon(rows.as_ptr().wrapping_add(later));
             rows[row].prediction += change * value;
         }
     }

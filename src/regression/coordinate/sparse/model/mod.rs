@@ -19,7 +19,7 @@ use super::nests::Child;
 use super::pace::Outcome;
 use super::updates::{Coordinate, limits};
 use crate::error::Result;
-use crate::linalg::{Lanes, Singles, prefetch, vectorized};
+use crate::linalg::{Lanes, Singles, prefetch_soon, vectorized};
 use crate::network::Network;
 use crate::regression::loss::Loss;
 use crate::regression::problem::Problem;
@@ -102,11 +102,11 @@ impl Models {
             || {
                 for (place @ &Place { index, group, .. }, later) in schedule.with_later_places() {
                     for line in 0..size_of::<Coordinate>() / size_of::<Lanes>() {
-                        prefetch(
+                        prefetch_soon(
                             std::ptr::from_ref(&self.coordinates[later]).cast::<Lanes>().wrapping_add(line),
                         );
                     }
-                    prefetch(&hessian.diagonals()[later]);
+                    prefetch_soon(&hessian.diagonals()[later]);
 
                     let (column, curvature) = (&schedule.columns[index], self.curvature(hessian, place));
                     self.coordinates[index] =
@@ -212,8 +212,8 @@ impl Models {
     #[inline(always)]
     pub fn for_each_step(&self, schedule: &Schedule, mut visit: impl FnMut(&Column, Singles, Singles)) {
         for (place, later) in schedule.with_later_places() {
-            prefetch(&self.coordinates[later].step);
-            prefetch(&self.coordinates[later].kink);
+            prefetch_soon(&self.coordinates[later].step);
+            prefetch_soon(&self.coordinates[later].kink);
             let own = &self.coordinates[place.index];
             visit(&schedule.columns[place.index], own.step, own.kink);
         }
