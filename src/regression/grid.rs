@@ -7,6 +7,8 @@ use crate::linalg::{dot, norm};
 
 /// Ridge regression has no λ_max; as in glmnet, its grid starts at that of a tiny α.
 const LEAST_ALPHA: f64 = 1e-3;
+/// A column with a smaller cosine to the residual has it from rounding, as in a balanced design.
+const NO_CORRELATION: f64 = 1e-12;
 
 /// `count` values, evenly spaced in the logarithm, from the λ at which the evaluated `null` fit is
 /// the solution down to `ratio` of it.
@@ -30,7 +32,9 @@ pub fn default_grid<L: Loss>(
             first /= (2.0 * problem.null_objective / problem.scaling.total_weight).sqrt();
         }
     }
-    if !(first > 0.0 && problem.null_objective > 0.0) {
+    let noise = NO_CORRELATION * (2.0 * problem.null_objective).sqrt();
+    let mut penalized = problem.penalty.penalized().flat_map(|group| group.span.clone());
+    if !(first > 0.0 && noise > 0.0 && penalized.any(|j| gradient[j].abs() > noise * problem.lengths[j])) {
         return vec![0.0];
     }
     let ratio = ratio.unwrap_or_else(|| {

@@ -48,6 +48,18 @@ fn a_constant_response_gives_the_intercept_and_a_note() {
 }
 
 #[test]
+fn a_response_that_a_balanced_design_does_not_see_gives_the_intercept() {
+    let x = Vec::from_iter((0..210).map(|row| vec![0.1 * f64::from(row % 3), 0.7 * f64::from(row % 5)]));
+    let y = Vec::from_iter((0..210).map(|row| 1963.1 + 0.3 * f64::from(row % 7)));
+    let data = Data { x, y, groups: vec![0.0, 1.0] };
+    for solver in SOLVERS {
+        let result = data.fit(2, &format!("--cv 3 {solver}"));
+        assert_eq!(result.numbers("lambda"), [0.0]);
+        assert_close(&result.numbers("intercept"), &[1964.0], 1e-12);
+    }
+}
+
+#[test]
 fn duplicate_columns_and_a_group_of_deficient_rank_converge() {
     let mut data = Data::birthwt();
     data.x.iter_mut().for_each(|row| row.extend([row[7], row[0] + row[1], row[9]]));
