@@ -3,7 +3,7 @@
 
 use super::dense::{Sizes, WorkingSet, prepare_sets, sweep_rows, take_steps};
 use super::minimizer::{Minimizer, Preference, Request};
-use super::sparse::{RowHessian, Sweeper, Swept, row_sweeper};
+use super::sparse::{RowHessian, RowSweeper, Sweeper, Swept};
 use crate::error::Result;
 use crate::network::Network;
 use crate::regression::loss::{Loss, MOST_POINTS, RowLoss};
@@ -32,7 +32,7 @@ pub struct RowMinimizer<'a, 'b> {
     /// One for each path.
     working_sets: Vec<WorkingSet>,
     /// From the first sparse step on.
-    sweeper: Option<Box<dyn Sweeper<RowLoss<'b>> + 'b>>,
+    sweeper: Option<RowSweeper<'b>>,
     /// Of the batch: its fits, and whether it may come to sparse columns.
     fits: usize,
     is_sparse: bool,
@@ -211,15 +211,9 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         }
         if let Some(swept) = sparse {
             self.working_sets.iter_mut().for_each(WorkingSet::clear);
-            let sweeper = match &mut self.sweeper {
-                Some(sweeper) => sweeper,
-                none => none.insert(row_sweeper(
-                    &self.problems,
-                    &self.entries,
-                    self.allowance.swept_entries,
-                    network,
-                )?),
-            };
+            let sweeper = self
+                .sweeper
+                .get_or_insert_with(|| RowSweeper::new(loss, &self.entries, self.allowance.swept_entries));
             sweeper.step(&self.problems, requests, swept, network)?;
             self.sparse_sweeps = requests.iter().map(|request| request.iterate.iterations).max().unwrap_or(0);
             return Ok(());

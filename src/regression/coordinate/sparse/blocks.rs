@@ -166,3 +166,27 @@ impl Run<'_> {
             .map(|(&(row, value), &(later, _))| (row as usize, value, later as usize))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_entry_is_crowded_by_those_of_its_row_in_its_own_block() {
+        let of = |columns: &[&[(u32, f32)]]| {
+            let mut all = Entries::default();
+            columns.iter().for_each(|column| all.push(column.iter().copied()));
+            all
+        };
+        let mut blocks = Blocks::default();
+        blocks.append(&of(&[&[(1, 1.0)], &[(0, 3.0), (1, -2.0)], &[(1, 5.0)]]), [2, 1].into_iter());
+        blocks.find_crowds(3, &[1.0, 2.0, 1.0]);
+        blocks.append(&of(&[&[], &[(1, 7.0), (2, 1.0)]]), [2].into_iter());
+        blocks.find_crowds(3, &[1.0, 4.0]);
+        let crowded = |run: Run<'_>| (run.place, Vec::from_iter(zip(run.entries(), blocks.crowds(run).to_vec())));
+        let found = [0, 1, 2].map(|block| Vec::from_iter(blocks.runs(block).map(crowded)));
+        assert_eq!(found[0], [(1, vec![((0, 3.0), 3.0), ((1, -2.0), 2.5)]), (0, vec![((1, 1.0), 5.0)])]);
+        assert_eq!(found[1], [(0, vec![((1, 5.0), 5.0)])]);
+        assert_eq!(found[2], [(1, vec![((1, 7.0), 7.0), ((2, 1.0), 1.0)]), (0, vec![])]);
+    }
+}

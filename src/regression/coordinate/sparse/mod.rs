@@ -34,6 +34,6 @@ mod triangle;
 mod updates;
 
 pub use moment_minimizer::MomentMinimizer;
-pub use row_sweeper::row_sweeper;
+pub use row_sweeper::RowSweeper;
 pub use rows::RowHessian;
 pub use selection::{Sweeper, Swept};

@@ -18,8 +18,6 @@ use crate::regression::coordinate::minimizer::Request;
 use crate::regression::loss::RowLoss;
 use crate::regression::problem::Problem;
 
-/// What a usual step on the rows costs in sweeps, with its bounds and its focus.
-const SWEEPS_PER_STEP: f64 = 24.0;
 /// In nanoseconds: the product of two entries of a row; and all that a step does with a pair of columns.
 const PRODUCT_COST: f64 = 1.5;
 const PAIR_COST: f64 = 110.0;
@@ -37,18 +35,18 @@ pub struct RowPairs {
 }
 
 impl RowPairs {
-    /// Collective: `None` if steps on them would cost more than sweeps over the rows, or if they take
+    /// Collective: `None` if a step on them would cost more than so many `sweeps` over the rows, or if they take
     /// more memory than `most_entries`, or if some columns are in their file.
     pub fn new(
         problems: &[&Problem<RowLoss<'_>>],
         entries: &[f64],
-        most_entries: f64,
+        (sweeps, most_entries): (f64, f64),
         network: &mut Network,
     ) -> Result<Option<Self>> {
         let Problem { loss, scaling, whole, .. } = problems[0];
         let (shard, responses) = (loss.shard, scaling.responses() as f64);
         let (rows, filled) = (entries[shard.columns], entries[..shard.columns].iter().sum::<f64>());
-        let of_sweeps = SWEEPS_PER_STEP * RowHessian::cost(rows, 0.0, filled);
+        let of_sweeps = sweeps * RowHessian::cost(rows, 0.0, filled);
         let of_products = PRODUCT_COST * 0.5 * filled * filled / rows;
         let most =
             ((of_sweeps - of_products) / PAIR_COST).min((most_entries / responses - filled) / PAIR_ENTRIES);
