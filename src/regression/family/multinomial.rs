@@ -104,10 +104,13 @@ impl Family for Multinomial {
         directions: Directions<'_>,
         _: &mut Network,
     ) -> Result<Mat<f64>> {
-        let (weights, expected) = (observations.weights, expected(observations, residual));
         let mut hessian = match directions {
-            Directions::Columns { columns, responses } => of_columns(weights, &expected, columns, responses),
-            Directions::Combinations(changes) => of_combinations(weights, &expected, changes),
+            Directions::Columns { columns, responses } => {
+                of_columns(observations, residual, columns, responses)
+            }
+            Directions::Combinations(changes) => {
+                of_combinations(observations.weights, &expected(observations, residual), changes)
+            }
         };
         mirror_lower(hessian.as_mut());
         Ok(hessian)
@@ -150,10 +153,14 @@ impl Family for Multinomial {
 pub fn expected(Observations { response, weights, .. }: Observations<'_>, residual: &[f64]) -> Vec<f64> {
     let (mut expected, rows) = (Vec::with_capacity(residual.len()), weights.len().max(1));
     for (response, residual) in zip(response.chunks(rows), residual.chunks(rows)) {
-        let terms = zip(response, residual).zip(weights);
-        expected.extend(terms.map(|((y, residual), weight)| (weight * y - residual).max(0.0)));
+        expected.extend(expected_in_class(weights, response, residual));
     }
     expected
+}
+
+#[inline(always)]
+fn expected_in_class(weights: &[f64], response: &[f64], residual: &[f64]) -> impl Iterator<Item = f64> {
+    zip(zip(response, residual), weights).map(|((y, residual), weight)| (weight * y - residual).max(0.0))
 }
 
 /// Turns small `changes` of the predictor into those of the residual.
@@ -170,26 +177,39 @@ pub fn change_of_residual(weights: &[f64], expected: &[f64], changes: &mut [f64]
     }
 }
 
-/// The lower triangle for each column in each class. `expected` has w·p. Since p adds up to 1, a
-/// class's own entry is minus the sum of those with the others, which loses no digits.
-fn of_columns(weights: &[f64], expected: &[f64], columns: MatRef<'_, f64>, classes: usize) -> Mat<f64> {
+/// The lower triangle for each column in each class. Since p adds up to 1, a class's own entry is minus the sum of
+/// those with the others, which loses no digits.
+fn of_columns(
+    Observations { response, weights, .. }: Observations<'_>,
+    residual: &[f64],
+    columns: MatRef<'_, f64>,
+    classes: usize,
+) -> Mat<f64> {
     let (rows, count) = columns.shape();
     let (mut products, mut plain) = (Mat::zeros(count * classes, count * classes), Mat::zeros(count, count));
-    let mut panel = Mat::zeros(CHUNK.min(rows), count * classes);
+    let [mut panel, mut rooted] = [count * classes, count].map(|width| Mat::zeros(CHUNK.min(rows), width));
     for (first, weights) in (0..).step_by(CHUNK).zip(weights.chunks(CHUNK)) {
-        let rooted =
-            Mat::from_fn(weights.len(), count, |row, j| columns[(first + row, j)] * weights[row].sqrt());
-        for j in 0..count {
-            let factors = zip(rooted.col_as_slice(j), weights);
-            let factors =
-                Vec::from_iter(factors.map(|(x, &weight)| if weight > 0.0 { x / weight } else { 0.0 }));
-            for class in 0..classes {
-                let terms = zip(&factors, &expected[class * rows + first..]);
-                zip(panel.col_as_slice_mut(j * classes + class), terms).for_each(|(to, (x, p))| *to = x * p);
-            }
-        }
+        rooted.subrows_mut(0, weights.len()).copy_from(columns.subrows(first, weights.len()));
+        vectorized(
+            #[inline(always)]
+            || {
+                let [mut roots, mut factors] = [[0.0; CHUNK]; 2];
+                zip(&mut roots, weights).for_each(|(root, weight)| *root = weight.sqrt());
+                for j in 0..count {
+                    for ((x, factor), &root) in zip(zip(rooted.col_as_slice_mut(j), &mut factors), &roots) {
+                        (*factor, *x) = (if root > 0.0 { *x / root } else { 0.0 }, *x * root);
+                    }
+                    for (class, start) in (first..).step_by(rows).take(classes).enumerate() {
+                        let terms =
+                            zip(expected_in_class(weights, &response[start..], &residual[start..]), &factors);
+                        zip(panel.col_as_slice_mut(j * classes + class), terms)
+                            .for_each(|(to, (p, x))| *to = x * p);
+                    }
+                }
+            },
+        );
         add_gram(products.as_mut(), panel.subrows(0, weights.len()));
-        add_gram(plain.as_mut(), rooted.as_ref());
+        add_gram(plain.as_mut(), rooted.subrows(0, weights.len()));
     }
     mirror_lower(products.as_mut());
     mirror_lower(plain.as_mut());
