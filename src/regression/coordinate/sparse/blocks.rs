@@ -183,7 +183,8 @@ mod tests {
         blocks.find_crowds(3, &[1.0, 2.0, 1.0]);
         blocks.append(&of(&[&[], &[(1, 7.0), (2, 1.0)]]), [2].into_iter());
         blocks.find_crowds(3, &[1.0, 4.0]);
-        let crowded = |run: Run<'_>| (run.place, Vec::from_iter(zip(run.entries(), blocks.crowds(run).to_vec())));
+        let crowded =
+            |run: Run<'_>| (run.place, Vec::from_iter(zip(run.entries(), blocks.crowds(run).to_vec())));
         let found = [0, 1, 2].map(|block| Vec::from_iter(blocks.runs(block).map(crowded)));
         assert_eq!(found[0], [(1, vec![((0, 3.0), 3.0), ((1, -2.0), 2.5)]), (0, vec![((1, 1.0), 5.0)])]);
         assert_eq!(found[1], [(0, vec![((1, 5.0), 5.0)])]);

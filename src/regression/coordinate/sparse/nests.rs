@@ -13,7 +13,7 @@ use crate::linalg::{LANES, Lanes, Singles, vectorized};
 /// The share of a parent's squares that its children must explain.
 const EXPLAINED: f32 = 0.8;
 /// A column is the child of at most so many, which bounds the work.
-const MOST_PARENTS: u8 = 4;
+const MOST_PARENTS: u8 = 32;
 /// The share of a parent's curvature that is lost in rounding.
 const LEAST_CURVATURE: f32 = 1e-6;
 const MOST_HALVINGS: usize = 24;

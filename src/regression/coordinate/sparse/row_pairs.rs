@@ -6,7 +6,7 @@
 use super::blocks::by_column;
 use super::columns::units;
 use super::curvatures::weigh_rows;
-use super::gram::{PairSource, Weighing};
+use super::gram::{GramHessian, PairSource, Weighing};
 use super::hessian::Schedule;
 use super::row_part::RowPart;
 use super::rows::RowHessian;
@@ -21,6 +21,8 @@ use crate::regression::problem::Problem;
 /// In nanoseconds: the product of two entries of a row; and all that a step does with a pair of columns.
 const PRODUCT_COST: f64 = 1.5;
 const PAIR_COST: f64 = 110.0;
+/// Nests make up for a sweep that costs so many of those over the rows.
+const DEAREST_SWEEP: f64 = 1.5;
 /// A pair takes the memory of so many swept entries.
 const PAIR_ENTRIES: f64 = 4.0;
 
@@ -46,10 +48,11 @@ impl RowPairs {
         let Problem { loss, scaling, whole, .. } = problems[0];
         let (shard, responses) = (loss.shard, scaling.responses() as f64);
         let (rows, filled) = (entries[shard.columns], entries[..shard.columns].iter().sum::<f64>());
-        let of_sweeps = sweeps * RowHessian::cost(rows, 0.0, filled);
+        let of_sweep = RowHessian::cost(rows, 0.0, filled);
         let of_products = PRODUCT_COST * 0.5 * filled * filled / rows;
-        let most =
-            ((of_sweeps - of_products) / PAIR_COST).min((most_entries / responses - filled) / PAIR_ENTRIES);
+        let most = ((sweeps * of_sweep - of_products) / PAIR_COST)
+            .min(DEAREST_SWEEP * of_sweep / GramHessian::PAIR_COST)
+            .min((most_entries / responses - filled) / PAIR_ENTRIES);
         if shard.is_streamed || most < shard.columns as f64 || shard.has_far_more_pairs_than(most, network)? {
             return Ok(None);
         }
