@@ -18,6 +18,7 @@ mod shared_memory;
 pub mod shortcut;
 #[cfg(all(feature = "program", target_os = "linux"))]
 mod slots;
+#[cfg(feature = "mpi")]
 pub mod sockets;
 #[cfg(test)]
 pub mod testing;

@@ -164,10 +164,10 @@ mod tests {
     /// Two copies of a column, which the penalty weighs differently. The loss is flat along their difference.
     #[test]
     fn a_slide_ends_before_the_penalty_turns_against_it() {
-        for (size, l1, l2) in [(1, 1.0, 0.0), (2, 0.0, 1.0), (2, 0.5, 0.5)] {
+        for (size, l1_ratio) in [(1, 1.0), (2, 0.0), (2, 0.5)] {
             let mut penalty = Penalty::default();
             for weight in [1.0, 0.9] {
-                penalty.push(size, GroupPenalty { l1: l1 * weight, l2: l2 * weight, ..GroupPenalty::FREE });
+                penalty.push(size, GroupPenalty::new(1.0, 1.0, l1_ratio).times(weight));
             }
             let twice = |pair: [f64; 2]| pair.map(|value| vec![value; size]).concat();
             let mut subspace = Subspace::default();
