@@ -16,9 +16,9 @@ mod node;
 mod shared_memory;
 #[cfg(feature = "program")]
 pub mod shortcut;
-#[cfg(all(feature = "program", target_os = "linux"))]
-mod slots;
 #[cfg(feature = "mpi")]
+mod slots;
+#[cfg(all(feature = "program", target_os = "linux"))]
 pub mod sockets;
 #[cfg(test)]
 pub mod testing;

@@ -33,10 +33,6 @@ impl<'b> Minimizer<MomentLoss<'b>> for MomentMinimizer<'_, 'b> {
         Preference { together: MOST_POINTS, all_groups: true }
     }
 
-    fn rolling_fits(&self) -> Option<usize> {
-        Some(MOST_POINTS)
-    }
-
     fn minimize(
         &mut self,
         requests: &mut [Request<'_, '_, MomentLoss<'b>>],
