@@ -62,6 +62,15 @@ impl StoppingRule {
         if gap <= self.stopping.tolerance { Some(Ending::Converged) } else { self.exhaustion(iterations) }
     }
 
+    /// Before a check: counts as a gain any fall of the `objective` beyond its `rounding`. Along a flat valley it
+    /// falls by far less than the gap, which stays as it is until the valley ends.
+    pub fn credit(&mut self, objective: f64, rounding: f64) {
+        let stall = &mut self.stall;
+        if objective + rounding < stall.best_objective {
+            (stall.best_objective, stall.last_gain) = (objective, stall.checks + 1);
+        }
+    }
+
     /// Why there is no going on after the last check, whatever its gap.
     pub fn exhaustion(&self, iterations: usize) -> Option<Ending> {
         if iterations >= self.stopping.max_iterations {
@@ -216,5 +225,19 @@ mod tests {
         assert_eq!(ending(|check| 0.5f64.powi(check as i32)), Some((Ending::Converged, 10)));
         assert_eq!(ending(|check| (check as f64).powf(-0.2)), Some((Ending::OutOfIterations, 1000)));
         assert_eq!(ending(|check| 0.1 + 0.01 * (check % 7) as f64), Some((Ending::Stalled, 27)));
+    }
+
+    #[test]
+    fn an_objective_that_falls_beyond_its_rounding_is_no_stall() {
+        let ending = |objective: fn(f64) -> f64| {
+            let mut rule = StoppingRule::new(Stopping { tolerance: 1e-6, max_iterations: 1000 }, 20);
+            (1..).find_map(|iterations| {
+                let objective = objective(iterations as f64);
+                rule.credit(objective, 1e-12);
+                rule.check(Standing { iterations, objective, gap: 1e-5 })
+            })
+        };
+        assert_eq!(ending(|check| 1.0 - 1e-10 * check), Some(Ending::OutOfIterations));
+        assert_eq!(ending(|check| 1.0 + 4e-13 * check.sin()), Some(Ending::Stalled));
     }
 }

@@ -10,6 +10,7 @@ use crate::regression::iterate::{Iterate, Recorder, evaluate};
 use crate::regression::line_search::backtrack;
 use crate::regression::loss::Loss;
 use crate::regression::penalty::Subset;
+use crate::regression::problem::Problem;
 
 /// Steps without a gain after which a fit has stalled.
 const PATIENCE: usize = 20;
@@ -149,6 +150,11 @@ fn search_lines<L: Loss>(
     .map(drop)
 }
 
+/// The change of an objective that may be none.
+fn rounding<L>(certificate: &Certificate, problem: &Problem<L>) -> f64 {
+    (SLACK + certificate.floor) * problem.null_objective
+}
+
 impl<'a, 'b, L: Loss> Open<'a, 'b, L> {
     fn new(((place, iterate), stopping): (Placed<'a, 'b, L>, Stopping)) -> Self {
         let patience = if iterate.problem.loss.is_coupled() { COUPLED_PATIENCE } else { PATIENCE };
@@ -158,6 +164,8 @@ impl<'a, 'b, L: Loss> Open<'a, 'b, L> {
 
     /// Once after each evaluation.
     fn judge(&mut self) {
+        let Iterate { certificate, problem, .. } = &self.iterate;
+        self.rule.credit(certificate.objective, rounding(certificate, problem));
         self.is_finished = self.rule.check(self.iterate.standing()).is_some()
             || self.iterate.certificate.is_at_floor(self.stopping.tolerance);
     }
@@ -175,8 +183,7 @@ impl Origin {
     }
 
     fn accepts<L>(&self, Iterate { certificate, problem, .. }: &Iterate<'_, L>) -> bool {
-        let slack = (SLACK + self.certificate.floor) * problem.null_objective;
-        certificate.objective <= self.certificate.objective + slack
+        certificate.objective <= self.certificate.objective + rounding(&self.certificate, problem)
     }
 
     fn halve_step<L>(&self, iterate: &mut Iterate<'_, L>, candidates: &Subset, is_hopeless: bool) {
