@@ -12,18 +12,16 @@ use std::iter::zip;
 use faer::Mat;
 
 use crate::error::Result;
-use crate::linalg::{Lanes, PseudoInverse, axpy, dot};
+use crate::linalg::{Lanes, PseudoInverse, axpy, dot, vectorized};
 use crate::network::Network;
 use crate::regression::iterate::Iterate;
 use crate::regression::loss::Loss;
 use crate::regression::penalty::{Group, Penalty, Subset};
+use crate::regression::problem::Problem;
 
 /// The steps that are kept, and the most values in them. A large problem keeps fewer, but at least two.
 const MEMORY: usize = 8;
 const MOST_VALUES: usize = 1 << 21;
-/// Sweeps soon mend a few kinks that a step has passed. So it may raise the objective by so many times what it
-/// would gain without them.
-const HARMLESS_RISE: f64 = 4.0;
 
 /// Vectors have the coefficients of the candidates only.
 #[derive(Default)]
@@ -32,6 +30,14 @@ pub struct Subspace {
     secants: VecDeque<[Vec<f64>; 2]>,
     /// The coefficients and the gradient at the last point.
     last: Option<[Vec<f64>; 2]>,
+}
+
+/// What the model has beside the steps.
+struct Terms {
+    penalty: Penalty,
+    lambda: f64,
+    /// That of the null model's loss along each coefficient alone.
+    curvatures: Vec<f64>,
 }
 
 impl Subspace {
@@ -45,11 +51,20 @@ impl Subspace {
     ) -> Result<()> {
         self.remember([candidates.gather(&iterate.beta), candidates.gather(&iterate.gradient)]);
         if !self.secants.is_empty() {
-            let penalty = iterate.problem.penalty.restricted(candidates);
-            let mut shares = self.best_shares(&penalty, iterate.lambda);
+            let Problem { penalty, lengths, null_curvature, .. } = iterate.problem;
+            let terms = Terms {
+                penalty: penalty.restricted(candidates),
+                lambda: iterate.lambda,
+                curvatures: candidates
+                    .coefficients
+                    .iter()
+                    .map(|&j| null_curvature * lengths[j].powi(2))
+                    .collect(),
+            };
+            let mut shares = self.best_shares(&terms);
             network.broadcast(&mut shares)?;
             let [step, change] = self.combination(&shares);
-            let length = self.best_length(&penalty, iterate.lambda, [&step, &change]);
+            let length = self.best_length(&terms, [&step, &change]);
             for (&j, (step, change)) in zip(&candidates.coefficients, zip(step, change)) {
                 iterate.beta[j] += length * step;
                 iterate.gradient[j] += length * change;
@@ -98,23 +113,39 @@ impl Subspace {
         })
     }
 
-    /// How much of a step to take. Along a flat direction the whole of it can take hundreds of coefficients through
-    /// zero, where the penalty turns against it. All ranks do the same plain arithmetic.
-    fn best_length(&self, penalty: &Penalty, lambda: f64, [step, change]: [&[f64]; 2]) -> f64 {
-        const LENGTHS: Lanes = Lanes([1.0, 0.5, 0.25, 0.1, 0.04, 0.01, 0.002, 0.0]);
+    /// How much of a step to take. Along a flat direction the whole of it can take hundreds of coefficients far through
+    /// zero, where the penalty turns against it. Others only flicker there, and the next sweep puts them back at little
+    /// cost. So a length is judged by what is left after that. All ranks do the same plain arithmetic.
+    fn best_length(
+        &self,
+        &Terms { ref penalty, lambda, ref curvatures }: &Terms,
+        [step, change]: [&[f64]; 2],
+    ) -> f64 {
+        const LENGTHS: Lanes = Lanes([0.0, 0.002, 0.01, 0.04, 0.1, 0.25, 0.5, 1.0]);
         let [beta, gradient] = self.point();
-        let curved = 0.5 * dot(step, change);
-        let of_loss = LENGTHS * (LENGTHS * curved + dot(step, gradient));
-        let rises = of_loss + penalty.changes_along(beta, step, LENGTHS) * lambda;
-        if rises.0[0] <= HARMLESS_RISE * curved {
-            return 1.0;
-        }
-        let lower = zip(rises.0, LENGTHS.0).filter(|&(rise, _)| rise <= 0.0);
-        lower.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0.0, |(_, length)| length)
+        let mut rises = LENGTHS * (LENGTHS * (0.5 * dot(step, change)) + dot(step, gradient));
+        vectorized(
+            #[inline(always)]
+            || {
+                for Group { span, penalty } in penalty.groups() {
+                    let (own, penalty) = (&beta[span.clone()], penalty.times(lambda));
+                    let of_penalty = penalty.changes_along(own, &step[span.clone()], LENGTHS);
+                    let mut of_zeroing = of_penalty + penalty.value(own);
+                    for j in span.clone() {
+                        let moved = LENGTHS * step[j] + beta[j];
+                        of_zeroing +=
+                            moved * (LENGTHS * change[j] + gradient[j] - moved * (0.5 * curvatures[j]));
+                    }
+                    rises += of_penalty - of_zeroing.at_least(0.0);
+                }
+            },
+        );
+        let lower = |best: (f64, f64), next: (f64, f64)| if next.0 < best.0 { next } else { best };
+        zip(rises.0, LENGTHS.0).fold((f64::INFINITY, 0.0), lower).1
     }
 
-    /// How much of each step to add, were the penalty smooth.
-    fn best_shares(&self, penalty: &Penalty, lambda: f64) -> Vec<f64> {
+    /// How much of each step to add, were the penalty smooth. What is at zero would be put back there, at a cost.
+    fn best_shares(&self, &Terms { ref penalty, lambda, ref curvatures }: &Terms) -> Vec<f64> {
         let ([beta, gradient], count) = (self.point(), self.secants.len());
         let active = || penalty.groups().iter().filter(|group| !group.is_zero(beta));
         let mut forces = vec![0.0; beta.len()];
@@ -128,7 +159,9 @@ impl Subspace {
         let pulls = Vec::from_iter(self.secants.iter().map(|[step, _]| dot(step, &forces)));
         let (mut hessian, mut curved) = (Mat::zeros(count, count), forces);
         for (b, [step, change]) in self.secants.iter().enumerate() {
-            curved.copy_from_slice(change);
+            for (j, curved) in curved.iter_mut().enumerate() {
+                *curved = change[j] + f64::from(beta[j] == 0.0) * curvatures[j] * step[j];
+            }
             for Group { span, penalty } in active() {
                 penalty.times(lambda).add_curvature(
                     &beta[span.clone()],
@@ -161,20 +194,33 @@ mod tests {
     use super::*;
     use crate::regression::penalty::GroupPenalty;
 
-    /// Two copies of a column, which the penalty weighs differently. The loss is flat along their difference.
+    /// Two copies of a group, which the penalty weighs differently, so that the loss is flat along their difference.
+    /// A third group is at zero, and moves by `flicker` times as much. The lengths are for steps that go ever further.
+    fn lengths_of_slide(size: usize, l1_ratio: f64, flicker: f64) -> [f64; 5] {
+        let mut penalty = Penalty::default();
+        for weight in [1.0, 0.9999, 1.0] {
+            penalty.push(size, GroupPenalty::new((size as f64).sqrt(), 1.0, l1_ratio).times(weight));
+        }
+        let each = |values: [f64; 3]| values.map(|value| vec![value; size]).concat();
+        let terms = Terms { penalty, lambda: 1.0, curvatures: each([100.0; 3]) };
+        let mut subspace = Subspace::default();
+        subspace.remember([each([1.0, 1.0, 0.0]), each([-0.99995, -0.99995, 0.0])]);
+        [0.8, 3.6, 90.0, 1e6, -1.0]
+            .map(|far| subspace.best_length(&terms, [&each([-far, far, flicker * far]), &each([0.0; 3])]))
+    }
+
     #[test]
     fn a_slide_ends_before_the_penalty_turns_against_it() {
         for (size, l1_ratio) in [(1, 1.0), (2, 0.0), (2, 0.5)] {
-            let mut penalty = Penalty::default();
-            for weight in [1.0, 0.9] {
-                penalty.push(size, GroupPenalty::new(1.0, 1.0, l1_ratio).times(weight));
-            }
-            let twice = |pair: [f64; 2]| pair.map(|value| vec![value; size]).concat();
-            let mut subspace = Subspace::default();
-            subspace.remember([twice([1.0, 1.0]), twice([-0.95, -0.95])]);
-            let length =
-                |far: f64| subspace.best_length(&penalty, 1.0, [&twice([-far, far]), &twice([0.0; 2])]);
-            assert_eq!([0.8, 4.0, 100.0, 1e6, -1.0].map(length), [1.0, 0.25, 0.01, 0.0, 0.0]);
+            assert_eq!(lengths_of_slide(size, l1_ratio, 0.0), [1.0, 0.25, 0.01, 0.0, 0.0]);
+        }
+    }
+
+    /// Their penalty is five times what the slide gains.
+    #[test]
+    fn coefficients_that_flicker_at_zero_do_not_hold_a_slide_back() {
+        for (size, l1_ratio) in [(1, 1.0), (2, 0.0), (2, 0.5)] {
+            assert_eq!(lengths_of_slide(size, l1_ratio, 5e-4), [1.0, 0.25, 0.01, 0.0, 0.0]);
         }
     }
 }

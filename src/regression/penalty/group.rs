@@ -1,11 +1,12 @@
 //! The penalty on one group of coefficients.
 
+use std::iter::zip;
 use std::ops::Range;
 
 use faer::MatMut;
 
 use super::bounds::Bounds;
-use crate::linalg::{dot, norm, shrink_factor, soft_threshold};
+use crate::linalg::{Lanes, dot, norm, shrink_factor, soft_threshold};
 
 /// l2·‖β‖₂ + l1·‖β‖₁ + ½·ridge·‖β‖₂², within its bounds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -88,6 +89,25 @@ impl GroupPenalty {
         let squares = dot(beta, beta);
         let absolutes = if self.l1 > 0.0 { beta.iter().map(|value| value.abs()).sum() } else { 0.0 };
         self.l1 * absolutes + self.l2 * squares.sqrt() + 0.5 * self.ridge * squares
+    }
+
+    /// How its value changes from `beta` by each of these `shares` of a `step`, were there no bounds. The error
+    /// vanishes with the step.
+    #[inline(always)]
+    pub fn changes_along(self, beta: &[f64], step: &[f64], shares: Lanes) -> Lanes {
+        let (mut absolutes, mut squares, mut before) = (Lanes::ZERO, Lanes::ZERO, 0.0);
+        for (&beta, &step) in zip(beta, step) {
+            let moved = shares * step;
+            absolutes += (moved + beta).abs() - beta.abs();
+            squares += moved * (moved + 2.0 * beta);
+            before += beta * beta;
+        }
+        let mut changes = absolutes * self.l1 + squares * (0.5 * self.ridge);
+        if self.l2 > 0.0 {
+            let lengths = (squares + before).at_least(0.0).sqrt() + before.sqrt();
+            changes += (squares / lengths).where_positive(lengths) * self.l2;
+        }
+        changes
     }
 
     /// The proximal map: values ← argmin ½·curvature·‖β‖² − values'β + value(β).
@@ -320,6 +340,18 @@ impl GroupPenalty {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_changes_along_a_step_are_those_to_its_points() {
+        let (step, shares) = ([-3.0, 4.0], Lanes::from_fn(|lane| 0.25 * lane as f64));
+        for (beta, l1_ratio) in [([3.0, -4.0], 0.0), ([1.0, 0.0], 1.0), ([0.0, 0.0], 0.3)] {
+            let penalty = GroupPenalty::new(1.5, 0.8, l1_ratio);
+            for (share, change) in zip(shares.0, penalty.changes_along(&beta, &step, shares).0) {
+                let to = [0, 1].map(|j| beta[j] + share * step[j]);
+                assert!((change - (penalty.value(&to) - penalty.value(&beta))).abs() < 1e-13, "{share}");
+            }
+        }
+    }
 
     #[test]
     fn a_group_leaves_zero_exactly_at_its_dual_norm() {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::group::Group;
 use super::whole::Penalty;
-use crate::linalg::{Lanes, norm, vectorized};
+use crate::linalg::norm;
 
 /// A part of the penalty's shape around a point. A coefficient that is not named free is held by a kink
 /// or a bound.
@@ -53,31 +53,6 @@ impl Penalty {
                     .for_each(|(place, value)| *value = penalty.bounds.clamp(place, *value));
             }
         }
-    }
-
-    /// [`Self::change`] from `beta` by each of these `shares` of a `step`, if the penalty is separable.
-    pub fn changes_along(&self, beta: &[f64], step: &[f64], shares: Lanes) -> Lanes {
-        vectorized(
-            #[inline(always)]
-            || {
-                let mut total = Lanes::ZERO;
-                for Group { span, penalty } in self.groups() {
-                    let (mut absolutes, mut squares, mut before) = (Lanes::ZERO, Lanes::ZERO, 0.0);
-                    for (&beta, &step) in zip(&beta[span.clone()], &step[span.clone()]) {
-                        let moved = shares * step;
-                        absolutes += (moved + beta).abs() - beta.abs();
-                        squares += moved * (moved + 2.0 * beta);
-                        before += beta * beta;
-                    }
-                    total += absolutes * penalty.l1 + squares * (0.5 * penalty.ridge);
-                    if penalty.l2 > 0.0 {
-                        let lengths = (squares + before).at_least(0.0).sqrt() + before.sqrt();
-                        total += (squares / lengths).where_positive(lengths) * penalty.l2;
-                    }
-                }
-                total
-            },
-        )
     }
 
     /// P(to) − P(from) for points within the bounds, with an error that vanishes with their distance.
@@ -191,20 +166,6 @@ mod tests {
         );
         let slope = |length: f64| penalty.change(&from, &to(length)) / length;
         assert!((slope(0.5f64.powi(48)) - slope(0.5f64.powi(30))).abs() < 1e-7);
-    }
-
-    #[test]
-    fn the_changes_along_a_step_are_those_to_its_points() {
-        let mut penalty = Penalty::default();
-        [(1, 1.0), (2, 0.0), (2, 0.3), (1, 0.0)].into_iter().for_each(|(size, l1_ratio)| {
-            penalty.push(size, GroupPenalty::new(1.5, 0.8, l1_ratio));
-        });
-        let (beta, step) = ([1.0, 3.0, -4.0, 0.0, 0.0, 0.0], [-2.0, -3.0, 4.0, 1.0, -2.0, 0.0]);
-        let shares = Lanes::from_fn(|lane| 0.25 * lane as f64);
-        for (share, change) in zip(shares.0, penalty.changes_along(&beta, &step, shares).0) {
-            let to = Vec::from_iter(zip(beta, step).map(|(beta, step)| beta + share * step));
-            assert!((change - (penalty.value(&to) - penalty.value(&beta))).abs() < 1e-13, "{share}");
-        }
     }
 
     #[test]
