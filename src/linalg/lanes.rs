@@ -108,10 +108,25 @@ impl Singles {
         narrow
     }
 
+    #[cfg(not(target_arch = "x86_64"))]
     #[inline(always)]
     pub fn total(self) -> f32 {
         let halves: [f32; 4] = from_fn(|lane| self.0[lane] + self.0[lane + 4]);
         (halves[0] + halves[2]) + (halves[1] + halves[3])
+    }
+
+    /// The same sum. Seeing it lane by lane, the compiler would take apart the vectors that lead to it.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn total(self) -> f32 {
+        use std::arch::x86_64::{__m128, _mm_add_ps, _mm_cvtss_f32, _mm_movehl_ps, _mm_shuffle_ps};
+        let [low, high]: [__m128; 2] = bytemuck::cast(self);
+        // SAFETY: every processor of this kind has these instructions.
+        unsafe {
+            let halves = _mm_add_ps(low, high);
+            let quarters = _mm_add_ps(halves, _mm_movehl_ps(halves, halves));
+            _mm_cvtss_f32(_mm_add_ps(quarters, _mm_shuffle_ps::<1>(quarters, quarters)))
+        }
     }
 }
 

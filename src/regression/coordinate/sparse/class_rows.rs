@@ -2,10 +2,11 @@
 //! fetch serves them all, and its Hessian diag(p) − pp' costs little more than its diagonal.
 
 use std::iter::zip;
+use std::ops::Range;
 
 use super::blocks::{Blocks, SHARED_PART};
 use super::hessian::extrapolate;
-use crate::linalg::{LANES, Singles, matrix_storage, prefetch_soon, vectorized};
+use crate::linalg::{LANES, Lanes, Singles, matrix_storage, prefetch_soon, vectorized};
 
 /// Of a row of weight 1. Below it, single precision loses 1 − p.
 const LEAST_CURVATURE: f32 = 1e-6;
@@ -19,9 +20,8 @@ pub struct ClassRows {
     pub width: usize,
     /// They add up to 1 over all agents.
     weights: Vec<f32>,
-    chances: Vec<Singles>,
-    /// Each row's Hessian times X·δ.
-    curved: Vec<Singles>,
+    /// `width` cache lines for each row: its probabilities, and then its Hessian times X·δ.
+    rows: Vec<Lanes>,
     last_curved: Vec<Singles>,
 }
 
@@ -30,14 +30,14 @@ impl ClassRows {
     pub fn restart(&mut self, weights: &[f64], total_weight: f64, expected: &[f64], classes: usize) {
         const ROWS_IN_CACHE: usize = 64;
         self.width = classes.div_ceil(LANES);
-        if self.chances.is_empty() {
-            [self.chances, self.curved, self.last_curved] =
-                [(); 3].map(|()| matrix_storage(weights.len() * self.width));
+        if self.rows.is_empty() {
+            let count = weights.len() * self.width;
+            (self.rows, self.last_curved) = (matrix_storage(count), matrix_storage(count));
         }
-        self.curved.fill(Singles::ZERO);
+        self.rows.fill(Lanes::ZERO);
         self.last_curved.fill(Singles::ZERO);
         self.weights = weights.iter().map(|weight| (weight / total_weight) as f32).collect();
-        let (chances, stride) = (bytemuck::cast_slice_mut::<_, f32>(&mut self.chances), self.width * LANES);
+        let (chances, stride) = (bytemuck::cast_slice_mut::<_, f32>(&mut self.rows), 2 * self.width * LANES);
         for (first, own) in (0..).step_by(ROWS_IN_CACHE).zip(weights.chunks(ROWS_IN_CACHE)) {
             for class in 0..classes {
                 let expected = zip(&expected[class * weights.len() + first..], own);
@@ -53,6 +53,7 @@ impl ClassRows {
     /// This agent's share of the bounds on a block's curvature. A row's Hessian is at most twice its diagonal.
     pub fn bounds(&self, block: usize, bounds: &mut [Singles]) {
         bounds.fill(Singles::ZERO);
+        let rows = &self.rows[..];
         with_width(
             self.width,
             #[inline(always)]
@@ -60,9 +61,9 @@ impl ClassRows {
                 for run in self.blocks.runs(block) {
                     let bounds = &mut bounds[run.place * width..][..width];
                     for ((row, value, later), crowd) in zip(run.with_later_rows(), self.blocks.crowds(run)) {
-                        fetch(&self.chances, later * width, width);
+                        fetch(rows, later * width, 0..width.div_ceil(2));
                         let factor = 2.0 * SHARED_PART * crowd * value.abs() * self.weights[row];
-                        for (bound, &chance) in zip(&mut *bounds, &self.chances[row * width..][..width]) {
+                        for (bound, &chance) in zip(&mut *bounds, &vectors(rows, row, width)[..width]) {
                             *bound += (chance - chance.squared() + LEAST_CURVATURE) * factor;
                         }
                     }
@@ -73,7 +74,7 @@ impl ClassRows {
 
     /// This agent's share of H·δ on the columns of a block.
     pub fn products(&self, block: usize, products: &mut [Singles]) {
-        let curved = &self.curved[..];
+        let rows = &self.rows[..];
         with_width(
             self.width,
             #[inline(always)]
@@ -83,8 +84,13 @@ impl ClassRows {
                         let count = VECTORS_IN_REGISTERS.min(width - first);
                         let mut sums = [Singles::ZERO; VECTORS_IN_REGISTERS];
                         for (row, value, later) in run.with_later_rows() {
-                            fetch(curved, later * width + first, count);
-                            for (sum, &curved) in zip(&mut sums, &curved[row * width + first..][..count]) {
+                            fetch(
+                                rows,
+                                later * width,
+                                (width + first) / 2..(width + first + count).div_ceil(2),
+                            );
+                            let curved = &vectors(rows, row, width)[width + first..][..count];
+                            for (sum, &curved) in zip(&mut sums, curved) {
                                 *sum += curved * value;
                             }
                         }
@@ -97,8 +103,7 @@ impl ClassRows {
 
     /// Adds `changes` to δ on those columns.
     pub fn advance(&mut self, block: usize, changes: &[Singles]) {
-        let Self { blocks, curved, chances, weights, .. } = self;
-        let (curved, chances, weights) = (&mut curved[..], &chances[..], &weights[..]);
+        let (blocks, rows, weights) = (&self.blocks, &mut self.rows[..], &self.weights[..]);
         with_width(
             self.width,
             #[inline(always)]
@@ -109,19 +114,15 @@ impl ClassRows {
                         continue;
                     }
                     for (row, value, later) in run.with_later_rows() {
-                        fetch(curved, later * width, width);
-                        fetch(chances, later * width, width);
-                        let (chances, factor) = (&chances[row * width..][..width], value * weights[row]);
-                        let mut mean = Singles::ZERO;
-                        for (&change, &chance) in zip(changes, chances) {
-                            mean += change * chance;
+                        fetch(rows, later * width, 0..width);
+                        let (chances, curved) = halves(&mut rows[row * width..(row + 1) * width]);
+                        let mut mean = changes[0] * chances[0];
+                        for k in 1..width {
+                            mean += changes[k] * chances[k];
                         }
-                        // Seeing the sum across lanes, the compiler would take the vectors above apart.
-                        let mean = std::hint::black_box(mean).total();
-                        for (curved, (&change, &chance)) in
-                            zip(&mut curved[row * width..][..width], zip(changes, chances))
-                        {
-                            *curved += chance * (change - mean) * factor;
+                        let (mean, factor) = (mean.total(), value * weights[row]);
+                        for k in 0..width {
+                            curved[k] += chances[k] * factor * (changes[k] - mean);
                         }
                     }
                 }
@@ -131,11 +132,16 @@ impl ClassRows {
 
     /// δ ← δ + momentum·(δ − the δ that the last call found).
     pub fn extrapolate(&mut self, momentum: f32) {
-        vectorized(
+        with_width(
+            self.width,
             #[inline(always)]
-            || {
-                for (curved, last) in zip(&mut self.curved, &mut self.last_curved) {
-                    extrapolate(curved, last, momentum.into());
+            |width| {
+                for (row, lasts) in
+                    zip(self.rows.chunks_exact_mut(width), self.last_curved.chunks_exact_mut(width))
+                {
+                    for (curved, last) in zip(halves(row).1, lasts) {
+                        extrapolate(curved, last, momentum.into());
+                    }
                 }
             },
         );
@@ -157,10 +163,22 @@ fn with_width(width: usize, mut work: impl FnMut(usize)) {
     );
 }
 
-/// Asks for `count` of `vectors`, of which a cache line has two.
+/// Both halves of a `row`.
 #[inline(always)]
-fn fetch(vectors: &[Singles], first: usize, count: usize) {
-    for line in 0..=count / 2 {
-        prefetch_soon(vectors.as_ptr().wrapping_add(first + (2 * line).min(count - 1)));
+fn vectors(rows: &[Lanes], row: usize, width: usize) -> &[Singles] {
+    bytemuck::cast_slice(&rows[row * width..(row + 1) * width])
+}
+
+#[inline(always)]
+fn halves(row: &mut [Lanes]) -> (&mut [Singles], &mut [Singles]) {
+    let width = row.len();
+    bytemuck::cast_slice_mut(row).split_at_mut(width)
+}
+
+/// Asks for some `lines` of the row that begins at the `first`.
+#[inline(always)]
+fn fetch(rows: &[Lanes], first: usize, lines: Range<usize>) {
+    for line in lines {
+        prefetch_soon(rows.as_ptr().wrapping_add(first + line));
     }
 }
