@@ -123,7 +123,7 @@ fn minimize_one_by_one(penalties: &[GroupPenalty; LANES], members: &mut [Member]
         let (curvatures, mut pulls): (Vec<_>, Vec<_>) =
             members.iter().map(|own| (own.curvature.0[lane], own.pull.0[lane])).unzip();
         let squares: f64 = members.iter().map(|own| own.value.0[lane].powi(2)).sum();
-        penalty.minimize_diagonal(&curvatures, &mut pulls, squares.sqrt());
+        penalty.minimize_diagonal(&curvatures, &mut pulls, || squares.sqrt());
         members.iter_mut().zip(pulls).for_each(|(own, value)| own.value.0[lane] = value);
     }
 }

@@ -74,9 +74,19 @@ impl GroupPenalty {
     }
 
     /// The same minimiser for a diagonal A of positive `curvatures`. `pull` comes in as Aβ − g, and
-    /// leaves as u. `length` is a guess at the norm of u.
+    /// leaves as u. `length` guesses the norm of u.
+    #[inline(always)]
+    pub fn minimize_diagonal(self, curvatures: &[f64], pull: &mut [f64], length: impl FnOnce() -> f64) {
+        if self.l2 > 0.0 || !self.bounds.is_none() {
+            return self.minimize_tied_diagonal(curvatures, pull, length());
+        }
+        for (value, curvature) in zip(pull, curvatures) {
+            *value = soft_threshold(*value, self.l1) / (curvature + self.ridge);
+        }
+    }
+
     #[inline]
-    pub fn minimize_diagonal(self, curvatures: &[f64], pull: &mut [f64], length: f64) {
+    fn minimize_tied_diagonal(self, curvatures: &[f64], pull: &mut [f64], length: f64) {
         if self.l1 > 0.0 || !self.bounds.is_none() {
             self.threshold_pull(pull);
         }

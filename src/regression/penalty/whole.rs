@@ -148,7 +148,7 @@ impl Penalty {
                 (own, [value]) if !self.has_bounds => {
                     *value = soft_threshold(*value, own.l1) / (curvatures[span.start] + own.ridge)
                 }
-                (own, values) => own.minimize_diagonal(&curvatures[span.clone()], values, 0.0),
+                (own, values) => own.minimize_diagonal(&curvatures[span.clone()], values, || 0.0),
             }
         }
     }

@@ -180,7 +180,7 @@ impl Layers {
                             .unwrap_or(1.0);
                     updated[k] = curvatures[k] * beta[k] - slopes[k];
                 }
-                penalty.minimize_diagonal(curvatures, updated, norm(beta));
+                penalty.minimize_diagonal(curvatures, updated, || norm(beta));
             }
             zip(beta, updated).for_each(|(beta, updated)| *updated -= std::mem::replace(beta, *updated));
             if own.end - pending >= PANEL || own.end == columns {

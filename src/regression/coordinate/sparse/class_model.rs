@@ -17,14 +17,14 @@ pub struct Own {
     pub group: Option<usize>,
     /// Among those of its block.
     pub columns: Range<usize>,
-    /// The place of its first coefficient in the model.
+    /// The place of its first column in the model.
     pub first: usize,
 }
 
 /// Of the updates of a sweep: see [`super::pace::Outcome`].
 #[derive(Default)]
 pub struct Forces {
-    pub largest: f64,
+    pub largest_square: f64,
     pub squares: f64,
     pub alignment: f64,
 }
@@ -37,32 +37,47 @@ pub struct ClassModel {
     start: Vec<f64>,
     gradient: Vec<f64>,
     curvature: Vec<f64>,
-    /// For each column: the square of its force in the last sweep.
+    /// For each column: how it moves, and the square of its force in the last sweep.
+    gears: Vec<Gear>,
     pub heats: Vec<f64>,
     updated: Vec<f64>,
 }
 
-/// The change of the predictor along a swept column, for a change of 1 in its coefficient.
-#[inline(always)]
-fn ratio<L>(Problem { scaling, .. }: &Problem<L>, column: &Column) -> f64 {
-    let scale = scaling.scales[scaling.split(column.coefficient).0];
-    if scale > 0.0 { scale / column.scale } else { 0.0 }
+struct Gear {
+    /// The change of the predictor along the swept column, for a change of 1 in its coefficient; and one over its
+    /// square. Both are zero for a column without data.
+    ratio: f64,
+    inverse_square: f64,
+    /// The longest step.
+    reach: f64,
+}
+
+impl Gear {
+    fn new<L>(Problem { scaling, .. }: &Problem<L>, column: &Column) -> Self {
+        let scale = scaling.scales[scaling.split(column.coefficient).0];
+        let ratio = if scale > 0.0 { scale / column.scale } else { 0.0 };
+        let inverse_square = if ratio > 0.0 { ratio.powi(-2) } else { 0.0 };
+        Self { ratio, inverse_square, reach: TRUSTED_CHANGE / (ratio * column.peak) }
+    }
 }
 
 impl ClassModel {
     pub fn clear(&mut self) {
-        let Self { beta, last_beta, start, gradient, curvature, heats, .. } = self;
+        let Self { beta, last_beta, start, gradient, curvature, gears, heats, .. } = self;
+        gears.clear();
         [beta, last_beta, start, gradient, curvature, heats].into_iter().for_each(Vec::clear);
     }
 
     /// Adds a column of `iterate`, whose curvatures have these `bounds` for weights that add up to 1.
     pub fn push<L>(&mut self, iterate: &Iterate<'_, L>, column: &Column, bounds: &[f32]) {
-        let (scaling, factor) = (&iterate.problem.scaling, ratio(iterate.problem, column).powi(2));
+        let (scaling, gear) = (&iterate.problem.scaling, Gear::new(iterate.problem, column));
+        let factor = gear.ratio.powi(2);
         let own = column.coefficient..column.coefficient + scaling.responses();
         // A column without curvature has no data, and so no gradient.
         let curvatures =
             bounds[..own.len()].iter().map(|&bound| scaling.total_weight * factor * f64::from(bound));
         self.curvature.extend(curvatures.map(|curvature| if curvature > 0.0 { curvature } else { 1.0 }));
+        self.gears.push(gear);
         self.heats.push(0.0);
         self.gradient.extend_from_slice(&iterate.gradient[own.clone()]);
         for values in [&mut self.beta, &mut self.last_beta, &mut self.start] {
@@ -76,19 +91,18 @@ impl ClassModel {
         }
     }
 
-    /// Minimises over a group. `numbers` has a padded row for each of its `columns`: their products with the
-    /// Hessian, which become their changes.
+    /// Minimises over a group. `numbers` has a row of length `stride` for each of its columns: their products with
+    /// the Hessian, which become their changes.
     #[inline(always)]
     pub fn update<L>(
         &mut self,
         Iterate { problem, lambda, .. }: &Iterate<'_, L>,
         own: &Own,
-        columns: &[Column],
-        numbers: &mut [f32],
+        (numbers, stride): (&mut [f32], usize),
         forces: &mut Forces,
     ) {
-        let (classes, stride) = (problem.scaling.responses(), numbers.len() / columns.len());
-        let span = own.first..own.first + columns.len() * classes;
+        let (classes, columns) = (problem.scaling.responses(), own.first..own.first + own.columns.len());
+        let (span, gears) = (columns.start * classes..columns.end * classes, &self.gears[columns]);
         let (beta, curvature) = (&mut self.beta[span.clone()], &self.curvature[span.clone()]);
         let updated = &mut self.updated;
         updated.clear();
@@ -96,20 +110,19 @@ impl ClassModel {
             zip(zip(curvature, &*beta), &self.gradient[span.clone()])
                 .map(|((own, beta), slope)| own * beta - slope),
         );
-        for (column, (pulls, products)) in
-            zip(columns, zip(updated.chunks_mut(classes), numbers.chunks(stride)))
-        {
-            let factor = problem.scaling.total_weight * ratio(problem, column);
+        for (index, gear) in gears.iter().enumerate() {
+            let (pulls, products) = (&mut updated[index * classes..][..classes], &numbers[index * stride..]);
+            let factor = problem.scaling.total_weight * gear.ratio;
             zip(pulls, products).for_each(|(pull, &product)| *pull -= factor * f64::from(product));
         }
         let penalty = own
             .group
             .map_or(GroupPenalty::FREE, |group| problem.penalty.groups()[group].penalty.times(*lambda));
-        penalty.minimize_diagonal(curvature, updated, norm(beta));
+        penalty.minimize_diagonal(curvature, updated, || norm(beta));
 
         let mut is_trusted = true;
-        for (index, column) in columns.iter().enumerate() {
-            let (ratio, first) = (ratio(problem, column), index * classes);
+        for (index, &Gear { ratio, inverse_square, reach }) in gears.iter().enumerate() {
+            let first = index * classes;
             let (start, last) = (
                 &self.start[span.start + first..][..classes],
                 &self.last_beta[span.start + first..][..classes],
@@ -117,7 +130,7 @@ impl ClassModel {
             let (updated, beta) = (&mut updated[first..][..classes], &beta[first..][..classes]);
             let (curvature, changes) =
                 (&curvature[first..][..classes], &mut numbers[index * stride..][..classes]);
-            let (reach, mut squares) = (TRUSTED_CHANGE / (ratio * column.peak), 0.0);
+            let mut squares = 0.0;
             for class in 0..classes {
                 let step = updated[class] - start[class];
                 if step.abs() > reach {
@@ -128,9 +141,10 @@ impl ClassModel {
                 squares += (change * curvature[class]).powi(2);
                 forces.alignment += change * curvature[class] * (updated[class] - last[class]);
             }
-            let squares = if ratio > 0.0 { squares / (ratio * ratio) } else { 0.0 };
-            self.heats[own.first / classes + index] = squares;
-            (forces.squares, forces.largest) = (forces.squares + squares, forces.largest.max(squares.sqrt()));
+            squares *= inverse_square;
+            self.heats[own.first + index] = squares;
+            (forces.squares, forces.largest_square) =
+                (forces.squares + squares, forces.largest_square.max(squares));
         }
         // Centring would carry a coefficient off the end of its reach, and back it would go, for ever.
         if is_trusted {

@@ -90,8 +90,8 @@ impl ClassSweeps {
         self.blocks.clear();
         let mut owned = 0;
         let mut own_unit = |group: Option<usize>, columns: Range<usize>| {
-            owned += columns.len() * classes;
-            Own { group, first: owned - columns.len() * classes, columns }
+            owned += columns.len();
+            Own { group, first: owned - columns.len(), columns }
         };
         for (units, columns) in schedule.blocks {
             let (mut own, mut end) = (Vec::new(), 0);
@@ -142,7 +142,7 @@ impl ClassSweeps {
         momentum: f32,
         network: &mut Network,
     ) -> Result<Outcome> {
-        let Self { columns, blocks, rows, model, buffer, .. } = self;
+        let Self { blocks, rows, model, buffer, .. } = self;
         let (mut forces, stride) = (Forces::default(), rows.width * LANES);
         rows.extrapolate(momentum);
         model.extrapolate(momentum.into());
@@ -157,12 +157,10 @@ impl ClassSweeps {
                     for own in &block.own {
                         numbers[written..own.columns.start * stride].fill(0.0);
                         written = own.columns.end * stride;
-                        let columns = &columns[block.columns.clone()][own.columns.clone()];
                         model.update(
                             iterate,
                             own,
-                            columns,
-                            &mut numbers[own.columns.start * stride..written],
+                            (&mut numbers[own.columns.start * stride..written], stride),
                             &mut forces,
                         );
                     }
@@ -172,7 +170,8 @@ impl ClassSweeps {
             network.sum_singles(bytemuck::cast_slice_mut(buffer))?;
             rows.advance(index, buffer);
         }
-        let (mut largest, total_weight) = ([forces.largest], iterate.problem.scaling.total_weight);
+        let (mut largest, total_weight) =
+            ([forces.largest_square.sqrt()], iterate.problem.scaling.total_weight);
         network.max(&mut largest)?;
         let [alignment, squares] = network.sum_scalars([forces.alignment, forces.squares])?;
         let single = |value: f64| Singles::from(value as f32);
