@@ -150,7 +150,7 @@ fn search_lines<L: Loss>(
     .map(drop)
 }
 
-/// The change of an objective that may be none.
+/// By how much rounding may move an objective.
 fn rounding<L>(certificate: &Certificate, problem: &Problem<L>) -> f64 {
     (SLACK + certificate.floor) * problem.null_objective
 }

@@ -37,12 +37,14 @@ pub struct ClassModel {
     start: Vec<f64>,
     gradient: Vec<f64>,
     curvature: Vec<f64>,
-    /// For each column: how it moves, and the square of its force in the last sweep.
+    /// One for each column.
     gears: Vec<Gear>,
+    /// For each column: the square of its force in the last sweep.
     pub heats: Vec<f64>,
     updated: Vec<f64>,
 }
 
+/// How a column moves.
 struct Gear {
     /// The change of the predictor along the swept column, for a change of 1 in its coefficient; and one over its
     /// square. Both are zero for a column without data.
