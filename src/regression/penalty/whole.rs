@@ -5,7 +5,6 @@ use std::ops::Range;
 use super::bounds::Bounds;
 use super::fusion::Fusion;
 use super::group::{Group, GroupPenalty};
-use crate::linalg::soft_threshold;
 
 /// Groups of consecutive coefficients.
 #[derive(Clone, Debug, Default)]
@@ -144,12 +143,11 @@ impl Penalty {
             fusion.shrink(lambda, &self.groups, curvatures, values);
         }
         for Group { span, penalty } in &self.groups[self.chain_length()..] {
-            match (penalty.times(lambda), &mut values[span.clone()]) {
-                (own, [value]) if !self.has_bounds => {
-                    *value = soft_threshold(*value, own.l1) / (curvatures[span.start] + own.ridge)
-                }
-                (own, values) => own.minimize_diagonal(&curvatures[span.clone()], values, || 0.0),
-            }
+            penalty.times(lambda).minimize_diagonal(
+                &curvatures[span.clone()],
+                &mut values[span.clone()],
+                || 0.0,
+            );
         }
     }
 
