@@ -57,18 +57,14 @@ impl StoppingRule {
 
     /// Takes a [`Standing`], or a solver's own certificate that converts to one.
     pub fn check(&mut self, standing: impl Into<Standing>) -> Option<Ending> {
-        let Standing { iterations, objective, gap } = standing.into();
-        self.stall.record(objective, gap);
-        if gap <= self.stopping.tolerance { Some(Ending::Converged) } else { self.exhaustion(iterations) }
+        self.check_within(standing.into(), None)
     }
 
-    /// Before a check: counts as a gain any fall of the `objective` beyond its `rounding`. Along a flat valley it
-    /// falls by far less than the gap, which stays as it is until the valley ends.
-    pub fn credit(&mut self, objective: f64, rounding: f64) {
-        let stall = &mut self.stall;
-        if objective + rounding < stall.best_objective {
-            (stall.best_objective, stall.last_gain) = (objective, stall.checks + 1);
-        }
+    /// The same for a solver that may know the `rounding` of its objective.
+    pub fn check_within(&mut self, standing: Standing, rounding: Option<f64>) -> Option<Ending> {
+        let Standing { iterations, objective, gap } = standing;
+        self.stall.record(objective, gap, rounding);
+        if gap <= self.stopping.tolerance { Some(Ending::Converged) } else { self.exhaustion(iterations) }
     }
 
     /// Why there is no going on after the last check, whatever its gap.
@@ -95,14 +91,17 @@ impl StallDetector {
         Self { patience, checks: 0, last_gain: 0, best_gap: f64::INFINITY, best_objective: f64::INFINITY }
     }
 
-    /// A gain takes a small share of the relative `gap` off the best gap or the best objective.
-    pub fn record(&mut self, objective: f64, gap: f64) {
+    /// A gain takes a small share of the relative `gap` off the best gap or the best objective. Any fall of
+    /// that beyond a known `rounding` is one too: along a flat valley it falls by far less than the gap, which stays
+    /// as it is until the valley ends.
+    pub fn record(&mut self, objective: f64, gap: f64, rounding: Option<f64>) {
         const LEAST_SHARE: f64 = 0.01;
         self.checks += 1;
         if gap < (1.0 - LEAST_SHARE) * self.best_gap {
             (self.best_gap, self.last_gain) = (gap, self.checks);
         }
-        if objective + LEAST_SHARE * gap * objective.abs() < self.best_objective {
+        let least_fall = (LEAST_SHARE * gap * objective.abs()).min(rounding.unwrap_or(f64::INFINITY));
+        if objective + least_fall < self.best_objective {
             (self.best_objective, self.last_gain) = (objective, self.checks);
         }
     }
@@ -233,8 +232,7 @@ mod tests {
             let mut rule = StoppingRule::new(Stopping { tolerance: 1e-6, max_iterations: 1000 }, 20);
             (1..).find_map(|iterations| {
                 let objective = objective(iterations as f64);
-                rule.credit(objective, 1e-12);
-                rule.check(Standing { iterations, objective, gap: 1e-5 })
+                rule.check_within(Standing { iterations, objective, gap: 1e-5 }, Some(1e-12))
             })
         };
         assert_eq!(ending(|check| 1.0 - 1e-10 * check), Some(Ending::OutOfIterations));

@@ -196,7 +196,7 @@ impl<'a> Solver<'a> {
     fn record(&mut self, check: Check) -> Option<Ending> {
         let usual = defaults::STOPPING.tolerance;
         self.history.push(check);
-        self.shortcuts.record(check.objective, check.gap);
+        self.shortcuts.record(check.objective, check.gap, None);
         self.plain |= self.shortcuts.has_stalled();
         self.in_tail |= self.incumbent.is_some() && (check.gap <= usual || check.iteration >= LONG_RUN);
         self.stopping.check(check)

@@ -165,9 +165,8 @@ impl<'a, 'b, L: Loss> Open<'a, 'b, L> {
     /// Once after each evaluation.
     fn judge(&mut self) {
         let Iterate { certificate, problem, .. } = &self.iterate;
-        self.rule.credit(certificate.objective, rounding(certificate, problem));
-        self.is_finished = self.rule.check(self.iterate.standing()).is_some()
-            || self.iterate.certificate.is_at_floor(self.stopping.tolerance);
+        let ending = self.rule.check_within(self.iterate.standing(), Some(rounding(certificate, problem)));
+        self.is_finished = ending.is_some() || certificate.is_at_floor(self.stopping.tolerance);
     }
 
     fn request(&mut self) -> Request<'_, 'b, L> {
