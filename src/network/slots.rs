@@ -1,8 +1,11 @@
 //! Global sums in shared memory.
 //!
 //! MPI copies a long message twice or asks the kernel for it, and then adds. Here each rank lays its terms in a
-//! slot of its own, where the others read them. Of a long sum among many ranks, each forms one part and then lays
-//! that out, so no rank handles more for there being more ranks. All ranks get the same bits.
+//! slot of its own. Of a short sum, every rank reads them all. Of a long one, each forms a part, and writes the
+//! totals over the terms that it has read. A cache line then goes back and forth between two cores, and each
+//! writes to it while it has it anyway. Taking a line back from its readers costs several times as much.
+//!
+//! All ranks get the same bits.
 
 use std::cell::{Cell, UnsafeCell};
 use std::ops::Range;
@@ -10,18 +13,22 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::even_share;
 
-/// The words of half a slot. All of it stays in a core's own cache.
-const HALF: usize = 1 << 13;
-/// A second meeting takes about as long as reading so many words.
-const MEETING_WORDS: usize = 512;
+/// The most words of a short sum, for which a second meeting would take longer than the reading that it saves.
+const SHORT: usize = 256;
+/// Those of a piece of a long one, which stays in a core's own cache.
+const LONG: usize = 1 << 13;
+/// Those that a core fetches together.
+const LINE: usize = align_of::<Slot>() / size_of::<f64>();
 /// A rank looks so often for another before it counts as waiting.
 const SPINS: usize = 256;
 
-/// Only its owner writes to it, and to its halves in turn. While it fills one, the others may still be reading
-/// the other: they are through with that by the time they come to the next meeting.
+/// At a *meeting*, every rank waits for all others.
 #[repr(C, align(128))]
 pub struct Slot {
-    halves: [UnsafeCell<[f64; HALF]>; 2],
+    /// Its owner fills them in turn, since the others may still be reading the last.
+    short: [UnsafeCell<[f64; SHORT]>; 2],
+    /// Between the two meetings of a sum, each rank has a part of it. At all other times it is its owner's.
+    long: UnsafeCell<[f64; LONG]>,
     /// Those that its owner has come to.
     meetings: AtomicUsize,
 }
@@ -46,53 +53,66 @@ impl Slots {
     /// Collective: replaces `words` by what `combine` makes of those of all ranks. It calls `wait` again and again
     /// while another rank is late.
     pub fn reduce(&self, words: &mut [f64], combine: impl Fn(&mut [f64], &[f64]), wait: impl Fn()) {
-        let ranks = self.slots.len();
-        for words in words.chunks_mut(HALF) {
-            let count = words.len();
-            let is_divided = count * ranks.saturating_sub(2) > MEETING_WORDS;
-            let part = |rank| if is_divided { even_share(count, rank, ranks) } else { 0..count };
-            let own = part(self.rank);
-            self.lay_out(words);
-            for rank in 0..ranks {
-                self.read(rank, own.clone(), &wait, |terms| match rank {
-                    0 if self.rank == 0 => {}
-                    0 => words[own.clone()].copy_from_slice(terms),
-                    _ => combine(&mut words[own.clone()], terms),
-                });
-            }
-            if is_divided {
-                self.lay_out(&words[own]);
-                for rank in (0..ranks).filter(|&rank| rank != self.rank) {
-                    let totals = &mut words[part(rank)];
-                    self.read(rank, 0..totals.len(), &wait, |found| totals.copy_from_slice(found));
-                }
+        for words in words.chunks_mut(LONG) {
+            match words.len() <= SHORT {
+                true => self.reduce_short(words, &combine, &wait),
+                false => self.reduce_long(words, &combine, &wait),
             }
         }
     }
 
-    /// Comes to the next meeting with `words`. It must have read from every other rank at the last.
-    fn lay_out(&self, words: &[f64]) {
-        let meeting = self.meetings.get().wrapping_add(1);
-        // SAFETY: the promise to `new`. All ranks have come to the last meeting, so none reads this half any more.
+    fn reduce_short(&self, words: &mut [f64], combine: impl Fn(&mut [f64], &[f64]), wait: impl Fn()) {
+        let (turn, count) = (self.meetings.get() % 2, words.len());
+        let terms = |rank: usize| part_of(&self.slot(rank).short[turn], 0..count);
+        // SAFETY: the others read these two meetings ago, and have come to the last.
+        unsafe { &mut *terms(self.rank) }.copy_from_slice(words);
+        self.meet(wait);
+        // SAFETY: their owners write to them again only after the next meeting.
         unsafe {
-            let slot = &*self.slots[self.rank];
-            (&mut *slot.halves[meeting % 2].get())[..words.len()].copy_from_slice(words);
-            slot.meetings.store(meeting, Ordering::Release);
+            words.copy_from_slice(&*terms(0));
+            (1..self.slots.len()).for_each(|rank| combine(words, &*terms(rank)));
         }
-        self.meetings.set(meeting);
     }
 
-    /// Shows `visit` a `part` of what a `rank` brings to the meeting, once it has come.
-    fn read(&self, rank: usize, part: Range<usize>, wait: impl Fn(), visit: impl FnOnce(&[f64])) {
-        // SAFETY: the promise to `new`.
-        let (slot, meeting) = (unsafe { &*self.slots[rank] }, self.meetings.get());
-        let mut spins = 0..SPINS;
-        while slot.meetings.load(Ordering::Acquire) == meeting.wrapping_sub(1) {
-            if spins.next().is_some() { std::hint::spin_loop() } else { wait() }
+    fn reduce_long(&self, words: &mut [f64], combine: impl Fn(&mut [f64], &[f64]), wait: impl Fn()) {
+        let (ranks, count) = (self.slots.len(), words.len());
+        let lines = even_share(count.div_ceil(LINE), self.rank, ranks);
+        let [start, end] = [lines.start, lines.end].map(|line| count.min(line * LINE));
+        let whole = part_of(&self.slot(self.rank).long, 0..count);
+        let part = |rank: usize| part_of(&self.slot(rank).long, start..end);
+        // SAFETY: a rank touches its whole slot only outside the two meetings, and its part of all only between them.
+        unsafe {
+            (*whole).copy_from_slice(words);
+            self.meet(&wait);
+            (1..ranks).for_each(|rank| combine(&mut *part(0), &*part(rank)));
+            (1..ranks).for_each(|rank| (*part(rank)).copy_from_slice(&*part(0)));
+            self.meet(&wait);
+            words.copy_from_slice(&*whole);
         }
-        // SAFETY: its owner writes to this half again only after this rank has come to the next meeting.
-        visit(unsafe { &(&*slot.halves[meeting % 2].get())[part] });
     }
+
+    /// Collective: what any rank has written before, all can read after.
+    fn meet(&self, wait: impl Fn()) {
+        let last = self.meetings.replace(self.meetings.get().wrapping_add(1));
+        self.slot(self.rank).meetings.store(self.meetings.get(), Ordering::Release);
+        for rank in 0..self.slots.len() {
+            let mut spins = 0..SPINS;
+            while self.slot(rank).meetings.load(Ordering::Acquire) == last {
+                if spins.next().is_some() { std::hint::spin_loop() } else { wait() }
+            }
+        }
+    }
+
+    fn slot(&self, rank: usize) -> &Slot {
+        // SAFETY: the promise to `new`.
+        unsafe { &*self.slots[rank] }
+    }
+}
+
+/// A `range` of `words`, without a claim to the others.
+fn part_of<const N: usize>(words: &UnsafeCell<[f64; N]>, range: Range<usize>) -> *mut [f64] {
+    assert!(range.end <= N);
+    std::ptr::slice_from_raw_parts_mut(words.get().cast::<f64>().wrapping_add(range.start), range.len())
 }
 
 #[cfg(test)]
@@ -116,7 +136,7 @@ mod tests {
                         let slots =
                             unsafe { Slots::new((0..ranks).map(|k| first.wrapping_add(k)).collect(), rank) };
                         start.wait();
-                        let counts = [0, 1, 3, 600, HALF, 2, 2 * HALF + 3].repeat(5);
+                        let counts = [0, 1, 3, SHORT, 600, LONG, 2, SHORT + 1, 2 * LONG + 3].repeat(5);
                         let sums = Vec::from_iter(counts.into_iter().map(|count| {
                             let mut words = Vec::from_iter((0..count).map(|index| term(rank, count + index)));
                             let add = |total: &mut [f64], part: &[f64]| Reduction::Sum.combine(total, part);
