@@ -10,9 +10,6 @@ use crate::error::Result;
 use crate::linalg::{add_gram, mirror_lower};
 use crate::network::Network;
 
-/// Beyond this, sums of e^η may overflow.
-const WIDEST_PREDICTOR: f64 = 600.0;
-
 #[derive(Debug)]
 pub struct Cox;
 
@@ -52,8 +49,9 @@ impl Family for Cox {
         residual: &mut [f64],
         curvature: &mut [f64],
     ) -> LossValue {
-        risk_sets(observations).for_each_row(|row, exposure| curvature[row] = exposure.hazard);
-        poisson::evaluate_exposed(observations, predictor, residual, curvature)
+        let sets = risk_sets(observations);
+        sets.for_each_row(|row, exposure| curvature[row] = exposure.hazard);
+        poisson::evaluate_exposed(observations, &sets.lowered(predictor), residual, curvature)
     }
 
     /// The sensitivity is the χ² divergence between who had each event and who was expected to.
@@ -66,6 +64,7 @@ impl Family for Cox {
     ) -> Result<LossValue> {
         let (Observations { response, weights, .. }, mut value) = (observations, LossValue::default());
         risk_sets(observations).renew(weights, predictor, curvature, network)?;
+        let predictor = risk_sets(observations).lowered(predictor);
         risk_sets(observations).for_each_row(|row, exposure| {
             let (risk, weight) = (curvature[row], weights[row]);
             let expected = risk * exposure.hazard;
@@ -76,9 +75,6 @@ impl Family for Cox {
             if weight * response[row] > 0.0 {
                 value.loss += weight * (exposure.log_crowding - predictor[row]);
                 value.sensitivity += weight * (exposure.crowding * weight / risk - 1.0);
-            }
-            if weight > 0.0 && predictor[row].abs() > WIDEST_PREDICTOR {
-                value.loss = f64::INFINITY;
             }
         });
         Ok(value)

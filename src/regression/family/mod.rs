@@ -2,6 +2,7 @@
 
 mod cox;
 mod interface;
+mod levels;
 mod logistic;
 mod multinomial;
 mod poisson;

@@ -10,11 +10,13 @@
 //! every aₗ as 1. Agents add up r by *cell*: one for each slot, one for the rows that are never at
 //! risk, and under Efron's rule one more for the events of each slot that has several.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::iter::zip;
 
 use faer::{Mat, MatRef};
 
+use super::levels::{Levels, WIDEST_PREDICTOR};
 use super::pools::Pools;
 use super::timeline::Timeline;
 use crate::error::Result;
@@ -47,7 +49,7 @@ impl Slot {
     }
 }
 
-/// What the rows of a cell need to know of all others.
+/// What the rows of a cell need to know of all others. Risks are in the unit of its slot: see [`Levels`].
 #[derive(Clone, Copy, Default)]
 pub struct Exposure {
     /// The cumulative baseline hazard Σ d/S, and Σ d/S², over the slots at which they are at risk.
@@ -58,6 +60,12 @@ pub struct Exposure {
     pub log_crowding: f64,
 }
 
+impl Exposure {
+    fn after_fall(self, fall: f64) -> Self {
+        Self { hazard: fall * self.hazard, squares: fall * fall * self.squares, ..self }
+    }
+}
+
 pub struct RiskSets<'a> {
     timeline: &'a Timeline,
     slots: Vec<Slot>,
@@ -66,6 +74,7 @@ pub struct RiskSets<'a> {
     /// By cell, at the last predictor that the agents have seen together.
     sums: RefCell<Vec<f64>>,
     exposures: RefCell<Vec<Exposure>>,
+    levels: RefCell<Levels>,
 }
 
 impl<'a> RiskSets<'a> {
@@ -97,6 +106,7 @@ impl<'a> RiskSets<'a> {
             slots,
             sums: vec![0.0; last_cell as usize + 1].into(),
             exposures: vec![Exposure::default(); last_cell as usize + 1].into(),
+            levels: RefCell::default(),
         })
     }
 
@@ -117,20 +127,19 @@ impl<'a> RiskSets<'a> {
         risks: &mut [f64],
         network: &mut Network,
     ) -> Result<()> {
-        let (weights, predictor) = (&weights[..risks.len()], &predictor[..risks.len()]);
-        vectorized(
-            #[inline(always)]
-            || (0..risks.len()).for_each(|row| risks[row] = weights[row] * exp(predictor[row])),
-        );
+        self.levels.take();
+        if !self.sum_risks(weights, predictor, risks, network)? {
+            self.levels.replace(Levels::new(self.timeline, weights, predictor, network)?);
+            self.sum_risks(weights, &self.lowered(predictor), risks, network)?;
+        }
         let (mut sums, mut exposures) = (self.sums.borrow_mut(), self.exposures.borrow_mut());
-        self.add_by_cell(risks.iter().copied(), &mut sums);
-        self.timeline.pool(&mut sums, network)?;
         self.accumulate(&mut sums);
-        let mut before = Exposure::default();
+        let (levels, mut before) = (self.levels.borrow(), Exposure::default());
         for (index, &slot) in self.slots.iter().enumerate() {
-            if self.timeline.opens_stratum[index] {
-                before = Exposure::default();
-            }
+            before = match self.timeline.opens_stratum[index] {
+                true => Exposure::default(),
+                false => before.after_fall(levels.fall_at(index)),
+            };
             let mut own = Exposure { crowding: 0.0, log_crowding: 0.0, ..before };
             let part = if slot.steps > 1 { f64::from(slot.steps).recip() } else { 1.0 };
             for share in slot.shares() {
@@ -149,6 +158,11 @@ impl<'a> RiskSets<'a> {
         Ok(())
     }
 
+    /// The logarithms of the rows' risks at `predictor`, for a weight of 1 and in the units of the last renewal.
+    pub fn lowered<'p>(&self, predictor: &'p [f64]) -> Cow<'p, [f64]> {
+        self.levels.borrow().lowered(self.timeline, predictor)
+    }
+
     /// Collective: the pools at a `predictor` with this `curvature`.
     pub fn pools(
         &self,
@@ -159,8 +173,10 @@ impl<'a> RiskSets<'a> {
     ) -> Result<Pools> {
         let mut hazards = vec![0.0; predictor.len()];
         self.renew(weights, predictor, &mut hazards, network)?;
-        self.for_each_row(|row, exposure| hazards[row] = exposure.hazard);
-        let of_slots = self.exposures.borrow()[..self.slots.len()].iter().map(|own| own.hazard).collect();
+        let (levels, exposures) = (self.levels.borrow(), self.exposures.borrow());
+        let unit = |row: usize| levels.unit(self.timeline.slots[row] as usize);
+        self.for_each_row(|row, exposure| hazards[row] = exposure.hazard / unit(row));
+        let of_slots = (0..self.slots.len()).map(|slot| exposures[slot].hazard / levels.unit(slot)).collect();
         Pools::new(hazards, of_slots, curvature, network)
     }
 
@@ -210,6 +226,30 @@ impl<'a> RiskSets<'a> {
         network.is_root() || !self.timeline.is_shared
     }
 
+    /// Collective: writes each row's r, and adds them up by cell. Returns whether they are all in range.
+    fn sum_risks(
+        &self,
+        weights: &[f64],
+        predictor: &[f64],
+        risks: &mut [f64],
+        network: &mut Network,
+    ) -> Result<bool> {
+        let (weights, predictor) = (&weights[..risks.len()], &predictor[..risks.len()]);
+        let is_wide = vectorized(
+            #[inline(always)]
+            || {
+                (0..risks.len()).for_each(|row| risks[row] = weights[row] * exp(predictor[row]));
+                predictor.iter().fold(false, |is_wide, value| is_wide | (value.abs() > WIDEST_PREDICTOR))
+            },
+        );
+        let (mut sums, never_at_risk) = (self.sums.borrow_mut(), self.slots.len());
+        self.add_by_cell(risks.iter().copied(), &mut sums);
+        // That cell has no sum of its own to send.
+        sums[never_at_risk] = f64::from(is_wide);
+        self.timeline.pool(&mut sums, network)?;
+        Ok(std::mem::take(&mut sums[never_at_risk]) == 0.0)
+    }
+
     fn add_by_cell(&self, values: impl Iterator<Item = f64>, sums: &mut [f64]) {
         sums.fill(0.0);
         zip(&self.cells, values).for_each(|(&cell, value)| sums[cell as usize] += value);
@@ -218,10 +258,13 @@ impl<'a> RiskSets<'a> {
 
     /// Adds to each slot's own cell all that is at risk later in its stratum.
     fn accumulate(&self, sums: &mut [f64]) {
-        let mut later = 0.0;
+        let (levels, mut later) = (self.levels.borrow(), 0.0);
         for index in (0..self.slots.len()).rev() {
             sums[index] += later;
-            later = if self.timeline.opens_stratum[index] { 0.0 } else { self.at_risk(sums, index, 1.0) };
+            later = match self.timeline.opens_stratum[index] {
+                true => 0.0,
+                false => levels.fall_at(index) * self.at_risk(sums, index, 1.0),
+            };
         }
     }
 

@@ -5,5 +5,6 @@ mod properties;
 mod repeats;
 mod rounding;
 mod sparse;
+mod survival;
 mod table;
 mod tall;
