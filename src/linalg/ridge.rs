@@ -46,18 +46,26 @@ impl Ridge {
 pub struct PseudoInverse {
     scales: Vec<f64>,
     eigen: Eigen,
+    /// So many of the first eigenvalues count as zero.
+    dropped: usize,
 }
 
 impl PseudoInverse {
     pub fn new(matrix: MatRef<'_, f64>) -> Self {
+        Self::of_remainder(matrix, &Vec::from_iter((0..matrix.nrows()).map(|j| matrix[(j, j)])), 0)
+    }
+
+    /// For what elimination has left of a matrix with this `diagonal`, beside which rank is judged. At least so many
+    /// eigenvalues are `vanishing`.
+    pub fn of_remainder(matrix: MatRef<'_, f64>, diagonal: &[f64], vanishing: usize) -> Self {
+        const NEGLIGIBLE: f64 = 1e-14;
         let size = matrix.nrows();
-        let scales: Vec<f64> = (0..size)
-            .map(|j| matrix[(j, j)])
-            .map(|entry| if entry > 0.0 { entry.sqrt().recip() } else { 0.0 })
-            .collect();
+        let scales =
+            Vec::from_iter(diagonal.iter().map(|&own| if own > 0.0 { own.sqrt().recip() } else { 0.0 }));
         let eigen =
             Eigen::new(Mat::from_fn(size, size, |i, j| scales[i] * matrix[(i, j)] * scales[j]).as_ref());
-        Self { scales, eigen }
+        let dropped = eigen.values.partition_point(|&value| value <= NEGLIGIBLE * eigen.largest().max(1.0));
+        Self { scales, eigen, dropped: dropped.max(vanishing) }
     }
 
     /// What scales the diagonal to one.
@@ -65,28 +73,36 @@ impl PseudoInverse {
         &self.scales
     }
 
-    /// Of the scaled matrix, as are the eigenvectors below.
+    /// The roots of the diagonal.
+    pub fn lengths(&self) -> Vec<f64> {
+        self.scales.iter().map(|&scale| if scale > 0.0 { scale.recip() } else { 0.0 }).collect()
+    }
+
+    /// Of the scaled matrix, as are the eigenvalues below.
     pub fn least_eigenvalue(&self) -> f64 {
         self.eigen.values.first().copied().unwrap_or(1.0)
     }
 
-    /// Each index's squared part in the eigenvectors whose values are below `level`.
-    pub fn parts_below(&self, level: f64) -> impl Iterator<Item = f64> {
-        let count = self.eigen.values.partition_point(|&value| value < level);
-        (0..self.scales.len()).map(move |j| (0..count).map(|k| self.eigen.vector(k)[j].powi(2)).sum())
+    pub fn count_below(&self, level: f64) -> usize {
+        self.eigen.values.partition_point(|&value| value < level)
     }
 
-    /// A matrix A for which A'HA is diagonal.
-    pub fn axes(&self) -> Mat<f64> {
-        Mat::from_fn(self.scales.len(), self.scales.len(), |j, k| self.scales[j] * self.eigen.vector(k)[j])
+    /// The vector a for which a'Ha is the k-th least eigenvalue.
+    pub fn axis(&self, k: usize) -> impl Iterator<Item = f64> {
+        self.eigen.vector(k).iter().zip(&self.scales).map(|(entry, scale)| entry * scale)
+    }
+
+    /// The axes whose eigenvalues are below `level`.
+    pub fn axes_below(&self, level: f64) -> Mat<f64> {
+        Mat::from_fn(self.scales.len(), self.count_below(level), |j, k| {
+            self.scales[j] * self.eigen.vector(k)[j]
+        })
     }
 
     /// solution ← H⁺·right_side.
     pub fn solve(&self, right_side: &[f64], solution: &mut [f64]) {
-        let negligible = 1e-14 * self.eigen.largest();
         solution.fill(0.0);
-        for (index, &value) in self.eigen.values.iter().enumerate().filter(|&(_, &value)| value > negligible)
-        {
+        for (index, &value) in self.eigen.values.iter().enumerate().skip(self.dropped) {
             let vector = self.eigen.vector(index);
             let along: f64 =
                 vector.iter().zip(right_side).zip(&self.scales).map(|((a, b), scale)| a * b * scale).sum();

@@ -59,6 +59,23 @@ impl Pattern {
         (own.iter().map(Vec::len).sum::<usize>() <= most).then_some(own)
     }
 
+    /// For each of `columns`, the place among them from which on no earlier one is its partner. A shifted column is
+    /// the partner of all.
+    pub fn disjoint_from(&self, columns: &[usize]) -> Vec<usize> {
+        let (mut ends, mut after_shifted) = (vec![0; self.ones() + 1], 0);
+        let of_column = |(place, &column): (usize, &usize)| {
+            let partners = self.partners[self.starts[column]..self.starts[column + 1]].iter();
+            let start = partners.map(|&other| ends[other as usize]).fold(after_shifted, usize::max);
+            ends[column] = place + 1;
+            if self.shifts[column] == 0.0 {
+                return start;
+            }
+            after_shifted = place + 1;
+            place
+        };
+        columns.iter().enumerate().map(of_column).collect()
+    }
+
     /// The column of ones.
     pub fn ones(&self) -> usize {
         self.shifts.len()

@@ -87,6 +87,7 @@ impl<'a, L: Loss> Iterate<'a, L> {
     /// Starts on another λ, from `start`.
     pub fn restart(&mut self, (lambda_index, lambda): (usize, f64), start: &[(usize, f64)]) {
         (self.lambda_index, self.lambda, self.iterations) = (lambda_index, lambda, 0);
+        self.settling.forget();
         self.beta.fill(0.0);
         start.iter().for_each(|&(coefficient, value)| self.beta[coefficient] = value);
     }
@@ -148,8 +149,11 @@ impl<'a, L: Loss> Iterate<'a, L> {
         let of_rest: f64 = rest.iter().map(|&j| self.beta[j].abs() * lengths[j]).sum();
         let size = unit * (dot_of_sizes(&self.beta[..leading], &lengths[..leading]) + of_rest);
         let rounding = problem.loss.rounding(value.loss, size);
-        let hidden =
-            if problem.unpenalized.is_in_doubt { value.loss + terms.value } else { self.unsettled.hidden };
+        let hidden = if problem.unpenalized.collinearity.is_in_doubt {
+            value.loss + terms.value
+        } else {
+            self.unsettled.hidden
+        };
         let allowance = Allowance {
             dual_norm: rounding.gradient * unit * problem.dual_norm_of_lengths,
             objective: rounding.gradient * size + rounding.loss + hidden,
@@ -185,7 +189,7 @@ pub fn evaluate<L: Loss>(
             position,
             beta,
             (problem.null_objective, certificate.gap),
-            *settling,
+            settling,
             network,
         )?;
     }

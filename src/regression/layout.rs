@@ -24,6 +24,8 @@ pub struct Layout {
     splits_groups: bool,
     /// The size of that last group.
     pub free: usize,
+    /// The most of its columns that may be the levels of one category: those of a group, or all if there are no groups.
+    pub free_levels: usize,
     /// Of each of the user's columns, in its units. Empty if there are none.
     bounds: Vec<[f64; 2]>,
     pub has_intercept_column: bool,
@@ -92,10 +94,22 @@ impl Layout {
                 _ => own_groups.push((columns.len(), weight(columns[0]))),
             }
         }
+        let runs = order[order.len() + usize::from(has_intercept_column) - free..]
+            .chunk_by(|&a, &b| groups[a] == groups[b] || sizes.len() == groups.len());
+        let free_levels = runs.map(<[_]>::len).max().unwrap_or(0);
         let mut places = vec![0; order.len()];
         order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
         let splits_groups = model.l1_ratio == 1.0 && model.alpha > 0.0;
-        Ok(Self { order, places, groups: own_groups, splits_groups, free, bounds, has_intercept_column })
+        Ok(Self {
+            order,
+            places,
+            groups: own_groups,
+            splits_groups,
+            free,
+            free_levels,
+            bounds,
+            has_intercept_column,
+        })
     }
 
     /// The data's columns, and the intercept's if it has one.

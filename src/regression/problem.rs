@@ -71,7 +71,7 @@ impl<L: Loss> Problem<L> {
         let is_perfect = scaling.response_is_constant
             || (!loss.is_quadratic() && null_objective <= PERFECT_FIT * curvature);
         let (free, bounds) = penalty.bounds(&free).filter(|&(j, _)| lengths[j] > 0.0 && !is_perfect).unzip();
-        let unpenalized = Unpenalized::new(&null, free, bounds, &magnitudes, network)?;
+        let unpenalized = Unpenalized::new(&null, free, bounds, (&scaling, &magnitudes), network)?;
         drop(null);
         Ok(Self {
             index,

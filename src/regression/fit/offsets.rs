@@ -37,11 +37,11 @@ pub fn fit_intercepts(
     let (lengths, first) = (scaling.lengths(), shard.columns * shard.responses);
     let mut beta = vec![0.0; lengths.len()];
     let intercepts =
-        Unpenalized::new(&position, (first..beta.len()).collect(), Vec::new(), &lengths, network)?;
+        Unpenalized::new(&position, (first..beta.len()).collect(), Vec::new(), (scaling, &lengths), network)?;
     // The first pass tells the size of the least loss, which is the second's measure of precision.
-    intercepts.settle(&mut position, &mut beta, (start, 1.0), Settling::Exact, network)?;
+    intercepts.settle(&mut position, &mut beta, (start, 1.0), &mut Settling::default(), network)?;
     let [nearly_least] = network.sum_scalars([position.value.loss])?;
-    intercepts.settle(&mut position, &mut beta, (nearly_least, 0.0), Settling::Exact, network)?;
+    intercepts.settle(&mut position, &mut beta, (nearly_least, 0.0), &mut Settling::default(), network)?;
     zip(&mut scaling.null_intercepts, &beta[first..]).for_each(|(intercept, change)| *intercept += change);
     Ok(())
 }

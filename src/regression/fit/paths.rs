@@ -232,7 +232,7 @@ impl Paths<'_> {
             null_objective: whole.null_objective + whole.loss.constant().max(0.0),
             deviations,
             constant_columns: constant.map(|(&column, _)| column).collect(),
-            collinear_columns: users_columns(&unpenalized.collinear),
+            collinear_columns: users_columns(&unpenalized.collinearity.coefficients),
             unbounded_columns: users_columns(&unpenalized.unbounded(&null.position, network)?),
             response_is_constant: whole.null_objective == 0.0,
             ..Fit::default()

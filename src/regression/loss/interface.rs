@@ -169,6 +169,9 @@ pub trait Loss: Sized {
     /// Adds to each row the squares of its values in the columns of `coefficients`, where a curvature has rows.
     fn add_row_squares(&self, _coefficients: &[usize], _squares: &mut [f64]) {}
 
+    /// For each of the stored `columns`, the place among them from which on no earlier one shares a row with it.
+    fn disjoint_from(&self, columns: &[usize]) -> Vec<usize>;
+
     /// Writes the Hessian's diagonal at `coefficients`.
     fn hessian_diagonal(&self, curvature: &[f64], coefficients: &[usize], diagonal: &mut [f64]);
 

@@ -56,6 +56,17 @@ impl<'a> MomentLoss<'a> {
         response * self.scaling.scales.len() + column
     }
 
+    /// Adds X'X times the `factor` of each of `coefficients` to `totals`, which are laid out as a position's vectors.
+    fn add_products(&self, coefficients: &[usize], factor: impl Fn(usize) -> f64, totals: &mut [f64]) {
+        for (response, total) in totals.chunks_mut(self.scaling.scales.len()).enumerate() {
+            let places = (response..coefficients.len()).step_by(self.scaling.responses());
+            self.gram.add_columns(
+                places.map(|place| (self.scaling.split(coefficients[place]).0, factor(place))),
+                total,
+            );
+        }
+    }
+
     fn advance(
         &self,
         position: &mut Position<'_, Self>,
@@ -64,13 +75,7 @@ impl<'a> MomentLoss<'a> {
     ) {
         let Position { predictor: beta, residual, .. } = position;
         (0..coefficients.len()).for_each(|place| beta[self.place(coefficients[place])] += step(place));
-        for (response, residual) in residual.chunks_mut(self.scaling.scales.len()).enumerate() {
-            let places = (response..coefficients.len()).step_by(self.scaling.responses());
-            self.gram.add_columns(
-                places.map(|place| (self.scaling.split(coefficients[place]).0, -step(place))),
-                residual,
-            );
-        }
+        self.add_products(coefficients, |place| -step(place), residual);
         let loss =
             0.5 * (self.response_squares - dot(beta, &self.correlations) - dot(beta, residual)).max(0.0);
         position.value = LossValue { loss, sensitivity: loss };
@@ -140,6 +145,13 @@ impl Loss for MomentLoss<'_> {
         }
     }
 
+    fn disjoint_from(&self, columns: &[usize]) -> Vec<usize> {
+        match &self.gram {
+            Gram::Dense(_) => (0..columns.len()).collect(),
+            Gram::Sparse(gram) => gram.moments.pattern.disjoint_from(columns),
+        }
+    }
+
     fn hessian_diagonal(&self, _: &[f64], coefficients: &[usize], diagonal: &mut [f64]) {
         for (entry, &coefficient) in diagonal.iter_mut().zip(coefficients) {
             let column = self.scaling.split(coefficient).0;
@@ -150,7 +162,12 @@ impl Loss for MomentLoss<'_> {
     fn hessian_along(&self, _: &[f64], coefficients: &[usize], directions: MatRef<'_, f64>) -> Mat<f64> {
         let (rows, count) = directions.shape();
         let (mut half, mut whole) = (Mat::zeros(rows, count), Mat::zeros(count, count));
-        multiply(half.as_mut(), self.square_hessian(&[], coefficients).as_ref(), directions);
+        for k in 0..count {
+            let mut products = vec![0.0; self.correlations.len()];
+            self.add_products(coefficients, |place| directions[(place, k)], &mut products);
+            zip(half.col_as_slice_mut(k), coefficients)
+                .for_each(|(entry, &own)| *entry = products[self.place(own)]);
+        }
         multiply(whole.as_mut(), directions.transpose(), half.as_ref());
         whole
     }

@@ -57,6 +57,17 @@ impl Shard<'_> {
         Ok(network.sum_scalars([f64::from(is_above)])? != [0.0])
     }
 
+    /// For each of `columns`, the place among them from which on no earlier one is non-zero in a row in which it is.
+    pub fn disjoint_from(&self, columns: &[usize]) -> Vec<usize> {
+        let (mut ends, mut rows, mut values) = (vec![0; self.rows()], Vec::new(), Vec::new());
+        let of_column = |(place, &column): (usize, &usize)| {
+            self.design.copy_shifted(column, 0.0, ends.len(), (&mut rows, &mut values));
+            let filled = zip(&rows, &values).filter(|entry| *entry.1 != 0.0);
+            filled.map(|(&row, _)| std::mem::replace(&mut ends[row as usize], place + 1)).max().unwrap_or(0)
+        };
+        columns.iter().enumerate().map(of_column).collect()
+    }
+
     /// The weights times `scale`, with zero on the rows of a fold.
     pub fn training_weights(&self, held_out: Option<usize>, scale: f64) -> Vec<f64> {
         self.weights_of_folds(|fold| if Some(fold) == held_out { 0.0 } else { scale })

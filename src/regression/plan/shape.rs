@@ -30,11 +30,15 @@ pub struct Shape {
     pub columns: f64,
     responses: f64,
     largest_group: f64,
+    /// The unpenalised columns, and those of them that are beside the levels of a category.
+    free: [f64; 2],
     folds: f64,
     /// Pairs of a problem and a λ.
     fits: f64,
     is_sparse: bool,
     has_classes: bool,
+    is_quadratic: bool,
+    is_coupled: bool,
     /// Whether its path ends so soon that it selects few columns.
     is_shallow: bool,
     /// Up to so many dense columns, sweeping their Gram matrix beats sweeping the rows.
@@ -55,11 +59,14 @@ impl Shape {
             columns,
             responses: size.responses as f64,
             largest_group: (layout.largest_group() * size.responses) as f64,
+            free: [layout.free, layout.free - layout.free_levels].map(|count| count as f64),
             folds: folds as f64,
             fits: model.fits(size.ranks) as f64,
             is_shallow: matches!(model.lambdas, Lambdas::Path { ratio: Some(ratio), .. } if ratio > 0.02),
             is_sparse: SPARSE_RATIO * size.shard.entries as f64 <= rows * columns,
             has_classes: model.family.response() == Response::Classes,
+            is_quadratic: model.family.is_quadratic(),
+            is_coupled: model.family.is_coupled(),
             worth_merging: rows
                 / if size.shard.is_packed { ROWS_PER_PACKED_COLUMN } else { ROWS_PER_MERGED_COLUMN },
             solver_bytes: f64::INFINITY,
@@ -123,6 +130,17 @@ impl Shape {
         (size.shard.bytes as u64 + size.reader_bytes) as f64
             + 40.0 * self.rows
             + (32.0 + self.folds) * entries
+            + self.settling_bytes(self.folds.min(MOST_POINTS as f64), 0.0)
+    }
+
+    /// The Hessians of the unpenalised columns: one for each problem of a `cohort`, one for each fit of a `batch` unless
+    /// they never change, and the room to form another.
+    fn settling_bytes(&self, cohort: f64, batch: f64) -> f64 {
+        let [free, beside_levels] = self.free;
+        let others = if self.is_sparse && !self.is_coupled { beside_levels } else { free };
+        let hessians = 3.0 + cohort + if self.is_quadratic { 0.0 } else { batch };
+        let dense_copies = if self.is_coupled { 16.0 * self.rows * free } else { 0.0 };
+        8.0 * hessians * free * others * self.responses.powi(2) + dense_copies
     }
 
     pub fn most_merged(&self) -> usize {
@@ -206,6 +224,6 @@ impl Shape {
             }
             Method::Consensus { penalty: None, .. } => self.learnt_bytes(),
         };
-        data + iterates + solver
+        data + iterates + solver + self.settling_bytes(cohort, batch)
     }
 }

@@ -1,6 +1,7 @@
 //! Seeded properties of whole fits, with the agents as threads.
 
 mod curvature;
+mod fixed_effects;
 mod properties;
 mod repeats;
 mod rounding;

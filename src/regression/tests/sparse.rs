@@ -23,7 +23,7 @@ fn text(rows: usize, words: usize, model: &Model, seed: u64) -> Table {
 }
 
 /// Indicators of a category with many levels, of another that it is nested in, and of a third.
-fn categories(rows: usize, levels: usize, model: &Model, seed: u64) -> Table {
+pub fn categories(rows: usize, levels: usize, model: &Model, seed: u64) -> Table {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     let mut row = || {
         let (mut row, level) = (vec![0.0; levels + 8], random.random_range(0..levels));

@@ -15,7 +15,6 @@ use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 use crate::regression::screening::{Screen, Selection};
 use crate::regression::trend::Trend;
-use crate::regression::unpenalized::Settling;
 
 /// A batch ends before λ falls below this share of its first, beyond which guesses are poor.
 const BATCH_SPAN: f64 = 0.5;
@@ -110,11 +109,11 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
             &paths[0].problem.whole,
             network,
         )?;
-        iterates.iter_mut().for_each(|iterate| iterate.settling = Settling::Quick);
+        iterates.iter_mut().for_each(|iterate| iterate.settling.is_quick = true);
         let paths = paths.into_iter().zip(&iterates).map(|(path, iterate)| Path {
             problem: path.problem,
             lambdas: path.lambdas.into_iter().rev().collect(),
-            coefficients: Trend::new(path.start),
+            coefficients: Trend::new(nonzero(&iterate.beta, &path.problem.whole.coefficients)),
             gradients: Trend::new(iterate.gradient.clone()),
         });
         Ok(Self { paths: paths.collect(), iterates, minimizer, full_check: FullCheck::default(), stopping })

@@ -347,6 +347,10 @@ impl Loss for RowLoss<'_> {
         self.add_squares(coefficients, squares);
     }
 
+    fn disjoint_from(&self, columns: &[usize]) -> Vec<usize> {
+        self.shard.disjoint_from(columns)
+    }
+
     fn hessian_diagonal(&self, curvature: &[f64], coefficients: &[usize], diagonal: &mut [f64]) {
         let (Scaling { centers, scales, .. }, rows) = (&self.scaling, self.shard.rows());
         let weights = |response: usize| &curvature[response * rows..][..rows];
