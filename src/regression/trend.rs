@@ -39,6 +39,10 @@ impl<T> Trend<T> {
         }
     }
 
+    pub fn latest_lambda(&self) -> Option<f64> {
+        self.latest_lambda
+    }
+
     pub fn latest(&self) -> &T {
         &self.latest
     }

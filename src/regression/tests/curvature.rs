@@ -37,3 +37,17 @@ fn columns_that_single_precision_cannot_tell_apart_reach_the_optimum() {
     let fit = table.fit(&model, algorithm(Method::Coordinate, 1e-8, 1000), 2);
     assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-8), "{:?}", Vec::from_iter(fit.gaps()));
 }
+
+#[test]
+fn a_lone_small_lambda_on_classes_that_separate_takes_few_sweeps() {
+    let model = |lambdas| Model { family: &Logistic, l1_ratio: 1.0, lambdas, ..Model::default() };
+    let path = model(Lambdas::Path { count: 40, ratio: Some(1e-5) });
+    let (table, budget) = (Table::draw(200, 600, 1, 0.9, &path, 0), algorithm(Method::Coordinate, 1e-8, 150));
+    let whole = table.fit(&path, budget, 1);
+    for places in [vec![39], vec![3, 4, 21, 39]] {
+        let given = model(Lambdas::Given(places.iter().map(|&place| whole.lambdas[place]).collect()));
+        let points = places.iter().map(|&place| whole.points[place].clone()).collect();
+        let expected = Fit { points, null_objective: whole.null_objective, ..Fit::default() };
+        assert_same_objectives(&table.fit(&given, budget, 2), &expected, 1e-8, 0);
+    }
+}

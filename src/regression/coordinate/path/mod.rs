@@ -1,6 +1,7 @@
 //! Several paths side by side, a batch of fits at a time.
 
 mod rolling;
+mod stones;
 
 use super::full_check::FullCheck;
 use super::minimizer::{Minimizer, Preference};
@@ -35,18 +36,19 @@ pub fn solve_paths<L: Loss>(
     recorder: &mut impl Recorder<L>,
 ) -> Result<()> {
     let mut solver = Solver::new(paths, stopping, minimizer, network)?;
-    while let Some(mut batch) = solver.next_batch() {
+    loop {
+        if let Some(stones) = solver.next_stones() {
+            solver.solve_batch(stones, network, recorder)?;
+            continue;
+        }
+        let Some(batch) = solver.next_batch() else { return Ok(()) };
         if batch.has_all_groups && solver.minimizer.rolling_fits().is_some() {
             solver.roll(&batch, network, recorder)?;
             continue;
         }
-        solver.solve_from_guesses(&batch, network, recorder)?;
-        while solver.admit_violators(&mut batch, network)? {
-            solver.solve_again(&batch, network, recorder)?;
-        }
-        solver.record(&batch, network, recorder)?;
+        let places = solver.solve_batch(batch, network, recorder)?;
+        recorder.record(&Vec::from_iter(places.into_iter().map(|place| &solver.iterates[place])), network)?;
     }
-    Ok(())
 }
 
 struct Solver<'a, L, M> {
@@ -62,6 +64,8 @@ struct Path<'a, L> {
     problem: &'a Problem<L>,
     /// Those that are left, the next one last.
     lambdas: Vec<(usize, f64)>,
+    /// If it starts from the null model: the least λ at which that is the solution.
+    null_level: Option<f64>,
     coefficients: Trend<Coefficients>,
     /// On all coefficients, at the ends of batches.
     gradients: Trend<Vec<f64>>,
@@ -70,6 +74,8 @@ struct Path<'a, L> {
 struct Batch {
     /// Each fit's place, and its λ with the place of that in the grid.
     fits: Vec<(usize, (usize, f64))>,
+    /// The gap that they are to reach.
+    tolerance: f64,
     /// The places of those that are not certified yet.
     open: Vec<usize>,
     candidates: Subset,
@@ -113,20 +119,34 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         let paths = paths.into_iter().zip(&iterates).map(|(path, iterate)| Path {
             problem: path.problem,
             lambdas: path.lambdas.into_iter().rev().collect(),
+            null_level: path.start.is_empty().then(|| path.problem.penalty.dual_norm(&iterate.gradient)),
             coefficients: Trend::new(nonzero(&iterate.beta, &path.problem.whole.coefficients)),
             gradients: Trend::new(iterate.gradient.clone()),
         });
         Ok(Self { paths: paths.collect(), iterates, minimizer, full_check: FullCheck::default(), stopping })
     }
 
-    /// The next λ values of each path, with the groups that are expected to move by the last of them.
+    /// The next λ values of each path.
     fn next_batch(&mut self) -> Option<Batch> {
-        let (count, mut fits, mut selections) = (self.paths.len(), Vec::new(), Vec::new());
-        for (index, Path { problem, lambdas, coefficients, gradients }) in self.paths.iter_mut().enumerate() {
+        let (count, mut fits) = (self.paths.len(), Vec::new());
+        for (index, Path { lambdas, .. }) in self.paths.iter_mut().enumerate() {
             let Some(&(_, first)) = lambdas.last() else { continue };
             let taken = std::iter::from_fn(|| lambdas.pop_if(|(_, lambda)| *lambda >= BATCH_SPAN * first));
             fits.extend((index..self.iterates.len()).step_by(count).zip(taken));
-            let (iterate, last) = (&mut self.iterates[index], fits[fits.len() - 1].1);
+        }
+        fits.sort_unstable_by_key(|&(place, _)| place);
+        self.batch_of(fits, self.stopping.tolerance)
+    }
+
+    /// Any `fits`, with the groups that are expected to move by the last of each path.
+    fn batch_of(&mut self, fits: Vec<(usize, (usize, f64))>, tolerance: f64) -> Option<Batch> {
+        let (count, mut selections) = (self.paths.len(), Vec::new());
+        if fits.is_empty() {
+            return None;
+        }
+        for (index, Path { problem, coefficients, gradients, .. }) in self.paths.iter().enumerate() {
+            let Some(&(_, last)) = fits.iter().rfind(|fit| fit.0 % count == index) else { continue };
+            let iterate = &mut self.iterates[index];
             iterate.restart(last, coefficients.latest());
             let gradient = gradients.at(last.1, MOST_POINTS as f64);
             selections.push(CANDIDATES.select(
@@ -137,12 +157,37 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
                 &gradient,
             ));
         }
-        fits.sort_unstable_by_key(|&(place, _)| place);
         let (open, candidates) = (fits.iter().map(|&(place, _)| place).collect(), Subset::default());
-        let mut batch =
-            Batch { fits, open, candidates, is_cut_short: false, together: 1, has_all_groups: false };
+        let mut batch = Batch {
+            fits,
+            tolerance,
+            open,
+            candidates,
+            is_cut_short: false,
+            together: 1,
+            has_all_groups: false,
+        };
         self.add_candidates(&mut batch, &selections);
-        (!batch.fits.is_empty()).then_some(batch)
+        Some(batch)
+    }
+
+    /// Collective: returns the places of its fits.
+    fn solve_batch(
+        &mut self,
+        mut batch: Batch,
+        network: &mut Network,
+        recorder: &mut impl Recorder<L>,
+    ) -> Result<Vec<usize>> {
+        self.solve_from_guesses(&batch, network, recorder)?;
+        while self.admit_violators(&mut batch, network)? {
+            self.solve_again(&batch, network, recorder)?;
+        }
+        let count = self.paths.len();
+        let is_last = |place: usize| batch.fits.iter().all(|fit| fit.0 != place + count);
+        for &(place, (_, lambda)) in batch.fits.iter().filter(|fit| is_last(fit.0)) {
+            self.paths[place % count].gradients.push(lambda, self.iterates[place].gradient.clone());
+        }
+        Ok(batch.fits.iter().map(|&(place, _)| place).collect())
     }
 
     /// Adds the groups of `selections`, and those that the minimizer has.
@@ -201,7 +246,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
     ) -> Result<()> {
         let stopping = |gap: f64| {
             let hasty = if batch.is_cut_short { HASTY_REDUCTION * gap.min(FIRST_GAP) } else { 0.0 };
-            Stopping { tolerance: self.stopping.tolerance.max(hasty), ..self.stopping }
+            Stopping { tolerance: batch.tolerance.max(hasty), ..self.stopping }
         };
         let iterates = at_places(&mut self.iterates, places).map(|(place, iterate)| {
             let stopping = stopping(iterate.certificate.gap);
@@ -219,7 +264,8 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
     /// Collective: certifies the open fits on all groups, and lets those that want to move join the
     /// candidates. Returns whether there is more to solve.
     fn admit_violators(&mut self, batch: &mut Batch, network: &mut Network) -> Result<bool> {
-        let (Problem { penalty, whole, .. }, stopping) = (self.paths[0].problem, self.stopping);
+        let Problem { penalty, whole, .. } = self.paths[0].problem;
+        let stopping = Stopping { tolerance: batch.tolerance, ..self.stopping };
         let rest = batch.candidates.complement(penalty);
         if rest.groups.is_empty() {
             return Ok(false);
@@ -244,21 +290,6 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         }
         self.add_candidates(batch, &selections);
         Ok(was_hasty || batch.candidates.groups.len() > before)
-    }
-
-    /// Collective.
-    fn record(
-        &mut self,
-        batch: &Batch,
-        network: &mut Network,
-        recorder: &mut impl Recorder<L>,
-    ) -> Result<()> {
-        let count = self.paths.len();
-        let is_last = |place: usize| batch.fits.iter().all(|fit| fit.0 != place + count);
-        for &(place, (_, lambda)) in batch.fits.iter().filter(|fit| is_last(fit.0)) {
-            self.paths[place % count].gradients.push(lambda, self.iterates[place].gradient.clone());
-        }
-        recorder.record(&Vec::from_iter(batch.fits.iter().map(|&(place, _)| &self.iterates[place])), network)
     }
 }
 

@@ -83,7 +83,9 @@ fn start_next<'a, 'b, L: Loss>(
     let (firsts, mut started) = (Vec::from_iter(paths.iter().enumerate().map(first_of)), vec![0; count]);
     let starts = |(place, iterate): &mut Placed<'a, 'b, L>| {
         let index = *place % count;
-        let next = paths[index].lambdas.pop_if(|(_, lambda)| *lambda >= BATCH_SPAN * firsts[index]);
+        let is_near = paths[index].next_stone().is_none();
+        let next =
+            paths[index].lambdas.pop_if(|(_, lambda)| is_near && *lambda >= BATCH_SPAN * firsts[index]);
         started[index] += 1;
         next.map(|lambda| paths[index].start(iterate, lambda, started[index])).is_some()
     };
