@@ -3,6 +3,7 @@
 
 use super::dense::{Sizes, WorkingSet, prepare_sets, sweep_rows, take_steps};
 use super::minimizer::{Minimizer, Preference, Request};
+use super::ridge_steps::{self, take_ridge_steps};
 use super::sparse::{RowHessian, RowSweeper, Sweeper, Swept};
 use crate::error::Result;
 use crate::network::Network;
@@ -13,6 +14,8 @@ use crate::regression::problem::Problem;
 
 /// Values in a block's columns: about half of a core's own cache.
 const BLOCK_VALUES: f64 = 65536.0;
+/// A block with more columns than rows would cost more in its Gram matrix than in those, down to this size.
+const SMALLEST_BLOCK: f64 = 48.0;
 /// What a column costs in a check, beside its entries, counted in entries.
 const COLUMN_ENTRIES: f64 = 10.0;
 /// What a dense column adds to the cost of a Gram matrix, in evaluations of the loss.
@@ -36,6 +39,9 @@ pub struct RowMinimizer<'a, 'b> {
     /// Of the batch: its fits, and whether it may come to sparse columns.
     fits: usize,
     is_sparse: bool,
+    /// Whether the penalty suits ridge steps, and whether the last dense step was one.
+    has_ridge: bool,
+    is_wide_ridge: bool,
     /// Whether its steps are sparse ones, as far as it knows.
     is_swept: bool,
     /// Whether its dense steps share their passes, and among how many λ values they would.
@@ -59,7 +65,10 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
         entries.push(shard.rows() as f64);
         network.sum(&mut entries)?;
         entries.iter_mut().for_each(|count| *count /= network.size() as f64);
+        let Problem { loss, penalty, .. } = problems[0];
         Ok(Self {
+            has_ridge: loss.classes().is_none() && ridge_steps::suits(penalty),
+            is_wide_ridge: false,
             rows: entries[shard.columns],
             working_sets: problems.iter().map(|_| WorkingSet::default()).collect(),
             sweeper: None,
@@ -130,7 +139,9 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
         let skips_rows = is_plain && !self.allowance.is_packed && entries >= NEARLY_ALL * self.rows;
         let gram_share = if is_sparse { 20.0 * entries / self.rows } else { 1.0 };
         Sizes {
-            block: ((BLOCK_VALUES / entries) as usize).clamp(64, 256),
+            block: ((BLOCK_VALUES / entries) as usize)
+                .clamp(64, 256)
+                .min(entries.max(SMALLEST_BLOCK) as usize),
             merged: if is_sparse { usize::MAX } else { self.allowance.merged },
             limit: self.allowance.gram_limit,
             cost_per_column: GRAM_COLUMN_COST
@@ -179,6 +190,7 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
     fn rolling_fits(&self) -> Option<usize> {
         match self.is_swept {
             true => self.problems[0].loss.classes().is_none().then_some(MOST_POINTS),
+            false if self.is_wide_ridge => Some(MOST_POINTS),
             false => self.shares_passes.then_some(self.together),
         }
     }
@@ -217,6 +229,12 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
             sweeper.step(&self.problems, requests, swept, network)?;
             self.sparse_sweeps = requests.iter().map(|request| request.iterate.iterations).max().unwrap_or(0);
             return Ok(());
+        }
+        let is_wide = |own: &Request<'_, '_, _>| ridge_steps::pays(own, candidates, self.rows * self.ranks);
+        self.is_wide_ridge = self.has_ridge && requests.iter().all(is_wide);
+        if self.is_wide_ridge {
+            self.working_sets.iter_mut().for_each(WorkingSet::clear);
+            return take_ridge_steps(requests, candidates, network);
         }
         for request in requests.iter().filter(|_| self.shares_passes) {
             self.together = self.together.min(fits_for_one_gram(request.steps));

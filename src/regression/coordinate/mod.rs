@@ -11,6 +11,7 @@ mod full_check;
 mod minimizer;
 mod path;
 mod restricted;
+mod ridge_steps;
 mod sparse;
 mod subspace;
 

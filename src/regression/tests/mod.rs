@@ -9,3 +9,4 @@ mod sparse;
 mod survival;
 mod table;
 mod tall;
+mod wide;

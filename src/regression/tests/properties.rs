@@ -347,18 +347,17 @@ fn the_default_grid_of_a_ridge_term_ends_where_it_no_longer_shrinks_in_any_units
     }
 }
 
+/// Without bounds its steps are found by conjugate gradients, and with them by sweeps.
 #[test]
-fn sweeps_over_the_rows_allocate_nothing() {
-    let model = Model { alpha: 0.0, lambdas: Lambdas::Given(vec![1e-9]), ..Model::default() };
-    let table = Table::draw(400, 600, 1, 0.99, &model, 0);
-    let sweep = |sweeps: usize| {
-        let fit = table.clone().fit_on(
-            &model,
-            algorithm(Method::Coordinate, 0.0, sweeps),
-            None,
-            &mut Network::alone(),
-        );
-        assert_eq!(fit.points[0].iterations, sweeps);
-    };
-    assert_eq!(added_by_doubling(20, sweep), 0);
+fn passes_over_the_rows_allocate_nothing() {
+    for lower in [vec![], vec![-1e9]] {
+        let model = Model { alpha: 0.0, lower, lambdas: Lambdas::Given(vec![1e-9]), ..Model::default() };
+        let table = Table::draw(400, 600, 1, 0.99, &model, 0);
+        let pass = |passes: usize| {
+            let algorithm = algorithm(Method::Coordinate, 0.0, passes);
+            let fit = table.clone().fit_on(&model, algorithm, None, &mut Network::alone());
+            assert_eq!(fit.points[0].iterations, passes);
+        };
+        assert_eq!(added_by_doubling(20, pass), 0);
+    }
 }

@@ -4,8 +4,7 @@
 
 use faer::Mat;
 
-use super::collinear::{Collinearity, Lengths, WELL_CONDITIONED};
-use super::space::{square, whole_hessian};
+use super::collinear::{Collinearity, Lengths, WELL_CONDITIONED, hessian_along};
 use crate::error::Result;
 use crate::linalg::{PseudoInverse, multiply};
 use crate::network::Network;
@@ -33,9 +32,7 @@ pub fn orthogonalized<L: Loss>(
         }
         // Eigenvectors differ between processors.
         (0..turned.ncols()).try_for_each(|k| network.broadcast(turned.col_as_slice_mut(k)))?;
-        let mut entries = whole_hessian(null, coefficients, Some(turned.as_ref()), network)?;
-        network.sum(&mut entries)?;
-        let hessian = square(&entries);
+        let hessian = hessian_along((null, coefficients), turned.as_ref(), network)?;
         let keeps = |&k: &usize| collinearity.keeps::<L>(turned.col_as_slice(k), hessian[(k, k)], lengths);
         let kept = Vec::from_iter((0..turned.ncols()).filter(keeps));
         basis = Some(Mat::from_fn(turned.nrows(), kept.len(), |j, k| turned[(j, kept[k])]));

@@ -2,9 +2,11 @@
 
 use std::iter::zip;
 
-use faer::MatRef;
+use faer::{Mat, MatRef};
 
-use crate::regression::loss::Loss;
+use crate::error::Result;
+use crate::network::Network;
+use crate::regression::loss::{Loss, Position};
 
 /// Columns count as independent while the least eigenvalue of their correlations is above this.
 pub const WELL_CONDITIONED: f64 = 1e-6;
@@ -44,6 +46,16 @@ impl Collinearity {
         }
         is_kept
     }
+}
+
+/// Collective: the Hessian of all agents along some `axes`, which have a row for each of `coefficients`.
+pub fn hessian_along<L: Loss>(
+    (position, coefficients): (&Position<'_, L>, &[usize]),
+    axes: MatRef<'_, f64>,
+    network: &mut Network,
+) -> Result<Mat<f64>> {
+    let mut hessian = L::whole_hessian(position, coefficients, Some(axes), network)?;
+    (0..hessian.ncols()).try_for_each(|k| network.sum(hessian.col_as_slice_mut(k))).map(|()| hessian)
 }
 
 /// Those of `coefficients` with a part in some `axes`, where each counts in the unit of its one of `scales`.

@@ -7,10 +7,9 @@
 use std::iter::zip;
 use std::ops::Range;
 
-use faer::{Mat, MatRef};
+use faer::{Mat, MatMut, MatRef};
 
-use super::collinear::{Collinearity, Lengths, WELL_CONDITIONED, involved};
-use super::space::{square, whole_hessian};
+use super::collinear::{Collinearity, Lengths, WELL_CONDITIONED, hessian_along, involved};
 use crate::error::Result;
 use crate::linalg::{PseudoInverse, axpy, dot, multiply};
 use crate::network::Network;
@@ -106,11 +105,10 @@ impl Levels {
                     inverse.shorten(axes.col_as_slice_mut(k), (null, coefficients), network)?;
                 }
             }
-            let mut squares = whole_hessian(null, coefficients, Some(axes.as_ref()), network)?;
-            network.sum(&mut squares)?;
+            let squares = hessian_along((null, coefficients), axes.as_ref(), network)?;
             let centered = Vec::from_iter(inverse.scales.iter().map(|scale| scale.recip()));
             let lengths = Lengths { centered: &centered, magnitudes };
-            let keeps = |k: usize| found.keeps::<L>(axes.col_as_slice(k), square(&squares)[(k, k)], lengths);
+            let keeps = |k: usize| found.keeps::<L>(axes.col_as_slice(k), squares[(k, k)], lengths);
             if Vec::from_iter((0..weak).map(keeps))[..vanishing].contains(&true) {
                 return Ok(None);
             }
@@ -125,7 +123,7 @@ impl Levels {
         let mut entries = vec![0.0; count + size * (size - count)];
         let (diagonal, block) = entries.split_at_mut(count);
         loss.hessian_diagonal(curvature, &self.order[..count], diagonal);
-        let block = faer::MatMut::from_column_major_slice_mut(block, size, size - count);
+        let block = MatMut::from_column_major_slice_mut(block, size, size - count);
         loss.hessian((curvature, Precision::Full), &self.order, count, block);
         entries
     }

@@ -86,17 +86,20 @@ impl Space {
         position: &Position<'_, L>,
         network: &mut Network,
     ) -> Result<Vec<f64>> {
-        match &self.form {
-            Form::Columns => whole_hessian(position, &self.coefficients, None, network),
-            Form::Basis(basis) => whole_hessian(position, &self.coefficients, Some(basis.as_ref()), network),
-            Form::Levels(levels) => Ok(levels.own_hessian(position)),
-        }
+        let directions = match &self.form {
+            Form::Columns => None,
+            Form::Basis(basis) => Some(basis.as_ref()),
+            Form::Levels(levels) => return Ok(levels.own_hessian(position)),
+        };
+        let hessian = L::whole_hessian(position, &self.coefficients, directions, network)?;
+        Ok((0..hessian.ncols()).flat_map(|j| hessian.col_as_slice(j)).copied().collect())
     }
 
     pub fn invert(&self, hessian: &[f64]) -> Inverse {
+        let size = hessian.len().isqrt();
         match &self.form {
             Form::Levels(levels) => Inverse::Split(levels.invert(hessian)),
-            _ => Inverse::Whole(PseudoInverse::new(square(hessian))),
+            _ => Inverse::Whole(PseudoInverse::new(MatRef::from_column_major_slice(hessian, size, size))),
         }
     }
 
@@ -151,19 +154,4 @@ impl Inverse {
             Self::Split(inverse) => inverse.axes_below(level),
         }
     }
-}
-
-/// Collective: this agent's share of [`Loss::whole_hessian`], column after column.
-pub fn whole_hessian<L: Loss>(
-    position: &Position<'_, L>,
-    coefficients: &[usize],
-    directions: Option<MatRef<'_, f64>>,
-    network: &mut Network,
-) -> Result<Vec<f64>> {
-    let hessian = L::whole_hessian(position, coefficients, directions, network)?;
-    Ok((0..hessian.ncols()).flat_map(|j| hessian.col_as_slice(j)).copied().collect())
-}
-
-pub fn square(entries: &[f64]) -> MatRef<'_, f64> {
-    MatRef::from_column_major_slice(entries, entries.len().isqrt(), entries.len().isqrt())
 }

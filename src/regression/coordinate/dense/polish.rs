@@ -2,8 +2,9 @@
 //!
 //! On the support the objective is smooth up to its kinks, where a coefficient or a whole group
 //! reaches zero. The step goes as far as the first kink, stays on it, and goes on. Each kink
-//! changes the inverse Hessian by rank one, so a single factorisation serves them all. Under the
-//! Lasso's penalty it also serves the next step, once the support's changes are worked in.
+//! changes the inverse Hessian by rank one, so a single factorisation serves them all. Unless the
+//! penalty ties groups, it also serves the next step, once the support's changes are worked in. Its ridge terms may
+//! then be those of a λ a little before.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -23,6 +24,9 @@ const STEP_COST: usize = 4;
 const COLUMNS_PER_SWEEP: usize = 15;
 /// A factor that is kept is paid for by so many steps.
 const STEPS_PER_FACTOR: usize = 8;
+
+/// The least share of a factor's ridge terms that the model's may be.
+const STALE_RIDGE: f64 = 0.7;
 
 /// The objective on a block: a Gram matrix and a penalty.
 pub struct QuadraticModel<'a> {
@@ -60,19 +64,27 @@ impl QuadraticModel<'_> {
         self.gram.col(column).try_as_col_major().expect("a Gram matrix is column-major").as_slice()
     }
 
-    /// The damped Gram matrix's rows `support` and columns `support[first..]`.
-    fn border(&self, support: &[usize], first: usize) -> Mat<f64> {
+    /// The rows `support` and columns `support[first..]` of the damped Gram matrix, with the ridge terms of `lambda`.
+    fn border(&self, support: &[usize], first: usize, lambda: f64) -> Mat<f64> {
         let mut border = Mat::zeros(support.len(), support.len() - first);
         for (k, &column) in support[first..].iter().enumerate() {
             let (entries, source) = (border.col_as_slice_mut(k), self.column(column));
             entries.iter_mut().zip(support).for_each(|(entry, &row)| *entry = source[row]);
-            entries[first + k] *= 1.0 + DAMPING;
+            let ridge = self.penalty.groups()[self.penalty.group_of(column)].penalty.ridge();
+            entries[first + k] = entries[first + k] * (1.0 + DAMPING) + lambda * ridge;
         }
         border
     }
 
-    fn is_flat(&self) -> bool {
-        self.penalty.groups().iter().all(|group| group.penalty.is_flat())
+    /// Whether its Hessian is the same at every point.
+    fn is_untied(&self) -> bool {
+        self.penalty.groups().iter().all(|group| group.penalty.threshold().is_some())
+    }
+
+    /// Whether a factor with the ridge terms of `lambda` will do.
+    fn accepts(&self, lambda: f64) -> bool {
+        (STALE_RIDGE * lambda..=lambda).contains(&self.lambda)
+            || self.penalty.groups().iter().all(|group| group.penalty.is_flat())
     }
 }
 
@@ -80,6 +92,8 @@ impl QuadraticModel<'_> {
 pub struct Polisher {
     /// The last factor if it may be updated, and the numbers of its coefficients.
     kept: Option<(Cholesky, Vec<usize>)>,
+    /// That of its ridge terms.
+    lambda: f64,
     keeps_factors: Option<bool>,
 }
 
@@ -148,8 +162,10 @@ impl Polisher {
     ) -> Option<(Cholesky, Vec<usize>)> {
         /// Beyond one column in this many, taking them out costs more than a new factor.
         const MOST_DROPPED: usize = 12;
-        self.keeps_factors = Some(model.is_flat());
-        if let Some((factor, numbers)) = self.kept.take().filter(|_| model.is_flat()) {
+        self.keeps_factors = Some(model.is_untied());
+        if let Some((factor, numbers)) =
+            self.kept.take().filter(|_| model.is_untied() && model.accepts(self.lambda))
+        {
             let mut places: HashMap<usize, usize> =
                 support.iter().map(|&j| model.coefficients[j]).zip(0..).collect();
             let found =
@@ -161,15 +177,21 @@ impl Polisher {
             if rows.len() == numbers.len().max(order.len()) {
                 return Some((factor, order));
             }
-            let border =
-                || model.border(&Vec::from_iter(order.iter().map(|&place| support[place])), rows.len());
+            let border = || {
+                model.border(
+                    &Vec::from_iter(order.iter().map(|&place| support[place])),
+                    rows.len(),
+                    self.lambda,
+                )
+            };
             if MOST_DROPPED * (numbers.len() - rows.len()) <= numbers.len()
                 && let Some(factor) = factor.updated(&rows, border())
             {
                 return Some((factor, order));
             }
         }
-        let mut hessian = model.border(support, 0);
+        self.lambda = model.lambda;
+        let mut hessian = model.border(support, 0, 0.0);
         for_each_active_group(model, support, |penalty, places| {
             let block = hessian.submatrix_mut(places.start, places.start, places.len(), places.len());
             penalty.add_hessian(&values[places], block);

@@ -131,6 +131,28 @@ impl<'a> RowLoss<'a> {
         product
     }
 
+    /// This agent's share of each direction's product with the Gram matrix at the curvature of its position. `room`
+    /// has a vector for each.
+    pub fn times_curvatures(
+        directions: &[(&Position<'_, Self>, &[f64])],
+        coefficients: &[usize],
+        (results, room): (&mut [&mut [f64]], &mut [Vec<f64>]),
+    ) {
+        let mut changes = ArrayVec::<_, MOST_POINTS>::new();
+        for ((position, _), room) in zip(directions, room) {
+            room.clear();
+            room.resize(position.curvature.len(), 0.0);
+            changes.push((position.loss.standardized(), &mut room[..]));
+        }
+        add_predictions(&mut changes, coefficients, |own, place| directions[own].1[place]);
+        let mut curved = ArrayVec::<_, MOST_POINTS>::new();
+        for ((columns, changes), (position, _)) in zip(changes, directions) {
+            zip(&mut *changes, &position.curvature).for_each(|(change, curvature)| *change *= curvature);
+            curved.push((columns, &*changes));
+        }
+        products(&curved, 1.0, coefficients, results);
+    }
+
     fn standardized(&self) -> Columns<'_> {
         let Self { shard, scaling, shared_centers, .. } = self;
         let centers = shared_centers.unwrap_or(&scaling.centers);
