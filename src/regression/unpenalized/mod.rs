@@ -77,7 +77,7 @@ impl Unpenalized {
         }
         let (space, inverse, collinearity) = match bounds.is_empty() {
             true => space.reformed(null, (scaling, magnitudes), network)?,
-            false => space.as_it_is(null, network)?,
+            false => space.unreformed(null, network)?,
         };
         Ok(Self { space, bounds, null_inverse: Some(inverse), collinearity })
     }

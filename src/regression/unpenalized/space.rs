@@ -40,7 +40,7 @@ impl Space {
     }
 
     /// Collective: itself, with its inverse at `null`.
-    pub fn as_it_is<L: Loss>(
+    pub fn unreformed<L: Loss>(
         self,
         null: &Position<'_, L>,
         network: &mut Network,
@@ -68,7 +68,7 @@ impl Space {
         {
             return Ok((Self { form: Form::Levels(levels), ..self }, Inverse::Split(inverse), found));
         }
-        let (own, inverse, mut found) = self.as_it_is(null, network)?;
+        let (own, inverse, mut found) = self.unreformed(null, network)?;
         match inverse {
             Inverse::Whole(inverse) if !found.coefficients.is_empty() => {
                 found.is_in_doubt = false;
