@@ -92,11 +92,11 @@ impl Levels {
     ) -> Result<Option<(Self, SplitInverse, Collinearity)>> {
         let mut hessian = self.own_hessian(null);
         network.sum(&mut hessian)?;
-        let first = self.invert(&hessian).of_others;
+        let first = self.invert(&hessian);
         let [weak, vanishing] =
-            network.share([WELL_CONDITIONED, WEAKEST].map(|level| first.count_below(level)))?;
+            network.share([WELL_CONDITIONED, WEAKEST].map(|level| first.of_others.count_below(level)))?;
         let (own, mut found) = (Self { vanishing, ..self }, Collinearity::default());
-        let inverse = own.invert(&hessian);
+        let inverse = if vanishing > 0 { own.invert(&hessian) } else { first };
         if weak > 0 {
             let mut axes = inverse.axes(weak);
             for k in 0..weak {

@@ -162,9 +162,9 @@ impl Polisher {
     ) -> Option<(Cholesky, Vec<usize>)> {
         /// Beyond one column in this many, taking them out costs more than a new factor.
         const MOST_DROPPED: usize = 12;
-        self.keeps_factors = Some(model.is_untied());
-        if let Some((factor, numbers)) =
-            self.kept.take().filter(|_| model.is_untied() && model.accepts(self.lambda))
+        let is_untied = model.is_untied();
+        self.keeps_factors = Some(is_untied);
+        if let Some((factor, numbers)) = self.kept.take().filter(|_| is_untied && model.accepts(self.lambda))
         {
             let mut places: HashMap<usize, usize> =
                 support.iter().map(|&j| model.coefficients[j]).zip(0..).collect();
