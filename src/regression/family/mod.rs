@@ -1,8 +1,8 @@
 //! The losses of a linear predictor. To add one, write its file and name it in [`FAMILIES`].
 
+mod ceilings;
 mod cox;
 mod interface;
-mod levels;
 mod logistic;
 mod multinomial;
 mod poisson;

@@ -16,7 +16,7 @@ use std::iter::zip;
 
 use faer::{Mat, MatRef};
 
-use super::levels::{Levels, WIDEST_PREDICTOR};
+use super::ceilings::{Ceilings, WIDEST_PREDICTOR};
 use super::pools::Pools;
 use super::timeline::Timeline;
 use crate::error::Result;
@@ -49,7 +49,7 @@ impl Slot {
     }
 }
 
-/// What the rows of a cell need to know of all others. Risks are in the unit of its slot: see [`Levels`].
+/// What the rows of a cell need to know of all others. Risks are in the unit of its slot: see [`Ceilings`].
 #[derive(Clone, Copy, Default)]
 pub struct Exposure {
     /// The cumulative baseline hazard Σ d/S, and Σ d/S², over the slots at which they are at risk.
@@ -74,7 +74,7 @@ pub struct RiskSets<'a> {
     /// By cell, at the last predictor that the agents have seen together.
     sums: RefCell<Vec<f64>>,
     exposures: RefCell<Vec<Exposure>>,
-    levels: RefCell<Levels>,
+    ceilings: RefCell<Ceilings>,
 }
 
 impl<'a> RiskSets<'a> {
@@ -106,7 +106,7 @@ impl<'a> RiskSets<'a> {
             slots,
             sums: vec![0.0; last_cell as usize + 1].into(),
             exposures: vec![Exposure::default(); last_cell as usize + 1].into(),
-            levels: RefCell::default(),
+            ceilings: RefCell::default(),
         })
     }
 
@@ -127,18 +127,18 @@ impl<'a> RiskSets<'a> {
         risks: &mut [f64],
         network: &mut Network,
     ) -> Result<()> {
-        self.levels.take();
+        self.ceilings.take();
         if !self.sum_risks(weights, predictor, risks, network)? {
-            self.levels.replace(Levels::new(self.timeline, weights, predictor, network)?);
+            self.ceilings.replace(Ceilings::new(self.timeline, weights, predictor, network)?);
             self.sum_risks(weights, &self.lowered(predictor), risks, network)?;
         }
         let (mut sums, mut exposures) = (self.sums.borrow_mut(), self.exposures.borrow_mut());
         self.accumulate(&mut sums);
-        let (levels, mut before) = (self.levels.borrow(), Exposure::default());
+        let (ceilings, mut before) = (self.ceilings.borrow(), Exposure::default());
         for (index, &slot) in self.slots.iter().enumerate() {
             before = match self.timeline.opens_stratum[index] {
                 true => Exposure::default(),
-                false => before.after_fall(levels.fall_at(index)),
+                false => before.after_fall(ceilings.fall_at(index)),
             };
             let mut own = Exposure { crowding: 0.0, log_crowding: 0.0, ..before };
             let part = if slot.steps > 1 { f64::from(slot.steps).recip() } else { 1.0 };
@@ -160,7 +160,7 @@ impl<'a> RiskSets<'a> {
 
     /// The logarithms of the rows' risks at `predictor`, for a weight of 1 and in the units of the last renewal.
     pub fn lowered<'p>(&self, predictor: &'p [f64]) -> Cow<'p, [f64]> {
-        self.levels.borrow().lowered(self.timeline, predictor)
+        self.ceilings.borrow().lowered(self.timeline, predictor)
     }
 
     /// Collective: the pools at a `predictor` with this `curvature`.
@@ -173,10 +173,11 @@ impl<'a> RiskSets<'a> {
     ) -> Result<Pools> {
         let mut hazards = vec![0.0; predictor.len()];
         self.renew(weights, predictor, &mut hazards, network)?;
-        let (levels, exposures) = (self.levels.borrow(), self.exposures.borrow());
-        let unit = |row: usize| levels.unit(self.timeline.slots[row] as usize);
+        let (ceilings, exposures) = (self.ceilings.borrow(), self.exposures.borrow());
+        let unit = |row: usize| ceilings.unit(self.timeline.slots[row] as usize);
         self.for_each_row(|row, exposure| hazards[row] = exposure.hazard / unit(row));
-        let of_slots = (0..self.slots.len()).map(|slot| exposures[slot].hazard / levels.unit(slot)).collect();
+        let of_slots =
+            (0..self.slots.len()).map(|slot| exposures[slot].hazard / ceilings.unit(slot)).collect();
         Pools::new(hazards, of_slots, curvature, network)
     }
 
@@ -258,12 +259,12 @@ impl<'a> RiskSets<'a> {
 
     /// Adds to each slot's own cell all that is at risk later in its stratum.
     fn accumulate(&self, sums: &mut [f64]) {
-        let (levels, mut later) = (self.levels.borrow(), 0.0);
+        let (ceilings, mut later) = (self.ceilings.borrow(), 0.0);
         for index in (0..self.slots.len()).rev() {
             sums[index] += later;
             later = match self.timeline.opens_stratum[index] {
                 true => 0.0,
-                false => levels.fall_at(index) * self.at_risk(sums, index, 1.0),
+                false => ceilings.fall_at(index) * self.at_risk(sums, index, 1.0),
             };
         }
     }

@@ -1,5 +1,5 @@
 //! Where the predictor nearly orders the times, it spans more than e^η can hold. The sums of each risk set are then
-//! taken in units of e^level, for the *level* that is the largest predictor in it.
+//! taken in units of e^ceiling, for the *ceiling* that is the largest predictor in it.
 
 use std::borrow::Cow;
 use std::iter::zip;
@@ -8,14 +8,14 @@ use super::timeline::Timeline;
 use crate::error::Result;
 use crate::network::Network;
 
-/// Up to this predictor, e^η and its square are in range, and no levels are needed.
+/// Up to this predictor, e^η and its square are in range, and no ceilings are needed.
 pub const WIDEST_PREDICTOR: f64 = 300.0;
 
 /// One for each slot, and one for the rows that are never at risk. By default there are none, and all count as zero.
 #[derive(Default)]
-pub struct Levels(Vec<f64>);
+pub struct Ceilings(Vec<f64>);
 
-impl Levels {
+impl Ceilings {
     /// Collective.
     pub fn new(
         timeline: &Timeline,
@@ -23,21 +23,21 @@ impl Levels {
         predictor: &[f64],
         network: &mut Network,
     ) -> Result<Self> {
-        let mut levels = vec![f64::MIN; timeline.len()];
+        let mut ceilings = vec![f64::MIN; timeline.len()];
         for ((&slot, &value), _) in zip(zip(&timeline.slots, predictor), weights).filter(|own| *own.1 > 0.0) {
-            levels.get_mut(slot as usize).into_iter().for_each(|level| *level = level.max(value));
+            ceilings.get_mut(slot as usize).into_iter().for_each(|ceiling| *ceiling = ceiling.max(value));
         }
         if timeline.is_shared {
-            network.max(&mut levels)?;
+            network.max(&mut ceilings)?;
         }
-        for slot in (1..levels.len()).rev().filter(|&slot| !timeline.opens_stratum[slot]) {
-            levels[slot - 1] = levels[slot - 1].max(levels[slot]);
+        for slot in (1..ceilings.len()).rev().filter(|&slot| !timeline.opens_stratum[slot]) {
+            ceilings[slot - 1] = ceilings[slot - 1].max(ceilings[slot]);
         }
-        levels.push(f64::MAX);
-        Ok(Self(levels))
+        ceilings.push(f64::MAX);
+        Ok(Self(ceilings))
     }
 
-    /// Each row's predictor less the level of its slot.
+    /// Each row's predictor less the ceiling of its slot.
     pub fn lowered<'a>(&self, timeline: &Timeline, predictor: &'a [f64]) -> Cow<'a, [f64]> {
         let lowered = |(value, &slot): (&f64, &u32)| value - self.0[slot as usize];
         if self.0.is_empty() {
@@ -56,6 +56,6 @@ impl Levels {
     pub fn unit(&self, slot: usize) -> f64 {
         self.0
             .get(slot)
-            .map_or(1.0, |level| level.clamp(-2.0 * WIDEST_PREDICTOR, 2.0 * WIDEST_PREDICTOR).exp())
+            .map_or(1.0, |ceiling| ceiling.clamp(-2.0 * WIDEST_PREDICTOR, 2.0 * WIDEST_PREDICTOR).exp())
     }
 }
