@@ -126,10 +126,13 @@ impl<P: Default> Focus<P> {
         self.models.catch_up(models, &self.places);
         let budget = (COST_OF_TURN * whole.sweep_cost() / (2.0 * self.hessian.cost())) as usize;
         let mut pace = Pace::new(REDUCTION.into(), budget).down_to(goals * SHARE_OF_GOAL).wary_after(0);
-        let stride = |pace: &Pace| {
-            (pace.momentum(), if pace.sweeps < ONE_WAY_SWEEPS { Route::There } else { Route::ThereAndBack })
-        };
-        while pace.goes_on(self.models.sweep(&mut self.hessian, fits, stride(&pace), network)?) {}
+        loop {
+            let route = if pace.sweeps < ONE_WAY_SWEEPS { Route::There } else { Route::ThereAndBack };
+            self.models.push(&mut self.hessian, pace.momentum());
+            if !pace.goes_on(self.models.sweep(&mut self.hessian, fits, route, network)?) {
+                break;
+            }
+        }
         let alignment = models.adopt(&self.models, &self.places, &mut self.buffer);
         whole.advance_part((&self.part, &self.places), &self.buffer);
         Ok(alignment)

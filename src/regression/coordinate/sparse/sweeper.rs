@@ -117,7 +117,7 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
         hessian.restart();
         models.restart(hessian, fits, shares);
         focus.restart((problems, hessian), network)?;
-        while pace.goes_on(models.sweep(hessian, fits, (pace.momentum(), Route::There), network)?) {
+        while pace.goes_on(models.sweep(hessian, fits, Route::There, network)?) {
             if pace.sweeps % SWEEPS_PER_FOCUS == SWEEPS_PER_FOCUS / 2 {
                 focus.turn_to(
                     hottest(hessian.schedule(), models, pace.open()),
@@ -125,7 +125,6 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
                     network,
                 )?;
             }
-            pace.add_move(focus.take_turn((models, hessian), fits, pace.goals(), network)?);
             if pace.sweeps % SWEEPS_PER_NEST_MOVE == 1
                 && let Some(hessian) = hessian.by_column()
             {
@@ -135,6 +134,10 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
             if pace.sweeps.is_multiple_of(SWEEPS_PER_REPLAY) {
                 models.replay(hessian);
             }
+            // Momentum carries a slide that has ended on through zero. The focus takes that back before the other
+            // columns can answer it.
+            models.push(hessian, pace.momentum());
+            pace.add_move(focus.take_turn((models, hessian), fits, pace.goals(), network)?);
         }
         Ok(pace.sweeps)
     }

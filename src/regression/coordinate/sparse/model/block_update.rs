@@ -6,24 +6,19 @@ use std::ops::Range;
 use super::{LEAST_CENTERED, Models, Shift};
 use crate::linalg::Singles;
 use crate::regression::coordinate::sparse::fits::Fits;
-use crate::regression::coordinate::sparse::hessian::{Schedule, extrapolate};
+use crate::regression::coordinate::sparse::hessian::Schedule;
 use crate::regression::coordinate::sparse::pace::Outcome;
 use crate::regression::coordinate::sparse::updates::Coordinate;
 
 impl Models {
     /// All stages in one pass, for one response without groups or bounds. A large block does not stay in the cache.
     #[inline(always)]
-    pub(super) fn update_plain(
-        &mut self,
-        columns: Range<usize>,
-        momentum: Option<Singles>,
-        outcome: &mut Outcome,
-    ) {
+    pub(super) fn update_plain(&mut self, columns: Range<usize>, outcome: &mut Outcome) {
         let (before, reach) = (self.shifts[0], self.reach);
         let (mut shift, mut sums) = (before, *outcome);
         let coordinates = zip(&mut self.coordinates[columns.clone()], &self.details[columns]);
         for ((own, &(_, extent)), slot) in coordinates.zip(&mut self.buffer) {
-            let step = best_step(own, momentum, before.centered(*slot, own.sum), reach * extent);
+            let step = best_step(own, before.centered(*slot, own.sum), reach * extent);
             *slot = take_step(own, step, (&mut shift, None), &mut sums);
         }
         (self.shifts[0].value, *outcome) = (shift.value, sums);
@@ -31,11 +26,11 @@ impl Models {
 
     /// Finds each column's best step on its own.
     #[inline(always)]
-    pub(super) fn propose(&mut self, columns: Range<usize>, momentum: Option<Singles>) {
-        let coordinates = zip(&mut self.coordinates[columns.clone()], &self.details[columns.clone()]);
+    pub(super) fn propose(&mut self, columns: Range<usize>) {
+        let coordinates = zip(&self.coordinates[columns.clone()], &self.details[columns.clone()]);
         for ((own, &(response, extent)), slot) in coordinates.zip(&mut self.buffer) {
             let product = self.shifts[response as usize].centered(*slot, own.sum);
-            *slot = best_step(own, momentum, product, self.reach * extent);
+            *slot = best_step(own, product, self.reach * extent);
         }
         for (&[least, most], step) in zip(self.limits.get(columns).unwrap_or_default(), &mut self.buffer) {
             *step = step.at_most(most).at_least(least);
@@ -79,12 +74,9 @@ impl Models {
     }
 }
 
-/// Adds any `momentum`, which the centred `product` already has, and returns the best step within `reach`.
+/// The best step within `reach`, given the centred `product`.
 #[inline(always)]
-fn best_step(own: &mut Coordinate, momentum: Option<Singles>, product: Singles, reach: Singles) -> Singles {
-    if let Some(momentum) = momentum {
-        extrapolate(&mut own.step, &mut own.last_step, momentum);
-    }
+fn best_step(own: &Coordinate, product: Singles, reach: Singles) -> Singles {
     own.minimizer(product).at_most(reach).at_least(reach * -1.0)
 }
 

@@ -120,33 +120,44 @@ impl Models {
         self.fit_buffer(schedule);
     }
 
-    /// Collective: adds `momentum` times the last change of δ, and updates every unit on its `route`.
+    /// Adds `momentum` times the last change of δ.
+    pub fn push(&mut self, hessian: &mut impl SparseHessian, momentum: Singles) {
+        vectorized(
+            #[inline(always)]
+            || {
+                hessian.extrapolate(momentum);
+                for shift in &mut self.shifts {
+                    extrapolate(&mut shift.value, &mut shift.last_value, Lanes::widened(momentum));
+                }
+                for own in &mut self.coordinates {
+                    extrapolate(&mut own.step, &mut own.last_step, momentum);
+                }
+            },
+        );
+    }
+
+    /// Collective: updates every unit on its `route`.
     pub fn sweep<L: Loss>(
         &mut self,
         hessian: &mut impl SparseHessian,
         fits: &Fits<'_, L>,
-        (momentum, route): (Singles, Route),
+        route: Route,
         network: &mut Network,
     ) -> Result<Outcome> {
         vectorized(
             #[inline(always)]
             || {
                 let mut outcome = Outcome::default();
-                hessian.extrapolate(momentum);
-                self.shifts.iter_mut().for_each(|shift| {
-                    extrapolate(&mut shift.value, &mut shift.last_value, Lanes::widened(momentum))
-                });
                 let count = hessian.schedule().blocks.len();
                 let turns = if route == Route::ThereAndBack { (2 * count).saturating_sub(1) } else { count };
                 for turn in 0..turns {
                     let block = turn.min(2 * count - 2 - turn);
                     let (units, columns) = hessian.schedule().blocks[block].clone();
                     hessian.products(block, &mut self.buffer[..columns.len()], network)?;
-                    let momentum = (turn < count).then_some(momentum);
                     if units.len() == columns.len() && self.shifts.len() == 1 && self.limits.is_empty() {
-                        self.update_plain(columns.clone(), momentum, &mut outcome);
+                        self.update_plain(columns.clone(), &mut outcome);
                     } else {
-                        self.propose(columns.clone(), momentum);
+                        self.propose(columns.clone());
                         let foreseen = self.shrink_groups(hessian.schedule(), block, fits);
                         self.accept(columns.clone(), foreseen, &mut outcome);
                     }
