@@ -251,7 +251,10 @@ impl Design for SparseColumns<'_> {
                 totals += *lanes;
             }
             self.products_with(columns, centers, (&bundle, totals), products, |sums, own| {
-                zip(&mut own[first..], sums.0).for_each(|(product, sum)| *product = sum)
+                // A copy of unknown length would be a call for each column.
+                for (v, sum) in (first..).zip(sums.0) {
+                    own.get_mut(v).into_iter().for_each(|product| *product = sum);
+                }
             });
         }
     }

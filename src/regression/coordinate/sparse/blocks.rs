@@ -71,16 +71,20 @@ pub fn deal<L>(problems: &[&Problem<L>], units: Vec<Unit>, room: f64) -> Schedul
 /// This agent's entries of `columns`.
 pub fn by_column<'a>(loss: &RowLoss<'_>, columns: impl Iterator<Item = &'a Column> + Clone) -> Entries<f32> {
     let (design, count) = (&loss.shard.design, loss.shard.rows());
-    let stored = |column: &Column| loss.scaling.split(column.coefficient).0;
-    let mut all = Entries::with_room(columns.clone().map(|column| design.entries(stored(column))).sum());
+    let mut all = Entries::with_room(stored_entries(loss, columns.clone()));
     let (mut rows, mut values) = (Vec::new(), Vec::new());
     for column in columns {
-        design.copy_shifted(stored(column), column.center, count, (&mut rows, &mut values));
+        let stored = loss.scaling.split(column.coefficient).0;
+        design.copy_shifted(stored, column.center, count, (&mut rows, &mut values));
         let (first_row, filled) =
             ((column.response * count) as u32, rows.iter().zip(&values).filter(|entry| *entry.1 != 0.0));
         all.push(filled.map(|(row, value)| (first_row + row, (column.scale * value) as f32)));
     }
     all
+}
+
+fn stored_entries<'a>(loss: &RowLoss<'_>, columns: impl Iterator<Item = &'a Column>) -> usize {
+    columns.map(|column| loss.shard.design.entries(loss.scaling.split(column.coefficient).0)).sum()
 }
 
 impl Blocks {
@@ -92,20 +96,29 @@ impl Blocks {
         self.crowds.clear();
     }
 
-    /// Adds blocks with these `sizes` in columns.
-    pub fn append(&mut self, by_column: &Entries<f32>, sizes: impl Iterator<Item = usize>) {
-        let Self { entries, columns, blocks, .. } = self;
+    /// Adds blocks, each of which has a range of `columns`. Only one of them is copied at a time.
+    pub fn append(
+        &mut self,
+        loss: &RowLoss<'_>,
+        columns: &[Column],
+        blocks: impl Iterator<Item = Range<usize>>,
+    ) {
+        self.entries.reserve_exact(stored_entries(loss, columns.iter()) + ENTRIES_AHEAD);
+        blocks.for_each(|own| self.push(&by_column(loss, columns[own].iter())));
+    }
+
+    /// Adds a block.
+    pub fn push(&mut self, by_column: &Entries<f32>) {
+        let (Self { entries, columns, blocks, .. }, count) = (self, by_column.len());
         entries.truncate(entries.len().saturating_sub(ENTRIES_AHEAD));
         entries.reserve_exact(by_column.entries.len() + ENTRIES_AHEAD);
-        let earlier = columns.len();
-        for size in sizes {
-            let first = columns.len();
-            let of = |place: u32| by_column.of(first - earlier + place as usize);
-            blocks.push((first..first + size, entries.len()));
-            columns.extend((0..size as u32).map(|place| (place, of(place).len() as u32)));
-            columns[first..].sort_by_key(|&(_, count)| Reverse(count));
-            columns[first..].iter().for_each(|&(place, _)| entries.extend_from_slice(of(place)));
-        }
+        let first = columns.len();
+        blocks.push((first..first + count, entries.len()));
+        columns.extend((0..count).map(|place| (place as u32, by_column.of(place).len() as u32)));
+        columns[first..].sort_by_key(|&(_, count)| Reverse(count));
+        columns[first..]
+            .iter()
+            .for_each(|&(place, _)| entries.extend_from_slice(by_column.of(place as usize)));
         entries.extend([(0, 0.0); ENTRIES_AHEAD]);
     }
 
@@ -179,9 +192,10 @@ mod tests {
             all
         };
         let mut blocks = Blocks::default();
-        blocks.append(&of(&[&[(1, 1.0)], &[(0, 3.0), (1, -2.0)], &[(1, 5.0)]]), [2, 1].into_iter());
+        blocks.push(&of(&[&[(1, 1.0)], &[(0, 3.0), (1, -2.0)]]));
+        blocks.push(&of(&[&[(1, 5.0)]]));
         blocks.find_crowds(3, &[1.0, 2.0, 1.0]);
-        blocks.append(&of(&[&[], &[(1, 7.0), (2, 1.0)]]), [2].into_iter());
+        blocks.push(&of(&[&[], &[(1, 7.0), (2, 1.0)]]));
         blocks.find_crowds(3, &[1.0, 4.0]);
         let crowded =
             |run: Run<'_>| (run.place, Vec::from_iter(zip(run.entries(), blocks.crowds(run).to_vec())));

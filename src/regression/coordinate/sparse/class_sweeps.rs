@@ -6,14 +6,14 @@
 use std::iter::zip;
 use std::ops::Range;
 
-use super::blocks::{block_entries, by_column, deal};
+use super::blocks::{block_entries, deal};
 use super::class_model::{ClassModel, Forces, Own};
 use super::class_rows::ClassRows;
 use super::columns::{Column, whole_units};
 use super::pace::{Outcome, Pace};
 use super::rows::RowHessian;
 use crate::error::Result;
-use crate::linalg::{LANES, Singles, vectorized};
+use crate::linalg::{Entries, LANES, Singles, vectorized};
 use crate::network::Network;
 use crate::regression::iterate::Iterate;
 use crate::regression::loss::RowLoss;
@@ -85,7 +85,6 @@ impl ClassSweeps {
         for column in &mut self.columns {
             column.peak = (mean_rows / entries[scaling.split(column.coefficient).0]).sqrt();
         }
-        let mut by_column = by_column(loss, self.columns.iter());
 
         self.blocks.clear();
         let mut owned = 0;
@@ -103,17 +102,19 @@ impl ClassSweeps {
             }
             self.blocks.push(Block { columns: columns.start / classes..columns.end / classes, own });
         }
+        self.rows.blocks.clear();
+        self.rows.blocks.append(loss, &self.columns, self.blocks.iter().map(|block| block.columns.clone()));
         if subset.coefficients.last() >= Some(&(scaling.columns * classes)) {
             let (first, coefficient) = (self.columns.len(), scaling.columns * classes);
             let own = Vec::from_iter(network.is_root().then(|| own_unit(None, 0..1)));
             self.blocks.push(Block { columns: first..first + 1, own });
             self.columns.push(Column { coefficient, response: 0, center: -1.0, scale: 1.0, peak: 1.0 });
-            by_column.push((0..loss.shard.rows() as u32).map(|row| (row, 1.0)));
+            let mut ones = Entries::default();
+            ones.push((0..loss.shard.rows() as u32).map(|row| (row, 1.0)));
+            self.rows.blocks.push(&ones);
         }
         let sizes = self.blocks.iter().map(|block| block.columns.len());
-        self.buffer.resize(vectors * sizes.clone().max().unwrap_or(0), Singles::ZERO);
-        self.rows.blocks.clear();
-        self.rows.blocks.append(&by_column, sizes);
+        self.buffer.resize(vectors * sizes.max().unwrap_or(0), Singles::ZERO);
         self.rows.blocks.find_crowds(loss.shard.rows(), &vec![1.0; self.columns.len()]);
     }
 

@@ -53,8 +53,16 @@ pub fn hottest(schedule: &Schedule, models: &Models, open: Singles) -> Vec<Unit>
         let heat = f64::from(moves.by_ref().take(unit.coefficients.len()).sum::<f32>()) * whole / cost(unit);
         ranked.extend((heat > WARM).then_some((heat, unit)));
     }
-    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
     let (mut taken, mut room) = (Vec::new(), ROOM * whole);
+    let hotter = |a: &(f64, &Unit), b: &(f64, &Unit)| {
+        b.0.total_cmp(&a.0).then(a.1.coefficients.start.cmp(&b.1.coefficients.start))
+    };
+    let most = ranked.iter().filter(|own| own.0 >= HOT).count().max((room / UPDATES) as usize + 1);
+    if most < ranked.len() {
+        ranked.select_nth_unstable_by(most, hotter);
+        ranked.truncate(most);
+    }
+    ranked.sort_unstable_by(hotter);
     for (heat, unit) in ranked {
         if heat >= HOT || cost(unit) <= room {
             room -= cost(unit);

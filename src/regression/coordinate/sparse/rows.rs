@@ -73,8 +73,7 @@ impl RowHessian {
         let (rows, mean_rows) =
             (loss.shard.rows() * responses, self.entries[self.entries.len() - 1] * responses as f64);
         let later = deal(problems, units(problems[0], added, &self.entries), block_entries(mean_rows));
-        let sizes = later.blocks.iter().map(|block| block.1.len());
-        self.blocks.append(&by_column(loss, later.columns.iter()), sizes);
+        self.blocks.append(loss, &later.columns, later.blocks.iter().map(|block| block.1.clone()));
         // These weights spare the full columns, whose entries are small, some of what the rare ones weigh on them.
         let weight =
             |own: &Column| (self.entries[loss.scaling.split(own.coefficient).0] as f32 + 1.0).sqrt().sqrt();
@@ -164,7 +163,7 @@ impl<'a> HessianOf<RowLoss<'a>> for RowHessian {
         let found = RowPart::new(by_column(&problems[0].loss, columns), self.rows.len(), most, network)?;
         Ok(found.map(|(columns, triangle)| {
             let mut blocks = Blocks::default();
-            blocks.append(&columns.by_column, std::iter::once(places.len()));
+            blocks.push(&columns.by_column);
             (Part { columns, blocks, weighed_at: None }, triangle)
         }))
     }
