@@ -47,6 +47,11 @@ impl Bounds {
         self.floored == 0 && self.capped[1] == 0
     }
 
+    /// Whether they ask for no more than signs.
+    pub(super) fn are_signs(self) -> bool {
+        self.tightest().iter().all(|bound| *bound == 0.0 || bound.is_infinite())
+    }
+
     /// Those of the coefficient at `place` in the group.
     #[inline]
     pub fn of(self, place: usize) -> [f64; 2] {

@@ -32,20 +32,21 @@ pub fn minimize_side_by_side(
     centering: Lanes,
     members: &mut [Member],
 ) -> Lanes {
-    if penalties.iter().any(|penalty| !penalty.bounds.is_none()) {
+    if penalties.iter().any(|penalty| !penalty.bounds.are_signs()) {
         minimize_one_by_one(penalties, members);
         return Lanes::ZERO;
     }
-    let [l1, l2, ridge] = weights(penalties);
-    // An ℓ₁ term can be taken off the pulls only where the coefficients do not act on each other.
-    let centering = centering * l1.zip(0.0, |l1, _| f64::from(l1 == 0.0));
+    let ([l1, l2, ridge], signs) = (weights(penalties), penalties[0].bounds);
+    // An ℓ₁ term or a wrong sign can be taken off the pulls only where the coefficients do not act on each other.
+    let centering = centering * l1.zip(0.0, |l1, _| f64::from(l1 == 0.0 && signs.is_none()));
     let [mut before, mut squares, mut squared_pulls, mut largest] = [Lanes::ZERO; 4];
     for own in &*members {
         before += centering * own.sum * own.value;
         squares += own.value.squared();
     }
-    for own in &mut *members {
-        let pull = own.pull - own.sum * before;
+    for (place, own) in members.iter_mut().enumerate() {
+        let [lower, upper] = signs.of(place);
+        let pull = (own.pull - own.sum * before).at_least(lower).at_most(upper);
         (own.pull, own.curvature) = (pull - pull.at_most(l1).at_least(l1 * -1.0), own.curvature + ridge);
         squared_pulls += own.pull.squared();
         largest = largest.at_least(own.curvature);
@@ -131,11 +132,40 @@ fn minimize_one_by_one(penalties: &[GroupPenalty; LANES], members: &mut [Member]
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::regression::penalty::Bounds;
 
     /// A category whose levels have these shares of the rows, beside a rare one that has no column.
     const SHARES: [f64; 4] = [0.6, 0.3, 0.09, 0.009];
     const START: [f64; 4] = [0.5, -1.0, 0.0, 2.0];
     const GRADIENT: [f64; 4] = [0.2, -0.3, 0.05, 0.01];
+
+    fn members() -> [Member; 4] {
+        [0, 1, 2, 3].map(|j| Member {
+            curvature: SHARES[j].into(),
+            sum: SHARES[j].into(),
+            value: START[j].into(),
+            pull: (SHARES[j] * START[j] - GRADIENT[j]).into(),
+        })
+    }
+
+    #[test]
+    fn signs_give_what_each_lane_gives_alone() {
+        const FREE: f64 = f64::INFINITY;
+        let bounds = Bounds::new([[0.0, FREE], [0.0, 0.0], [-FREE, 0.0], [-FREE, 0.0]].into_iter());
+        let penalties = std::array::from_fn(|lane| {
+            let (l1, l2) = (0.02 * (lane % 2) as f64, 0.04 * (lane / 2) as f64);
+            GroupPenalty { l1, l2, ridge: 0.1, bounds }
+        });
+        let (mut together, mut alone) = (members(), members());
+        together[1].pull = 1.0.into();
+        alone[1].pull = 1.0.into();
+        assert_eq!(minimize_side_by_side(&penalties, 1.0.into(), &mut together), Lanes::ZERO);
+        minimize_one_by_one(&penalties, &mut alone);
+        assert_eq!(alone.map(|own| own.value.0[2].partial_cmp(&0.0).unwrap() as i8), [1, 0, -1, 0]);
+        for (together, alone) in together.into_iter().zip(alone) {
+            assert!((together.value - alone.value).abs().largest() < 1e-9);
+        }
+    }
 
     #[test]
     fn each_lane_ends_where_its_model_has_no_slope() {
@@ -145,12 +175,7 @@ mod tests {
             Some(&(l1, l2)) => GroupPenalty { l1, l2, ..GroupPenalty::FREE },
             None => GroupPenalty { l2: 0.03, ridge: 0.2, ..GroupPenalty::FREE },
         });
-        let mut members = [0, 1, 2, 3].map(|j| Member {
-            curvature: SHARES[j].into(),
-            sum: SHARES[j].into(),
-            value: START[j].into(),
-            pull: (SHARES[j] * START[j] - GRADIENT[j]).into(),
-        });
+        let mut members = members();
         let shifts = minimize_side_by_side(&penalties, 1.0.into(), &mut members);
         for (lane, GroupPenalty { l1, l2, ridge, .. }) in penalties.into_iter().enumerate() {
             let values = members.map(|own| own.value.0[lane]);

@@ -13,6 +13,7 @@ pub struct Penalty {
     /// It covers the first groups, each of which is a column.
     pub(super) fusion: Option<Fusion>,
     has_bounds: bool,
+    has_bounds_off_zero: bool,
     /// The weights of the first groups, as far as each is one coefficient under the plain Lasso. A check of
     /// very many sparse columns is bound by reading their groups, which are nine times as large.
     pub(super) plain: Vec<f64>,
@@ -29,6 +30,7 @@ impl Penalty {
             (penalty.l1, penalty.l2) = (penalty.l1 + penalty.l2, 0.0);
         }
         self.has_bounds |= !penalty.bounds.is_none();
+        self.has_bounds_off_zero |= !penalty.bounds.are_signs();
         if size == 1 && penalty.is_flat() && penalty.bounds.is_none() && self.plain.len() == self.groups.len()
         {
             self.plain.push(penalty.l1);
@@ -114,6 +116,10 @@ impl Penalty {
 
     pub fn has_bounds(&self) -> bool {
         self.has_bounds
+    }
+
+    pub fn has_bounds_off_zero(&self) -> bool {
+        self.has_bounds_off_zero
     }
 
     /// The dual norm that a gradient of these `sizes` has, whatever its signs.

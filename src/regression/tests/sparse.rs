@@ -161,6 +161,29 @@ fn nested_categories_take_few_sweeps_as_groups_and_reach_a_tight_gap() {
     }
 }
 
+#[test]
+fn nested_categories_take_few_sweeps_under_signs() {
+    let mixed = |unbounded: f64| Vec::from_iter((0..908).map(|j| if j % 4 == 1 { unbounded } else { 0.0 }));
+    for (l1_ratio, lower, upper) in [
+        (1.0, vec![0.0], vec![]),
+        (1.0, vec![], mixed(f64::INFINITY)),
+        (0.0, vec![], vec![0.0]),
+        (0.0, mixed(f64::NEG_INFINITY), vec![]),
+    ] {
+        let model = Model { l1_ratio, lower, upper, ..Model::default() };
+        let table = categories(24_000, 900, &model, 7);
+        let fit = table.fit(&model, algorithm(Method::Coordinate, 1e-8, 10_000), 1);
+        assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-8), "{l1_ratio}");
+        let bound = |side: &[f64], column: usize| side.get(column).or(side.first()).copied();
+        for &(column, value) in fit.points.iter().flat_map(|point| &point.coefficients) {
+            assert!(bound(&model.lower, column).is_none_or(|lower| value >= lower), "{l1_ratio}");
+            assert!(bound(&model.upper, column).is_none_or(|upper| value <= upper), "{l1_ratio}");
+        }
+        let most = fit.points.iter().map(|point| point.iterations).max();
+        assert!(most < Some(100), "{l1_ratio}: {most:?}");
+    }
+}
+
 /// As a country's name and its two codes do. Each leaves out another level.
 #[test]
 fn groups_that_repeat_one_category_take_few_sweeps() {

@@ -6,7 +6,7 @@ use super::columns::Column;
 use crate::linalg::{LANES, Lanes};
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::iterate::Iterate;
-use crate::regression::penalty::GroupPenalty;
+use crate::regression::penalty::{GroupPenalty, Penalty};
 use crate::regression::problem::Problem;
 
 /// Each at its place.
@@ -82,6 +82,11 @@ impl<'a, L> Fits<'a, L> {
     /// Those of a group, each at its λ.
     pub fn penalties(&self, group: usize) -> [GroupPenalty; LANES] {
         from_fn(|lane| self.problems.lanes[lane].penalty.groups()[group].penalty.times(self.lambdas.0[lane]))
+    }
+
+    /// That of any lane. They differ only in their scales.
+    pub fn penalty(&self) -> &'a Penalty {
+        &self.problems.lanes[0].penalty
     }
 
     /// The change of the standardised coefficient for a step of 1. It is zero for a constant column.

@@ -6,6 +6,7 @@ use super::columns::Column;
 use super::fits::Fits;
 use crate::linalg::{LANES, Lanes, Singles};
 use crate::regression::iterate::Iterate;
+use crate::regression::penalty::Group;
 use crate::regression::problem::Problem;
 
 /// The curvature of a coefficient that must not move.
@@ -52,7 +53,9 @@ impl Coordinate {
         let ridge = fits.lambdas * fits.problems.of(|own| terms(own).map_or(0.0, |terms| terms[1]));
         let [beta, gradient] = fits.betas_and_gradients(column.coefficient);
         let gradient = gradient.where_positive(fits.problems.of(|own| f64::from(terms(own).is_some())));
-        Self::of(column, [curvature, sum], [beta, gradient], [threshold, ridge], fits)
+        let own = Self::of(column, [curvature, sum], [beta, gradient], [threshold, ridge], fits);
+        let has_sign = fits.penalty().has_bounds() && fits.penalty().threshold_and_ridge(group).is_some();
+        if has_sign { own.keeping_sign(column, &fits.penalty().groups()[group]) } else { own }
     }
 
     /// At δ = 0, under a penalty of its own.
@@ -79,6 +82,19 @@ impl Coordinate {
             step: Singles::ZERO,
             last_step: Singles::ZERO,
         }
+    }
+
+    /// A bound at zero is a kink that no force can pass.
+    #[inline(always)]
+    pub fn keeping_sign(mut self, column: &Column, Group { span, penalty }: &Group) -> Self {
+        let [lower, upper] = penalty.bounds.of(column.coefficient - span.start);
+        if upper == 0.0 {
+            self.forces[0] = (-FROZEN).into();
+        }
+        if lower == 0.0 {
+            self.forces[1] = FROZEN.into();
+        }
+        self
     }
 
     /// Takes another bound on the `curvature` of the loss, where it is not frozen.

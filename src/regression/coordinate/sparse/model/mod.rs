@@ -66,7 +66,7 @@ pub struct Models {
     coordinates: Vec<Coordinate>,
     /// Each column's response, and one over its peak.
     details: Vec<(u32, f32)>,
-    /// Each column's least and largest step, if any coefficient has bounds.
+    /// Each column's least and largest step, if any coefficient has a bound other than zero.
     limits: Vec<[Singles; 2]>,
     /// The longest step on a column of peak 1.
     reach: Singles,
@@ -94,9 +94,9 @@ impl Models {
             .collect();
         let trusted = |own: &Problem<L>| if own.loss.is_quadratic() { f64::INFINITY } else { TRUSTED_CHANGE };
         self.reach = Singles::nearest((fits.problems.of(trusted) / fits.units).where_positive(fits.units));
-        let has_bounds = fits.iterates().any(|(_, iterate)| iterate.problem.penalty.has_bounds());
+        let has_limits = fits.iterates().any(|(_, iterate)| iterate.problem.penalty.has_bounds_off_zero());
         self.coordinates.resize(schedule.columns.len(), Coordinate::FROZEN);
-        self.limits.resize(if has_bounds { schedule.columns.len() } else { 0 }, [Singles::ZERO; 2]);
+        self.limits.resize(if has_limits { schedule.columns.len() } else { 0 }, [Singles::ZERO; 2]);
         vectorized(
             #[inline(always)]
             || {
@@ -111,7 +111,7 @@ impl Models {
                     let (column, curvature) = (&schedule.columns[index], self.curvature(hessian, place));
                     self.coordinates[index] =
                         Coordinate::new(column, group, curvature, hessian.diagonals()[index].sum, fits);
-                    if has_bounds {
+                    if has_limits {
                         self.limits[index] = limits(column, group, fits);
                     }
                 }

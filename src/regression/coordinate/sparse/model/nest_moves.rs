@@ -20,7 +20,7 @@ pub(super) struct Level {
 }
 
 impl Models {
-    /// Minimises over each nest of `categories`, unless there are bounds or its force is within the `slack`.
+    /// Minimises over each nest of `categories`, unless columns have limits or its force is within the `slack`.
     pub fn move_nests<L>(
         &mut self,
         hessian: &mut impl ByColumn,
@@ -76,7 +76,8 @@ impl Models {
                     for ((own, column), diagonal) in zip(zip(coordinates, columns), diagonals) {
                         let point = fits.betas_and_gradients(column.coefficient);
                         let untied =
-                            Coordinate::of(column, [diagonal.bound, diagonal.sum], point, penalty, fits);
+                            Coordinate::of(column, [diagonal.bound, diagonal.sum], point, penalty, fits)
+                                .keeping_sign(column, &fits.penalty().groups()[group]);
                         *own = Coordinate { step: own.step, last_step: own.last_step, ..untied };
                     }
                 },
