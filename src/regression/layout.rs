@@ -80,13 +80,14 @@ impl Layout {
             order.sort_by_key(key);
         }
         let has_intercept_column = model.has_intercept() && !model.family.is_quadratic();
+        let splits_groups = model.l1_ratio == 1.0 && model.alpha > 0.0;
         let (mut own_groups, mut free) = (Vec::with_capacity(sizes.len()), usize::from(has_intercept_column));
         for columns in order.chunk_by(|&a, &b| membership(a) == membership(b)) {
             let mut sides = columns.iter().flat_map(|&column| bounds_of(column));
             require!(
-                columns.len() == 1 || sides.all(|bound| bound == 0.0 || bound.is_infinite()),
+                splits_groups || columns.len() == 1 || sides.all(|bound| bound == 0.0 || bound.is_infinite()),
                 "model.lower and model.upper can only be 0 or infinite within a group of several columns, such \
-                 as that of feature {} (counting from 1)",
+                 as that of feature {} (counting from 1), unless model.l1_ratio is 1 and model.alpha is above 0",
                 columns[0] + 1
             );
             match membership(columns[0]) {
@@ -99,7 +100,6 @@ impl Layout {
         let free_levels = runs.map(<[_]>::len).max().unwrap_or(0);
         let mut places = vec![0; order.len()];
         order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
-        let splits_groups = model.l1_ratio == 1.0 && model.alpha > 0.0;
         Ok(Self {
             order,
             places,

@@ -162,11 +162,13 @@ fn nested_categories_take_few_sweeps_as_groups_and_reach_a_tight_gap() {
 }
 
 #[test]
-fn nested_categories_take_few_sweeps_under_signs() {
+fn nested_categories_take_few_sweeps_within_bounds() {
     let mixed = |unbounded: f64| Vec::from_iter((0..908).map(|j| if j % 4 == 1 { unbounded } else { 0.0 }));
     for (l1_ratio, lower, upper) in [
         (1.0, vec![0.0], vec![]),
         (1.0, vec![], mixed(f64::INFINITY)),
+        (1.0, vec![-1.5], vec![1.0]),
+        (1.0, vec![0.0], vec![2.0]),
         (0.0, vec![], vec![0.0]),
         (0.0, mixed(f64::NEG_INFINITY), vec![]),
     ] {
@@ -179,6 +181,8 @@ fn nested_categories_take_few_sweeps_under_signs() {
             assert!(bound(&model.lower, column).is_none_or(|lower| value >= lower), "{l1_ratio}");
             assert!(bound(&model.upper, column).is_none_or(|upper| value <= upper), "{l1_ratio}");
         }
+        let largest = fit.points[99].coefficients.iter().map(|own| own.1).fold(0.0, f64::max);
+        assert!(model.upper.len() != 1 || largest == model.upper[0], "{l1_ratio}: {largest}");
         let most = fit.points.iter().map(|point| point.iterations).max();
         assert!(most < Some(100), "{l1_ratio}: {most:?}");
     }

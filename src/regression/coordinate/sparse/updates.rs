@@ -122,7 +122,7 @@ fn if_moving(ratio: Lanes, values: Lanes, otherwise: f32) -> Singles {
     Singles::nearest(values.zip(ratio, |value, ratio| if ratio > 0.0 { value } else { otherwise.into() }))
 }
 
-/// The steps that take a coefficient to its bounds. Those of a tied group are left to [`super::group_update`].
+/// The steps that take a coefficient to its bounds other than zero. Those of a tied group are left to [`super::group_update`].
 pub fn limits<L>(column: &Column, group: usize, fits: &Fits<'_, L>) -> [Singles; 2] {
     let (mut limits, ratios) = ([-FROZEN, FROZEN].map(Singles::from), fits.ratios(column));
     for (lane, Iterate { problem, beta, .. }) in fits.iterates() {
@@ -130,7 +130,9 @@ pub fn limits<L>(column: &Column, group: usize, fits: &Fits<'_, L>) -> [Singles;
         if own.penalty.threshold().is_some() && ratio > 0.0 {
             for (limit, bound) in zip(&mut limits, own.penalty.bounds.of(column.coefficient - own.span.start))
             {
-                limit.0[lane] = ((bound - beta[column.coefficient]) / ratio) as f32;
+                if bound != 0.0 {
+                    limit.0[lane] = ((bound - beta[column.coefficient]) / ratio) as f32;
+                }
             }
         }
     }

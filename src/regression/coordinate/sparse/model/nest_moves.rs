@@ -20,7 +20,7 @@ pub(super) struct Level {
 }
 
 impl Models {
-    /// Minimises over each nest of `categories`, unless columns have limits or its force is within the `slack`.
+    /// Minimises over each nest of `categories`, unless its force is within the `slack`.
     pub fn move_nests<L>(
         &mut self,
         hessian: &mut impl ByColumn,
@@ -28,7 +28,9 @@ impl Models {
         fits: &Fits<'_, L>,
         slack: Singles,
     ) {
-        if !self.limits.is_empty() || categories.is_empty() {
+        // Only a group's own update knows the limits of its columns.
+        let has_tied_limits = !self.limits.is_empty() && hessian.schedule().tied_groups().next().is_some();
+        if categories.is_empty() || has_tied_limits {
             return;
         }
         let (mut levels, mut children) = std::mem::take(&mut self.nest);
@@ -119,9 +121,8 @@ impl Models {
         }
         let (mut change, mut of_column) = (search(parent, children, slack), Singles::ZERO);
         if let Some(column) = nest.parent {
-            let (reach, step) = (self.reach_of(column), self.coordinates[column].step);
-            change =
-                change.at_most((reach - step).at_least(0.0)).at_least((reach * -1.0 - step).at_most(0.0));
+            let ([least, most], step) = (self.range_of(column), self.coordinates[column].step);
+            change = change.at_most((most - step).at_least(0.0)).at_least((least - step).at_most(0.0));
         }
         if change == Singles::ZERO {
             return;
@@ -135,27 +136,32 @@ impl Models {
         for (&(level, with_parent), child) in zip(&nest.children, &*children) {
             let (level, [positive, negative]) = (&mut levels[level], child.best_changes(change));
             let Coordinate { step, kink, .. } = self.coordinates[level.column];
-            let (best, reach) =
-                (kink.at_most(step + negative).at_least(step + positive), self.reach_of(level.column));
-            let moved = self.move_to(level.column, best.at_most(reach).at_least(reach * -1.0));
+            let (best, [least, most]) =
+                (kink.at_most(step + negative).at_least(step + positive), self.range_of(level.column));
+            let moved = self.move_to(level.column, best.at_most(most).at_least(least));
             level.change += moved;
             level.product += level.square * moved + with_parent * of_column;
         }
     }
 
-    /// The longest step of a column.
+    /// The least and the largest step of a column.
     #[inline(always)]
-    fn reach_of(&self, column: usize) -> Singles {
-        self.reach * self.details[column].1
+    fn range_of(&self, column: usize) -> [Singles; 2] {
+        let reach = self.reach * self.details[column].1;
+        match self.limits.get(column) {
+            Some([least, most]) => [least.at_least(reach * -1.0), most.at_most(reach)],
+            None => [reach * -1.0, reach],
+        }
     }
 
-    /// With the intercept held. A column that is at the end of its reach stays there.
+    /// With the intercept held. A column that is at an end of its range stays there.
     #[inline(always)]
     fn line(&self, column: usize, product: Singles, square: Singles) -> Line {
         let (own, shift) = (&self.coordinates[column], &self.shifts[self.details[column].0 as usize]);
         let resistance = shift.centered(product, own.sum) + own.ridge * own.step;
-        let held =
-            own.step.abs().zip(self.reach_of(column), |step, reach| if step < reach { 0.0 } else { FROZEN });
+        let [least, most] = self.range_of(column);
+        let room = (own.step - least).at_most(most - own.step);
+        let held = room.zip(0.0, |room, _| if room > 0.0 { 0.0 } else { FROZEN });
         Line {
             forces: [own.forces[0] - resistance, own.forces[1] - resistance],
             kink: own.kink - own.step,
