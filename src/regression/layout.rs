@@ -85,7 +85,7 @@ impl Layout {
         for columns in order.chunk_by(|&a, &b| membership(a) == membership(b)) {
             let mut sides = columns.iter().flat_map(|&column| bounds_of(column));
             require!(
-                splits_groups || columns.len() == 1 || sides.all(|bound| bound == 0.0 || bound.is_infinite()),
+                splits_groups || columns.len() == 1 || sides.all(Bounds::is_sign),
                 "model.lower and model.upper can only be 0 or infinite within a group of several columns, such \
                  as that of feature {} (counting from 1), unless model.l1_ratio is 1 and model.alpha is above 0",
                 columns[0] + 1

@@ -1,6 +1,7 @@
 //! What to fit and how, and the values that these settings may take.
 
 use super::family::{Family, Response, Squared, Ties};
+use super::penalty::Bounds;
 use crate::bounds::{Range, Validity, at_least, must_be};
 use crate::control::Stopping;
 use crate::text::listing;
@@ -183,7 +184,7 @@ impl Model {
             for &bound in bounds {
                 let expected = format_args!("zero or {side}, since the penalty draws every coefficient to 0");
                 must_be(sign * bound >= 0.0, key, expected, bound)?;
-                let suits_fusion = self.fusion == 0.0 || bound == 0.0 || bound.is_infinite();
+                let suits_fusion = self.fusion == 0.0 || Bounds::is_sign(bound);
                 must_be(
                     suits_fusion,
                     key,

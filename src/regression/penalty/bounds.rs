@@ -47,9 +47,13 @@ impl Bounds {
         self.floored == 0 && self.capped[1] == 0
     }
 
-    /// Whether they ask for no more than signs.
+    /// Whether a `bound` asks for no more than a sign.
+    pub fn is_sign(bound: f64) -> bool {
+        bound == 0.0 || bound.is_infinite()
+    }
+
     pub(super) fn are_signs(self) -> bool {
-        self.tightest().iter().all(|bound| *bound == 0.0 || bound.is_infinite())
+        self.tightest().into_iter().all(Self::is_sign)
     }
 
     /// Those of the coefficient at `place` in the group.

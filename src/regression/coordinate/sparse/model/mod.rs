@@ -94,7 +94,7 @@ impl Models {
             .collect();
         let trusted = |own: &Problem<L>| if own.loss.is_quadratic() { f64::INFINITY } else { TRUSTED_CHANGE };
         self.reach = Singles::nearest((fits.problems.of(trusted) / fits.units).where_positive(fits.units));
-        let has_limits = fits.iterates().any(|(_, iterate)| iterate.problem.penalty.has_bounds_off_zero());
+        let has_limits = fits.penalty().has_bounds_off_zero();
         self.coordinates.resize(schedule.columns.len(), Coordinate::FROZEN);
         self.limits.resize(if has_limits { schedule.columns.len() } else { 0 }, [Singles::ZERO; 2]);
         vectorized(
