@@ -110,7 +110,7 @@ impl Plan {
     fn of_rows(shape: Shape, size: Size, (bytes, cohort): (f64, usize), budget: u64) -> Self {
         let affordable = (budget.saturating_sub(bytes as u64) / 32).isqrt() as usize;
         let allowance = Allowance {
-            merged: (shape.worth_merging as usize).max(256),
+            merged: shape.worth_merging as usize,
             gram_limit: shape.most_merged().min(affordable.max(shape.usual_merged() as usize)),
             swept_entries: shape.solver_bytes() / SWEPT_ENTRY_BYTES,
             is_packed: size.shard.is_packed,

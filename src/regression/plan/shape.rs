@@ -18,6 +18,8 @@ const MOST_MERGED_SPARSE_COLUMNS: usize = 2000;
 /// A column of a Gram matrix costs a sweep as much as so many rows of a dense column, and of a variant.
 const ROWS_PER_MERGED_COLUMN: f64 = 2.0;
 const ROWS_PER_PACKED_COLUMN: f64 = 16.0;
+/// So many get one, however few the rows.
+const ALWAYS_MERGED_COLUMNS: f64 = 256.0;
 /// Columns are swept as sparse ones if they have an entry in at most one row of this many.
 pub const SPARSE_RATIO: f64 = 8.0;
 /// The sparse sweeper's copy of an entry.
@@ -54,6 +56,8 @@ fn square(side: f64) -> f64 {
 impl Shape {
     pub fn new(model: &Model, layout: &Layout, size: Size, folds: usize) -> Self {
         let (rows, columns) = (size.shard_rows as f64, layout.columns() as f64);
+        let rows_per_column =
+            if size.shard.is_packed { ROWS_PER_PACKED_COLUMN } else { ROWS_PER_MERGED_COLUMN };
         Self {
             rows,
             columns,
@@ -67,8 +71,7 @@ impl Shape {
             has_classes: model.family.response() == Response::Classes,
             is_quadratic: model.family.is_quadratic(),
             is_coupled: model.family.is_coupled(),
-            worth_merging: rows
-                / if size.shard.is_packed { ROWS_PER_PACKED_COLUMN } else { ROWS_PER_MERGED_COLUMN },
+            worth_merging: (rows / rows_per_column).max(ALWAYS_MERGED_COLUMNS),
             solver_bytes: f64::INFINITY,
         }
     }
