@@ -1,9 +1,12 @@
-//! A cache line of values, or half of one, with arithmetic place by place. Inside [`super::vectorized`] each
+//! A cache line of values, or a part of one, with arithmetic place by place. Inside [`super::vectorized`] each
 //! operation is one instruction, or a few.
 
 use std::array::from_fn;
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
+use bytemuck::Pod;
+
+pub const SHORT_LANES: usize = 4;
 pub const LANES: usize = 8;
 pub const WIDE_LANES: usize = 16;
 
@@ -17,7 +20,7 @@ macro_rules! vector {
         // SAFETY: it is only numbers, without padding.
         unsafe impl bytemuck::Zeroable for $name {}
         // SAFETY: as above.
-        unsafe impl bytemuck::Pod for $name {}
+        unsafe impl Pod for $name {}
 
         impl $name {
             pub const ZERO: Self = Self([0.0; $count]);
@@ -33,6 +36,7 @@ macro_rules! vector {
             }
 
             #[inline(always)]
+            #[allow(dead_code, reason = "not every width takes squares")]
             pub fn squared(self) -> Self {
                 self * self
             }
@@ -57,6 +61,7 @@ macro_rules! vector {
 
             /// A NaN gives way to `bound`.
             #[inline(always)]
+            #[allow(dead_code, reason = "not every width has lower bounds")]
             pub fn at_least(self, bound: impl Into<Self>) -> Self {
                 self.zip(bound, |value, bound| if value > bound { value } else { bound })
             }
@@ -94,8 +99,71 @@ macro_rules! lane_by_lane {
 }
 
 vector!(Lanes, f64, LANES, 64);
+vector!(ShortSingles, f32, SHORT_LANES, 16);
 vector!(Singles, f32, LANES, 32);
 vector!(WideSingles, f32, WIDE_LANES, 64);
+
+/// For code that serves both [`ShortSingles`] and [`Singles`].
+pub trait AnySingles:
+    Pod
+    + Default
+    + PartialEq
+    + From<f32>
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + AddAssign
+{
+    const LANES: usize = size_of::<Self>() / size_of::<f32>();
+    const ZERO: Self;
+
+    fn at_most(self, bound: Self) -> Self;
+
+    /// The sum of its lanes, in each of them.
+    fn totals(self) -> Self;
+}
+
+impl AnySingles for ShortSingles {
+    const ZERO: Self = Self::ZERO;
+
+    #[inline(always)]
+    fn at_most(self, bound: Self) -> Self {
+        Self::at_most(self, bound)
+    }
+
+    #[cfg(not(target_arch = "x86_64"))]
+    #[inline(always)]
+    fn totals(self) -> Self {
+        ((self.0[0] + self.0[2]) + (self.0[1] + self.0[3])).into()
+    }
+
+    /// The same sum. Seeing it lane by lane, the compiler would take apart the vectors that lead to it.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn totals(self) -> Self {
+        use std::arch::x86_64::{__m128, _mm_add_ps, _mm_shuffle_ps};
+        let lanes: __m128 = bytemuck::cast(self);
+        // SAFETY: every processor of this kind has these instructions.
+        bytemuck::cast(unsafe {
+            let halves = _mm_add_ps(lanes, _mm_shuffle_ps::<0b01_00_11_10>(lanes, lanes));
+            _mm_add_ps(halves, _mm_shuffle_ps::<0b10_11_00_01>(halves, halves))
+        })
+    }
+}
+
+impl AnySingles for Singles {
+    const ZERO: Self = Self::ZERO;
+
+    #[inline(always)]
+    fn at_most(self, bound: Self) -> Self {
+        Self::at_most(self, bound)
+    }
+
+    #[inline(always)]
+    fn totals(self) -> Self {
+        self.total().into()
+    }
+}
 
 impl Singles {
     #[inline(always)]
@@ -108,25 +176,10 @@ impl Singles {
         narrow
     }
 
-    #[cfg(not(target_arch = "x86_64"))]
     #[inline(always)]
     pub fn total(self) -> f32 {
-        let halves: [f32; 4] = from_fn(|lane| self.0[lane] + self.0[lane + 4]);
-        (halves[0] + halves[2]) + (halves[1] + halves[3])
-    }
-
-    /// The same sum. Seeing it lane by lane, the compiler would take apart the vectors that lead to it.
-    #[cfg(target_arch = "x86_64")]
-    #[inline(always)]
-    pub fn total(self) -> f32 {
-        use std::arch::x86_64::{__m128, _mm_add_ps, _mm_cvtss_f32, _mm_movehl_ps, _mm_shuffle_ps};
-        let [low, high]: [__m128; 2] = bytemuck::cast(self);
-        // SAFETY: every processor of this kind has these instructions.
-        unsafe {
-            let halves = _mm_add_ps(low, high);
-            let quarters = _mm_add_ps(halves, _mm_movehl_ps(halves, halves));
-            _mm_cvtss_f32(_mm_add_ps(quarters, _mm_shuffle_ps::<1>(quarters, quarters)))
-        }
+        let [low, high]: [ShortSingles; 2] = bytemuck::cast(self);
+        (low + high).totals().0[0]
     }
 }
 

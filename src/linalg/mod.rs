@@ -35,7 +35,9 @@ pub use kernels::{
     axpy, dot, dot_of_sizes, norm, prefetch, prefetch_soon, shrink_factor, soft_threshold, total, vectorized,
 };
 pub use kronecker::Kronecker;
-pub use lanes::{LANES, Lanes, Singles, WIDE_LANES, WideSingles, clear};
+pub use lanes::{
+    AnySingles, LANES, Lanes, SHORT_LANES, ShortSingles, Singles, WIDE_LANES, WideSingles, clear,
+};
 pub use moments::{Accumulator, Moments};
 pub use pages::{matrix_storage, room_for};
 pub use products::{Term, add_terms};

@@ -215,40 +215,6 @@ impl GroupPenalty {
         }
     }
 
-    /// Adding one number to a column's coefficients for all classes changes only the penalty. This takes off
-    /// their mean, which is best for the ℓ₂ terms, or their median, which is for the ℓ₁ term, where that lowers it.
-    pub fn center_classes(self, beta: &mut [f64], classes: usize) {
-        let mean = |column: &[f64]| column.iter().sum::<f64>() / classes as f64;
-        let median = |column: &[f64]| {
-            let on_side = |side: f64| column.iter().filter(|&value| side * value > 0.0).count();
-            if 2 * on_side(1.0).max(on_side(-1.0)) <= classes {
-                return 0.0;
-            }
-            let mut sorted = column.to_vec();
-            sorted.sort_unstable_by(f64::total_cmp);
-            sorted[(classes - 1) / 2].max(0.0).min(sorted[classes / 2])
-        };
-        let shift = |beta: &mut [f64], center: &dyn Fn(&[f64]) -> f64| {
-            for column in beta.chunks_mut(classes) {
-                let center = center(column);
-                column.iter_mut().for_each(|value| *value -= center);
-            }
-        };
-        if self.bounds.is_none() && (self.l1 == 0.0 || self.is_flat()) {
-            return if self.l1 == 0.0 { shift(beta, &mean) } else { shift(beta, &median) };
-        }
-        if beta.iter().all(|&value| value == 0.0) {
-            return;
-        }
-        for center in [&mean as &dyn Fn(&[f64]) -> f64, &median] {
-            let mut centered = beta.to_vec();
-            shift(&mut centered, center);
-            if self.value(&centered) < self.value(beta) {
-                beta.copy_from_slice(&centered);
-            }
-        }
-    }
-
     /// Its derivative by a coefficient that is not zero, in a group of this length.
     fn slope(self, value: f64, length: f64) -> f64 {
         self.l1 * value.signum() + self.stiffness(length) * value

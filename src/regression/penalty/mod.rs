@@ -2,6 +2,7 @@
 //! term, and infinite outside its bounds. Its three weights are private to this module: solvers ask for values, steps and norms.
 
 mod bounds;
+mod classes;
 mod fusion;
 mod gap;
 mod group;

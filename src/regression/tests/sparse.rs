@@ -150,6 +150,24 @@ fn nested_categories_take_few_sweeps_under_other_losses_too() {
 }
 
 #[test]
+fn nested_categories_of_few_classes_reach_the_optimum_class_by_class() {
+    let lambdas = Lambdas::Path { count: 30, ratio: Some(1e-3) };
+    let model = Model { family: FAMILIES[3], l1_ratio: 1.0, lambdas, ..Model::default() };
+    let (binary, table) =
+        (Model { family: FAMILIES[1], ..model.clone() }, categories(3000, 600, &Model::default(), 7));
+    let fit = |model: &Model, classes: usize| {
+        let fit =
+            table.clone().in_classes(classes).fit(model, algorithm(Method::Coordinate, 1e-7, 10_000), 2);
+        assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-7), "{classes}");
+        fit
+    };
+    // Under the Lasso, two classes are the logistic loss.
+    assert_same_objectives(&fit(&model, 2), &fit(&binary, 2), 1e-7, 7);
+    let sweeps: usize = fit(&model, 3).points.iter().map(|point| point.iterations).sum();
+    assert!(sweeps < 2800, "{sweeps}");
+}
+
+#[test]
 fn nested_categories_take_few_sweeps_as_groups_and_reach_a_tight_gap() {
     for (family, l1_ratio) in [(FAMILIES[0], 0.0), (FAMILIES[0], 0.5), (FAMILIES[1], 0.0)] {
         let model = Model { family, l1_ratio, ..Model::default() };

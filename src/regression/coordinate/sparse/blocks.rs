@@ -18,7 +18,7 @@ use crate::regression::problem::Problem;
 const ENTRIES_AHEAD: usize = 64;
 /// How much of what a column shares with the others of its block counts in its bound. Four thirds of that
 /// is Gershgorin's bound, which is what keeps momentum stable.
-pub const SHARED_PART: f32 = 0.75;
+const SHARED_PART: f32 = 0.75;
 /// The entries of a block for each row. Fuller blocks need fewer messages and more sweeps.
 const BLOCK_FILL: f64 = 0.25;
 /// A block with fewer entries costs less than its message.
@@ -33,8 +33,9 @@ pub struct Blocks {
     columns: Vec<(u32, u32)>,
     /// Each one's columns, and its first entry.
     blocks: Vec<(Range<usize>, usize)>,
-    /// For each entry, its size and those of the others in its row and block, as they weigh on it.
-    crowds: Vec<f32>,
+    /// For each entry, its part in the bound on its column's curvature: its square, and more for the others in its
+    /// row and block.
+    squares: Vec<f32>,
 }
 
 /// This agent's entries of one column.
@@ -93,7 +94,7 @@ impl Blocks {
         self.entries.clear();
         self.columns.clear();
         self.blocks.clear();
-        self.crowds.clear();
+        self.squares.clear();
     }
 
     /// Adds blocks, each of which has a range of `columns`. Only one of them is copied at a time.
@@ -136,11 +137,14 @@ impl Blocks {
         )
     }
 
-    /// Finds the crowds of the columns that have been added, in so many `rows`. Gershgorin's bound may take any
-    /// `weights` for those.
-    pub fn find_crowds(&mut self, rows: usize, weights: &[f32]) {
-        let (mut crowds, mut totals) = (std::mem::take(&mut self.crowds), vec![0.0; rows]);
-        crowds.reserve_exact(self.entries.len() - crowds.len());
+    /// Finds the squares of the columns that have been added, in so many `rows`. They have these `counts` of entries
+    /// on an average rank.
+    pub fn find_squares(&mut self, rows: usize, counts: impl Iterator<Item = f64>) {
+        // Gershgorin's bound may take any weights. These spare the full columns, whose entries are small, some of what
+        // the rare ones weigh on them.
+        let weights = Vec::from_iter(counts.map(|count| (count as f32 + 1.0).sqrt().sqrt()));
+        let (mut squares, mut totals) = (std::mem::take(&mut self.squares), vec![0.0; rows]);
+        squares.reserve_exact(self.entries.len() - squares.len());
         let earlier = self.columns.len() - weights.len();
         for (block, (columns, _)) in self.blocks.iter().enumerate().filter(|(_, own)| own.0.start >= earlier)
         {
@@ -151,17 +155,18 @@ impl Blocks {
             }
             for run in self.runs(block) {
                 let inverse = weights[run.place].recip();
-                crowds.extend(run.entries().map(|(row, _)| totals[row] * inverse));
+                let square = |size: f32, crowd: f32| size * (size + SHARED_PART * (crowd - size));
+                squares.extend(run.entries().map(|(row, value)| square(value.abs(), totals[row] * inverse)));
             }
             totals.fill(0.0);
         }
-        self.crowds = crowds;
+        self.squares = squares;
     }
 
     /// Those of the entries of a `run`.
     #[inline(always)]
-    pub fn crowds(&self, run: Run<'_>) -> &[f32] {
-        &self.crowds[run.first..]
+    pub fn squares(&self, run: Run<'_>) -> &[f32] {
+        &self.squares[run.first..]
     }
 }
 
@@ -194,14 +199,14 @@ mod tests {
         let mut blocks = Blocks::default();
         blocks.push(&of(&[&[(1, 1.0)], &[(0, 3.0), (1, -2.0)]]));
         blocks.push(&of(&[&[(1, 5.0)]]));
-        blocks.find_crowds(3, &[1.0, 2.0, 1.0]);
+        blocks.find_squares(3, [0.0, 15.0, 0.0].into_iter());
         blocks.push(&of(&[&[], &[(1, 7.0), (2, 1.0)]]));
-        blocks.find_crowds(3, &[1.0, 4.0]);
+        blocks.find_squares(3, [0.0, 255.0].into_iter());
         let crowded =
-            |run: Run<'_>| (run.place, Vec::from_iter(zip(run.entries(), blocks.crowds(run).to_vec())));
+            |run: Run<'_>| (run.place, Vec::from_iter(zip(run.entries(), blocks.squares(run).to_vec())));
         let found = [0, 1, 2].map(|block| Vec::from_iter(blocks.runs(block).map(crowded)));
-        assert_eq!(found[0], [(1, vec![((0, 3.0), 3.0), ((1, -2.0), 2.5)]), (0, vec![((1, 1.0), 5.0)])]);
-        assert_eq!(found[1], [(0, vec![((1, 5.0), 5.0)])]);
-        assert_eq!(found[2], [(1, vec![((1, 7.0), 7.0), ((2, 1.0), 1.0)]), (0, vec![])]);
+        assert_eq!(found[0], [(1, vec![((0, 3.0), 9.0), ((1, -2.0), 4.75)]), (0, vec![((1, 1.0), 4.0)])]);
+        assert_eq!(found[1], [(0, vec![((1, 5.0), 25.0)])]);
+        assert_eq!(found[2], [(1, vec![((1, 7.0), 49.0), ((2, 1.0), 1.0)]), (0, vec![])]);
     }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::columns::Column;
 use super::hessian::extrapolate;
 use super::model::TRUSTED_CHANGE;
-use crate::linalg::norm;
+use crate::linalg::{norm, vectorized};
 use crate::regression::iterate::Iterate;
 use crate::regression::penalty::GroupPenalty;
 use crate::regression::problem::Problem;
@@ -32,6 +32,7 @@ pub struct Forces {
 /// Its vectors have the coefficients in the order of the sweep.
 #[derive(Default)]
 pub struct ClassModel {
+    classes: usize,
     pub beta: Vec<f64>,
     last_beta: Vec<f64>,
     start: Vec<f64>,
@@ -41,43 +42,64 @@ pub struct ClassModel {
     gears: Vec<Gear>,
     /// For each column: the square of its force in the last sweep.
     pub heats: Vec<f64>,
+    /// The pulls on them, which then become their new values.
     updated: Vec<f64>,
 }
 
 /// How a column moves.
 struct Gear {
+    /// That of its group, at λ.
+    penalty: GroupPenalty,
     /// The change of the predictor along the swept column, for a change of 1 in its coefficient; and one over its
     /// square. Both are zero for a column without data.
     ratio: f64,
     inverse_square: f64,
+    /// The change of its gradient, for a product of 1 with the Hessian.
+    leverage: f64,
     /// The longest step.
     reach: f64,
 }
 
 impl Gear {
-    fn new<L>(Problem { scaling, .. }: &Problem<L>, column: &Column) -> Self {
+    fn new<L>(
+        Iterate { problem, lambda, .. }: &Iterate<'_, L>,
+        group: Option<usize>,
+        column: &Column,
+    ) -> Self {
+        let Problem { scaling, penalty, .. } = problem;
         let scale = scaling.scales[scaling.split(column.coefficient).0];
         let ratio = if scale > 0.0 { scale / column.scale } else { 0.0 };
-        let inverse_square = if ratio > 0.0 { ratio.powi(-2) } else { 0.0 };
-        Self { ratio, inverse_square, reach: TRUSTED_CHANGE / (ratio * column.peak) }
+        Self {
+            penalty: group.map_or(GroupPenalty::FREE, |group| penalty.groups()[group].penalty.times(*lambda)),
+            ratio,
+            inverse_square: if ratio > 0.0 { ratio.powi(-2) } else { 0.0 },
+            leverage: scaling.total_weight * ratio,
+            reach: TRUSTED_CHANGE / (ratio * column.peak),
+        }
     }
 }
 
 impl ClassModel {
-    pub fn clear(&mut self) {
+    /// Without columns.
+    pub fn restart(&mut self, classes: usize) {
         let Self { beta, last_beta, start, gradient, curvature, gears, heats, .. } = self;
         gears.clear();
         [beta, last_beta, start, gradient, curvature, heats].into_iter().for_each(Vec::clear);
+        self.classes = classes;
     }
 
     /// Adds a column of `iterate`, whose curvatures have these `bounds` for weights that add up to 1.
-    pub fn push<L>(&mut self, iterate: &Iterate<'_, L>, column: &Column, bounds: &[f32]) {
-        let (scaling, gear) = (&iterate.problem.scaling, Gear::new(iterate.problem, column));
-        let factor = gear.ratio.powi(2);
-        let own = column.coefficient..column.coefficient + scaling.responses();
+    pub fn push<L>(
+        &mut self,
+        iterate: &Iterate<'_, L>,
+        (group, column): (Option<usize>, &Column),
+        bounds: &[f32],
+    ) {
+        let (gear, own) =
+            (Gear::new(iterate, group, column), column.coefficient..column.coefficient + self.classes);
         // A column without curvature has no data, and so no gradient.
         let curvatures =
-            bounds[..own.len()].iter().map(|&bound| scaling.total_weight * factor * f64::from(bound));
+            bounds[..own.len()].iter().map(|&bound| gear.leverage * gear.ratio * f64::from(bound));
         self.curvature.extend(curvatures.map(|curvature| if curvature > 0.0 { curvature } else { 1.0 }));
         self.gears.push(gear);
         self.heats.push(0.0);
@@ -85,6 +107,7 @@ impl ClassModel {
         for values in [&mut self.beta, &mut self.last_beta, &mut self.start] {
             values.extend_from_slice(&iterate.beta[own.clone()]);
         }
+        self.updated.resize(self.beta.len(), 0.0);
     }
 
     pub fn extrapolate(&mut self, momentum: f64) {
@@ -93,65 +116,118 @@ impl ClassModel {
         }
     }
 
-    /// Minimises over a group. `numbers` has a row of length `stride` for each of its columns: their products with
-    /// the Hessian, which become their changes.
-    #[inline(always)]
-    pub fn update<L>(
+    /// Minimises over each of `groups`. Each column of their block has a row of length `stride` among the `products`
+    /// with the Hessian, and among the `changes`.
+    pub fn update(
         &mut self,
-        Iterate { problem, lambda, .. }: &Iterate<'_, L>,
-        own: &Own,
-        (numbers, stride): (&mut [f32], usize),
+        groups: &[Own],
+        (products, changes): (&[f32], &mut [f32]),
+        stride: usize,
         forces: &mut Forces,
     ) {
-        let (classes, columns) = (problem.scaling.responses(), own.first..own.first + own.columns.len());
-        let (span, gears) = (columns.start * classes..columns.end * classes, &self.gears[columns]);
-        let (beta, curvature) = (&mut self.beta[span.clone()], &self.curvature[span.clone()]);
-        let updated = &mut self.updated;
-        updated.clear();
-        updated.extend(
-            zip(zip(curvature, &*beta), &self.gradient[span.clone()])
-                .map(|((own, beta), slope)| own * beta - slope),
+        with_classes(
+            self.classes,
+            #[inline(always)]
+            move |classes| {
+                // In two passes, the processor has several columns under way.
+                for Own { columns, first, .. } in groups {
+                    for (column, place) in zip(*first.., columns.clone()) {
+                        self.find_pulls(column, &products[place * stride..][..classes]);
+                    }
+                }
+                for Own { columns, first, .. } in groups {
+                    let changes = (&mut changes[columns.start * stride..], stride);
+                    match columns.len() {
+                        1 => self.give_way(*first, (1, classes), changes, forces),
+                        count => self.give_way(*first, (count, classes), changes, forces),
+                    }
+                }
+            },
         );
-        for (index, gear) in gears.iter().enumerate() {
-            let (pulls, products) = (&mut updated[index * classes..][..classes], &numbers[index * stride..]);
-            let factor = problem.scaling.total_weight * gear.ratio;
-            zip(pulls, products).for_each(|(pull, &product)| *pull -= factor * f64::from(product));
+    }
+
+    /// Those on a `column` that has one of the `products` for each class, after its best shift.
+    #[inline(always)]
+    fn find_pulls(&mut self, column: usize, products: &[f32]) {
+        let (Gear { penalty, leverage, reach, .. }, classes) = (&self.gears[column], products.len());
+        let [pulls, beta] =
+            [&mut self.updated, &mut self.beta].map(|all| &mut all[column * classes..][..classes]);
+        let [curvature, gradient, start] =
+            [&self.curvature, &self.gradient, &self.start].map(|all| &all[column * classes..][..classes]);
+        for k in 0..classes {
+            pulls[k] = curvature[k] * beta[k] - gradient[k] - leverage * f64::from(products[k]);
         }
-        let penalty = own
-            .group
-            .map_or(GroupPenalty::FREE, |group| problem.penalty.groups()[group].penalty.times(*lambda));
+        if penalty.shifts_classes() {
+            let shift = within_reach(penalty.shift_of_classes(curvature, beta, pulls), beta, start, *reach);
+            for k in 0..classes {
+                (pulls[k], beta[k]) = (pulls[k] + curvature[k] * shift, beta[k] + shift);
+            }
+        }
+    }
+
+    /// To the pulls on a group, which has so many `columns` from the `first` on.
+    #[inline(always)]
+    fn give_way(
+        &mut self,
+        first: usize,
+        (columns, classes): (usize, usize),
+        (changes, stride): (&mut [f32], usize),
+        forces: &mut Forces,
+    ) {
+        let (gears, count) = (&self.gears[first..][..columns], columns * classes);
+        let [updated, beta] =
+            [&mut self.updated, &mut self.beta].map(|all| &mut all[first * classes..][..count]);
+        let [curvature, last, start] =
+            [&self.curvature, &self.last_beta, &self.start].map(|all| &all[first * classes..][..count]);
+        let penalty = &gears[0].penalty;
         penalty.minimize_diagonal(curvature, updated, || norm(beta));
 
         let mut is_trusted = true;
-        for (index, &Gear { ratio, inverse_square, reach }) in gears.iter().enumerate() {
-            let first = index * classes;
-            let (start, last) = (
-                &self.start[span.start + first..][..classes],
-                &self.last_beta[span.start + first..][..classes],
-            );
-            let (updated, beta) = (&mut updated[first..][..classes], &beta[first..][..classes]);
-            let (curvature, changes) =
-                (&curvature[first..][..classes], &mut numbers[index * stride..][..classes]);
+        for (index, &Gear { ratio, inverse_square, reach, .. }) in gears.iter().enumerate() {
             let mut squares = 0.0;
-            for class in 0..classes {
-                let step = updated[class] - start[class];
+            for (at, of_rows) in zip(index * classes.., &mut changes[index * stride..][..classes]) {
+                let step = updated[at] - start[at];
                 if step.abs() > reach {
-                    (updated[class], is_trusted) = (start[class] + reach.copysign(step), false);
+                    (updated[at], is_trusted) = (start[at] + reach.copysign(step), false);
                 }
-                let change = updated[class] - beta[class];
-                changes[class] = (ratio * change) as f32;
-                squares += (change * curvature[class]).powi(2);
-                forces.alignment += change * curvature[class] * (updated[class] - last[class]);
+                let change = updated[at] - std::mem::replace(&mut beta[at], updated[at]);
+                *of_rows = (ratio * change) as f32;
+                squares += (change * curvature[at]).powi(2);
+                forces.alignment += change * curvature[at] * (updated[at] - last[at]);
             }
             squares *= inverse_square;
-            self.heats[own.first + index] = squares;
+            self.heats[first + index] = squares;
             (forces.squares, forces.largest_square) =
                 (forces.squares + squares, forces.largest_square.max(squares));
         }
         // Centring would carry a coefficient off the end of its reach, and back it would go, for ever.
-        if is_trusted {
-            penalty.center_classes(updated, classes);
+        if is_trusted && !penalty.shifts_classes() {
+            penalty.center_classes(beta, classes);
         }
-        beta.copy_from_slice(updated);
+    }
+}
+
+/// Runs `work` with vector instructions, and compiled for its `classes` if they are few. Loops of unknown length would
+/// then cost several times their arithmetic.
+#[inline(always)]
+fn with_classes(classes: usize, mut work: impl FnMut(usize)) {
+    vectorized(
+        #[inline(always)]
+        move || match classes {
+            2 => work(2),
+            3 => work(3),
+            4 => work(4),
+            _ => work(classes),
+        },
+    );
+}
+
+/// As much of a `shift` of `beta` as takes no class beyond its `reach` from the `start`.
+#[inline(always)]
+fn within_reach(shift: f64, beta: &[f64], start: &[f64], reach: f64) -> f64 {
+    let rooms = || zip(beta, start).map(|(beta, start)| reach - shift.signum() * (beta - start));
+    match rooms().any(|room| room < shift.abs()) {
+        true => rooms().fold(f64::INFINITY, f64::min).max(0.0).copysign(shift),
+        false => shift,
     }
 }

@@ -13,7 +13,7 @@ use super::columns::{Column, whole_units};
 use super::pace::{Outcome, Pace};
 use super::rows::RowHessian;
 use crate::error::Result;
-use crate::linalg::{Entries, LANES, Singles, vectorized};
+use crate::linalg::{AnySingles, Entries, Singles};
 use crate::network::Network;
 use crate::regression::iterate::Iterate;
 use crate::regression::loss::RowLoss;
@@ -26,32 +26,20 @@ struct Block {
 }
 
 #[derive(Default)]
-pub struct ClassSweeps {
+pub struct ClassSweeps<V> {
     /// The groups that are arranged for sweeping, and the nanoseconds of a sweep.
     pub arranged: Vec<usize>,
     pub cost: f64,
     /// Those of the first class. The intercept has the last, if it is swept.
     columns: Vec<Column>,
     blocks: Vec<Block>,
-    rows: ClassRows,
+    rows: ClassRows<V>,
     model: ClassModel,
-    /// A block's products, which then become its changes.
-    buffer: Vec<Singles>,
+    /// A block's products, and then its changes.
+    buffer: Vec<V>,
 }
 
-impl ClassSweeps {
-    /// Collective: moves `iterate` by as many sweeps as `pace` asks for, and returns their number.
-    pub fn step(
-        &mut self,
-        iterate: &mut Iterate<'_, RowLoss<'_>>,
-        mut pace: Pace,
-        network: &mut Network,
-    ) -> Result<usize> {
-        self.take_curvature(iterate, network)?;
-        while pace.goes_on(self.sweep(iterate, pace.momentum().0[0], network)?) {}
-        self.apply_step(iterate, network).map(|()| pace.sweeps)
-    }
-
+impl<V: AnySingles> ClassSweeps<V> {
     /// Collective: for each of so many `groups`, the square of its force in the last sweep.
     pub fn heats(&self, groups: usize, network: &mut Network) -> Result<Vec<f64>> {
         let (mut heats, mut of_columns) = (vec![0.0; groups], self.model.heats.iter());
@@ -76,7 +64,8 @@ impl ClassSweeps {
         let Problem { loss, scaling, .. } = problems[0];
         let (classes, mean_rows) = (scaling.responses(), entries[scaling.columns]);
         let units = whole_units(problems[0], subset, entries);
-        let (swept, vectors) = (units.iter().map(|unit| unit.entries).sum::<f64>(), classes.div_ceil(LANES));
+        let (swept, vectors) =
+            (units.iter().map(|unit| unit.entries).sum::<f64>(), classes.div_ceil(V::LANES));
         self.cost = vectors as f64
             * RowHessian::cost(mean_rows, subset.coefficients.len() as f64, swept / classes as f64);
         let schedule = deal(problems, units, block_entries(mean_rows) * classes as f64);
@@ -114,77 +103,72 @@ impl ClassSweeps {
             self.rows.blocks.push(&ones);
         }
         let sizes = self.blocks.iter().map(|block| block.columns.len());
-        self.buffer.resize(vectors * sizes.max().unwrap_or(0), Singles::ZERO);
-        self.rows.blocks.find_crowds(loss.shard.rows(), &vec![1.0; self.columns.len()]);
+        self.buffer.resize(2 * vectors * sizes.max().unwrap_or(0), V::ZERO);
+        let counts = self.columns.iter().map(|column| entries[scaling.split(column.coefficient).0]);
+        self.rows.blocks.find_squares(loss.shard.rows(), counts);
     }
 
     /// Collective: starts the model at an iterate.
-    fn take_curvature(&mut self, iterate: &Iterate<'_, RowLoss<'_>>, network: &mut Network) -> Result<()> {
+    pub fn take_curvature(
+        &mut self,
+        iterate: &Iterate<'_, RowLoss<'_>>,
+        network: &mut Network,
+    ) -> Result<()> {
         let (Problem { loss, scaling, .. }, model) = (iterate.problem, &mut self.model);
         let classes = scaling.responses();
         self.rows.restart(&loss.weights, scaling.total_weight, &loss.expected(&iterate.position), classes);
-        model.clear();
+        model.restart(classes);
         for (index, block) in self.blocks.iter().enumerate() {
             let bounds = &mut self.buffer[..block.columns.len() * self.rows.width];
             self.rows.bounds(index, bounds);
             network.sum_singles(bytemuck::cast_slice_mut(bounds))?;
-            for place in block.own.iter().flat_map(|own| own.columns.clone()) {
-                let bounds = bytemuck::cast_slice(&bounds[place * self.rows.width..]);
-                model.push(iterate, &self.columns[block.columns.start + place], bounds);
+            for Own { group, columns, .. } in &block.own {
+                for place in columns.clone() {
+                    let bounds = bytemuck::cast_slice(&bounds[place * self.rows.width..]);
+                    model.push(iterate, (*group, &self.columns[block.columns.start + place]), bounds);
+                }
             }
         }
         Ok(())
     }
 
-    /// Collective: adds `momentum` times the last change of the step, and updates every group once.
-    fn sweep(
+    /// Collective: adds the momentum of `pace` to the step, and updates every group once. Returns whether that goes on.
+    pub fn sweep(
         &mut self,
         iterate: &Iterate<'_, RowLoss<'_>>,
-        momentum: f32,
+        pace: &mut Pace,
         network: &mut Network,
-    ) -> Result<Outcome> {
+    ) -> Result<bool> {
         let Self { blocks, rows, model, buffer, .. } = self;
-        let (mut forces, stride) = (Forces::default(), rows.width * LANES);
+        let (mut forces, stride) = (Forces::default(), rows.width * V::LANES);
+        let momentum = pace.momentum().0[0];
         rows.extrapolate(momentum);
         model.extrapolate(momentum.into());
         for (index, block) in blocks.iter().enumerate() {
-            let buffer = &mut buffer[..block.columns.len() * rows.width];
-            rows.products(index, buffer);
-            network.sum_singles(bytemuck::cast_slice_mut(buffer))?;
-            let (numbers, mut written) = (bytemuck::cast_slice_mut::<_, f32>(buffer), 0);
-            vectorized(
-                #[inline(always)]
-                || {
-                    for own in &block.own {
-                        numbers[written..own.columns.start * stride].fill(0.0);
-                        written = own.columns.end * stride;
-                        model.update(
-                            iterate,
-                            own,
-                            (&mut numbers[own.columns.start * stride..written], stride),
-                            &mut forces,
-                        );
-                    }
-                },
-            );
-            numbers[written..].fill(0.0);
-            network.sum_singles(bytemuck::cast_slice_mut(buffer))?;
-            rows.advance(index, buffer);
+            let count = block.columns.len() * rows.width;
+            let (products, changes) = buffer[..2 * count].split_at_mut(count);
+            rows.products(index, products);
+            network.sum_singles(bytemuck::cast_slice_mut(products))?;
+            changes.fill(V::ZERO);
+            let numbers = (bytemuck::cast_slice(products), bytemuck::cast_slice_mut(changes));
+            model.update(&block.own, numbers, stride, &mut forces);
+            network.sum_singles(bytemuck::cast_slice_mut(changes))?;
+            rows.advance(index, changes);
         }
         let (mut largest, total_weight) =
             ([forces.largest_square.sqrt()], iterate.problem.scaling.total_weight);
         network.max(&mut largest)?;
         let [alignment, squares] = network.sum_scalars([forces.alignment, forces.squares])?;
         let single = |value: f64| Singles::from(value as f32);
-        Ok(Outcome {
+        Ok(pace.goes_on(Outcome {
             largest_force: single(largest[0] / total_weight),
             alignment: single(alignment / total_weight),
             squared_forces: single(squares / total_weight.powi(2)),
-        })
+        }))
     }
 
     /// Collective. The intercept takes back what the columns have not been centred by.
-    fn apply_step(&self, iterate: &mut Iterate<'_, RowLoss<'_>>, network: &mut Network) -> Result<()> {
+    pub fn apply_step(&self, iterate: &mut Iterate<'_, RowLoss<'_>>, network: &mut Network) -> Result<()> {
         let (scaling, classes) = (&iterate.problem.scaling, iterate.problem.scaling.responses());
         let mut all = vec![0.0; self.columns.len() * classes];
         let own = self.blocks.iter().flat_map(|block| {

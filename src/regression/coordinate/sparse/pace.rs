@@ -5,12 +5,17 @@ use std::iter::zip;
 use crate::linalg::{LANES, Singles};
 
 /// The most nanoseconds of sweeps between two checks, and so between two chances to stop.
-pub const TIME_PER_CHECK: f64 = 1e9;
+const TIME_PER_CHECK: f64 = 1e9;
 /// Sweeps have met the rounding of single precision if no force has halved in so many, and in the last half.
 const PATIENCE: usize = 100;
 const SLIDING_SWEEPS: f32 = 50.0;
 /// By how much the squared forces may grow under momentum.
 const SWING: f32 = 2.0;
+
+/// The sweeps of so many `nanoseconds` that have room between two checks.
+pub fn affordable_sweeps(nanoseconds: f64) -> usize {
+    (TIME_PER_CHECK / nanoseconds).max(1.0) as usize
+}
 
 /// The most sweeps on a model, after so many `steps` at one λ. Those of the `first` double now and then, in case
 /// it is the lack of them that holds a fit back.
@@ -88,6 +93,10 @@ impl Pace {
         Singles(self.lanes.map(|lane| f32::from(lane.force > lane.goal)))
     }
 
+    pub fn is_at_goal(&self) -> bool {
+        self.open() == Singles::ZERO
+    }
+
     /// It grows a little faster than Nesterov's, which spares the slowest fits a tenth of their sweeps.
     pub fn momentum(&self) -> Singles {
         Singles(self.lanes.map(|lane| lane.streak() / (lane.streak() + 2.0)))
@@ -116,8 +125,7 @@ impl Pace {
                 }
             }
         }
-        self.open() != Singles::ZERO
-            && self.sweeps < self.budget.min(self.last_gain + self.last_gain.max(PATIENCE))
+        !self.is_at_goal() && self.sweeps < self.budget.min(self.last_gain + self.last_gain.max(PATIENCE))
     }
 
     /// Counts a move of this `alignment` as part of the last sweep.

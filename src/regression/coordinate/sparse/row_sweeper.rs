@@ -10,6 +10,7 @@ use super::rows::RowHessian;
 use super::selection::{Sweeper, Swept};
 use super::sweeper::SparseSweeper;
 use crate::error::Result;
+use crate::linalg::{SHORT_LANES, ShortSingles, Singles};
 use crate::network::Network;
 use crate::regression::coordinate::minimizer::Request;
 use crate::regression::loss::{Loss, RowLoss};
@@ -34,7 +35,10 @@ impl<'a> RowSweeper<'a> {
     /// It may copy `most_entries`.
     pub fn new(loss: &RowLoss<'a>, entries: &[f64], most_entries: f64) -> Self {
         let (sweeper, next_trial): (Box<dyn Sweeper<_>>, _) = match loss.classes() {
-            Some(_) => (Box::new(ClassSweeper::new(entries.to_vec())), f64::INFINITY),
+            Some(..=SHORT_LANES) => {
+                (Box::new(ClassSweeper::<ShortSingles>::new(entries.to_vec())), f64::INFINITY)
+            }
+            Some(_) => (Box::new(ClassSweeper::<Singles>::new(entries.to_vec())), f64::INFINITY),
             None => (Box::new(SparseSweeper::new(RowHessian::new(entries.to_vec()))), 0.0),
         };
         Self { sweeper, entries: entries.to_vec(), room: most_entries, next_trial }

@@ -3,7 +3,7 @@
 
 use std::iter::zip;
 
-use super::blocks::{Blocks, SHARED_PART, block_entries, by_column, deal};
+use super::blocks::{Blocks, block_entries, by_column, deal};
 use super::columns::{Column, units};
 use super::curvatures::weigh_rows;
 use super::gram::GramHessian;
@@ -74,10 +74,8 @@ impl RowHessian {
             (loss.shard.rows() * responses, self.entries[self.entries.len() - 1] * responses as f64);
         let later = deal(problems, units(problems[0], added, &self.entries), block_entries(mean_rows));
         self.blocks.append(loss, &later.columns, later.blocks.iter().map(|block| block.1.clone()));
-        // These weights spare the full columns, whose entries are small, some of what the rare ones weigh on them.
-        let weight =
-            |own: &Column| (self.entries[loss.scaling.split(own.coefficient).0] as f32 + 1.0).sqrt().sqrt();
-        self.blocks.find_crowds(rows, &Vec::from_iter(later.columns.iter().map(weight)));
+        let count = |own: &Column| self.entries[loss.scaling.split(own.coefficient).0];
+        self.blocks.find_squares(rows, later.columns.iter().map(count));
         self.schedule.append(later);
         let entries = self.schedule.units.iter().map(|unit| unit.entries).sum();
         self.cost = Self::cost(mean_rows, self.schedule.columns.len() as f64, entries);
@@ -98,11 +96,12 @@ impl RowHessian {
                 || {
                     for run in blocks.runs(block) {
                         let mut own = Diagonal::default();
-                        for ((row, value, later), crowd) in zip(run.with_later_rows(), blocks.crowds(run)) {
+                        for ((row, value, later), &square) in zip(run.with_later_rows(), blocks.squares(run))
+                        {
                             prefetch_soon(rows.as_ptr().wrapping_add(later));
-                            let (curvature, size) = (rows[row].curvature, value.abs());
+                            let curvature = rows[row].curvature;
                             own.sum += curvature * value;
-                            own.bound += curvature * (size * (size + SHARED_PART * (crowd - size)));
+                            own.bound += curvature * square;
                         }
                         diagonal[run.place] = own;
                     }

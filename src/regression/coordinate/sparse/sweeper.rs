@@ -6,7 +6,7 @@ use super::fits::{Fits, ProblemLanes, by_lane};
 use super::focus::{Focus, hottest};
 use super::hessian::{ByColumn, Category, HessianOf};
 use super::model::{Models, Route};
-use super::pace::{Pace, TIME_PER_CHECK, most_sweeps};
+use super::pace::{Pace, affordable_sweeps, most_sweeps};
 use super::selection::{Sweeper, Swept};
 use crate::error::Result;
 use crate::linalg::{Lanes, Singles, vectorized};
@@ -92,7 +92,7 @@ impl<L: Loss, H: HessianOf<L>> SparseSweeper<L, H> {
     fn pace(&self, requests: &[Request<'_, '_, L>], is_cut_short: bool) -> Pace {
         let is_exact = requests[0].iterate.problem.loss.is_quadratic();
         let steps = requests.iter().map(|request| request.steps).max().unwrap_or(0);
-        let affordable = (TIME_PER_CHECK / self.hessian.sweep_cost()).max(1.0) as usize;
+        let affordable = affordable_sweeps(self.hessian.sweep_cost());
         let most =
             affordable.min(most_sweeps(if is_exact { EXACT_SWEEPS } else { H::INEXACT.sweeps }, steps));
         let floor = |request: &Request<'_, '_, L>| match is_cut_short || request.steps == 0 {
