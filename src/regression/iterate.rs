@@ -98,6 +98,11 @@ impl<'a, L: Loss> Iterate<'a, L> {
         evaluate(&mut [self], whole, network)
     }
 
+    /// Over all agents, as it was last evaluated.
+    pub fn loss(&self) -> f64 {
+        self.value.loss
+    }
+
     pub fn standing(&self) -> Standing {
         Standing {
             iterations: self.iterations,
@@ -170,7 +175,8 @@ pub fn evaluate<L: Loss>(
     subset: &Subset,
     network: &mut Network,
 ) -> Result<()> {
-    let (mut is_used, mut support) = std::mem::take(&mut iterates[0].support);
+    let Some(first) = iterates.first_mut() else { return Ok(()) };
+    let (mut is_used, mut support) = std::mem::take(&mut first.support);
     is_used.clear();
     is_used.resize(subset.coefficients.len(), false);
     iterates.iter_mut().for_each(|iterate| iterate.tidy(subset, &mut is_used));

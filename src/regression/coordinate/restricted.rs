@@ -46,8 +46,8 @@ struct Origin {
     certificate: Certificate,
 }
 
-/// Collective: brings `iterates` to the gap of their `stopping` on `candidates`, unless they stall or run out
-/// of iterations.
+/// Collective: brings evaluated `iterates` to the gap of their `stopping` on `candidates`, unless they stall or run
+/// out of iterations.
 pub fn solve_restricted<'a, 'b: 'a, L: Loss + 'b>(
     iterates: impl Iterator<Item = (Placed<'a, 'b, L>, Stopping)>,
     candidates: &Subset,
@@ -56,7 +56,7 @@ pub fn solve_restricted<'a, 'b: 'a, L: Loss + 'b>(
     recorder: &mut impl Recorder<L>,
 ) -> Result<()> {
     let mut open = OpenFits::default();
-    open.join(iterates, candidates, network)?;
+    open.join(iterates);
     loop {
         open.take_finished();
         if open.is_empty() {
@@ -81,24 +81,9 @@ impl<'a, 'b, L: Loss> OpenFits<'a, 'b, L> {
         self.0.iter().map(|open| (open.place, &*open.iterate))
     }
 
-    /// Collective: evaluates `iterates`, and takes them in.
-    pub fn join(
-        &mut self,
-        iterates: impl Iterator<Item = (Placed<'a, 'b, L>, Stopping)>,
-        candidates: &Subset,
-        network: &mut Network,
-    ) -> Result<()> {
-        let mut joining: Vec<_> = iterates.map(Open::new).collect();
-        if !joining.is_empty() {
-            evaluate(
-                &mut Vec::from_iter(joining.iter_mut().map(|open| &mut *open.iterate)),
-                candidates,
-                network,
-            )?;
-        }
-        joining.iter_mut().for_each(Open::judge);
-        self.0.append(&mut joining);
-        Ok(())
+    /// Takes in `iterates`, which have been evaluated on the candidates.
+    pub fn join(&mut self, iterates: impl Iterator<Item = (Placed<'a, 'b, L>, Stopping)>) {
+        self.0.extend(iterates.map(Open::new));
     }
 
     pub fn take_finished(&mut self) -> Vec<Placed<'a, 'b, L>> {
@@ -159,7 +144,10 @@ impl<'a, 'b, L: Loss> Open<'a, 'b, L> {
     fn new(((place, iterate), stopping): (Placed<'a, 'b, L>, Stopping)) -> Self {
         let patience = if iterate.problem.loss.is_coupled() { COUPLED_PATIENCE } else { PATIENCE };
         let (rule, subspace) = (StoppingRule::new(stopping, patience), Subspace::default());
-        Self { iterate, place, stopping, last_gap: None, steps: 0, rule, is_finished: false, subspace }
+        let mut open =
+            Self { iterate, place, stopping, last_gap: None, steps: 0, rule, is_finished: false, subspace };
+        open.judge();
+        open
     }
 
     /// Once after each evaluation.

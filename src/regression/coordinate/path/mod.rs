@@ -1,8 +1,10 @@
 //! Several paths side by side, a batch of fits at a time.
 
+mod guess;
 mod rolling;
 mod stones;
 
+use self::guess::{Guesses, evaluate_starts};
 use super::full_check::FullCheck;
 use super::minimizer::{Minimizer, Preference};
 use super::restricted::solve_restricted;
@@ -11,7 +13,6 @@ use crate::error::Result;
 use crate::network::Network;
 use crate::regression::iterate::{Iterate, PathToSolve, Recorder, evaluate};
 use crate::regression::loss::{Loss, MOST_POINTS};
-use crate::regression::path::{Coefficients, nonzero};
 use crate::regression::penalty::Subset;
 use crate::regression::problem::Problem;
 use crate::regression::screening::{Screen, Selection};
@@ -19,8 +20,6 @@ use crate::regression::trend::Trend;
 
 /// A batch ends before λ falls below this share of its first, beyond which guesses are poor.
 const BATCH_SPAN: f64 = 0.5;
-/// How many of its last step a guess may go beyond the step that a batch has room for.
-const REACH: f64 = 1.5;
 const CANDIDATES: Screen = Screen { share: 0.9, for_each_active: 3, besides: 200 };
 /// While the candidates are still growing fast, precision on them is wasted: a gap is only cut to
 /// this share of itself, or of [`FIRST_GAP`].
@@ -66,7 +65,7 @@ struct Path<'a, L> {
     lambdas: Vec<(usize, f64)>,
     /// If it starts from the null model: the least λ at which that is the solution.
     null_level: Option<f64>,
-    coefficients: Trend<Coefficients>,
+    guesses: Guesses,
     /// On all coefficients, at the ends of batches.
     gradients: Trend<Vec<f64>>,
 }
@@ -84,14 +83,6 @@ struct Batch {
     /// So many of a path's λ values are solved side by side.
     together: usize,
     has_all_groups: bool,
-}
-
-impl<'a, L: Loss> Path<'a, L> {
-    /// Puts `iterate` at the guess for `lambda`, which is so many `steps` of the grid from the latest fit.
-    fn start(&self, iterate: &mut Iterate<'a, L>, lambda: (usize, f64), steps: usize) {
-        iterate.restart(lambda, &self.coefficients.at(lambda.1, REACH * steps as f64, &self.problem.penalty));
-        iterate.certificate.gap = f64::INFINITY;
-    }
 }
 
 impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
@@ -120,7 +111,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
             problem: path.problem,
             lambdas: path.lambdas.into_iter().rev().collect(),
             null_level: path.start.is_empty().then(|| path.problem.penalty.dual_norm(&iterate.gradient)),
-            coefficients: Trend::new(nonzero(&iterate.beta, &path.problem.whole.coefficients)),
+            guesses: Guesses::new(iterate),
             gradients: Trend::new(iterate.gradient.clone()),
         });
         Ok(Self { paths: paths.collect(), iterates, minimizer, full_check: FullCheck::default(), stopping })
@@ -144,10 +135,10 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         if fits.is_empty() {
             return None;
         }
-        for (index, Path { problem, coefficients, gradients, .. }) in self.paths.iter().enumerate() {
+        for (index, Path { problem, guesses, gradients, .. }) in self.paths.iter().enumerate() {
             let Some(&(_, last)) = fits.iter().rfind(|fit| fit.0 % count == index) else { continue };
             let iterate = &mut self.iterates[index];
-            iterate.restart(last, coefficients.latest());
+            iterate.restart(last, guesses.trend.latest());
             let gradient = gradients.at(last.1, MOST_POINTS as f64);
             selections.push(CANDIDATES.select(
                 &problem.penalty,
@@ -217,7 +208,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         for stage in batch.fits.chunk_by(|a, b| a.0 / width == b.0 / width) {
             for &(place, lambda) in stage {
                 let steps = place / count - stage[0].0 / count + 1;
-                self.paths[place % count].start(&mut self.iterates[place], lambda, steps);
+                self.paths[place % count].guesses.start(&mut self.iterates[place], lambda, steps);
             }
             let places: Vec<usize> = stage.iter().map(|&(place, _)| place).collect();
             self.solve(&places, batch, network, recorder)?;
@@ -248,15 +239,19 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
             let hasty = if batch.is_cut_short { HASTY_REDUCTION * gap.min(FIRST_GAP) } else { 0.0 };
             Stopping { tolerance: batch.tolerance.max(hasty), ..self.stopping }
         };
-        let iterates = at_places(&mut self.iterates, places).map(|(place, iterate)| {
-            let stopping = stopping(iterate.certificate.gap);
-            ((place, iterate), stopping)
-        });
-        solve_restricted(iterates, &batch.candidates, &mut self.minimizer, network, recorder)?;
+        let mut fits = Vec::from_iter(at_places(&mut self.iterates, places));
+        let stoppings = Vec::from_iter(fits.iter().map(|(_, iterate)| stopping(iterate.certificate.gap)));
+        evaluate_starts(&self.paths, &mut fits, &batch.candidates, network)?;
+        solve_restricted(
+            fits.into_iter().zip(stoppings),
+            &batch.candidates,
+            &mut self.minimizer,
+            network,
+            recorder,
+        )?;
         let count = self.paths.len();
         for (place, iterate) in at_places(&mut self.iterates, places) {
-            let beta = nonzero(&iterate.beta, &batch.candidates.coefficients);
-            self.paths[place % count].coefficients.push(iterate.lambda, beta);
+            self.paths[place % count].guesses.push(iterate, &batch.candidates);
         }
         Ok(())
     }

@@ -4,6 +4,7 @@
 //! or a pass over dense columns costs much the same however many of its lanes are in use. Here all lanes stay full, and every guess is a short way from
 //! fits that are under way. All groups are candidates, so a finished fit needs no further check.
 
+use super::guess::evaluate_starts;
 use super::{BATCH_SPAN, Batch, Path, Solver};
 use crate::error::Result;
 use crate::network::Network;
@@ -28,8 +29,9 @@ impl<L: Loss, M: Minimizer<L>> Solver<'_, L, M> {
         let (mut open, mut finished) = (OpenFits::default(), Vec::new());
         loop {
             if let Some(most) = minimizer.rolling_fits() {
-                let started = start_next(paths, &mut idle, &open, most);
-                open.join(started.into_iter().map(|placed| (placed, *stopping)), whole, network)?;
+                let mut started = start_next(paths, &mut idle, &open, most);
+                evaluate_starts(paths, &mut started, whole, network)?;
+                open.join(started.into_iter().map(|placed| (placed, *stopping)));
             }
             let waiting = finished.len();
             finished.extend(open.take_finished());
@@ -87,26 +89,25 @@ fn start_next<'a, 'b, L: Loss>(
         let next =
             paths[index].lambdas.pop_if(|(_, lambda)| is_near && *lambda >= BATCH_SPAN * firsts[index]);
         started[index] += 1;
-        next.map(|lambda| paths[index].start(iterate, lambda, started[index])).is_some()
+        next.map(|lambda| paths[index].guesses.start(iterate, lambda, started[index])).is_some()
     };
     idle.extract_if(.., starts).take(most.saturating_sub(open.iterates().count())).collect()
 }
 
 /// Shows each path where its latest fits stand, finished or not. The difference of two that are next to each other
 /// has much of their errors in it, which can grow from guess to guess. So one between them is left out.
-fn follow<'s, 'b: 's, L: 'b>(
+fn follow<'s, 'b: 's, L: Loss + 'b>(
     paths: &mut [Path<'b, L>],
     fits: impl Iterator<Item = (usize, &'s Iterate<'b, L>)>,
 ) {
     let (mut fits, count) = (Vec::from_iter(fits), paths.len());
     fits.sort_by_key(|(place, iterate)| (place % count, iterate.lambda_index));
-    let coefficients = |own: &Iterate<'b, L>| nonzero(&own.beta, &own.problem.whole.coefficients);
     for own in fits.chunk_by(|a, b| a.0 % count == b.0 % count) {
-        let trend = &mut paths[own[0].0 % count].coefficients;
+        let Path { guesses, problem, .. } = &mut paths[own[0].0 % count];
         let (earlier, latest) = (own[own.len().saturating_sub(3)].1, own[own.len() - 1].1);
-        trend.push(latest.lambda, coefficients(latest));
+        guesses.push(latest, &problem.whole);
         if own.len() > 1 {
-            trend.start_from(earlier.lambda, coefficients(earlier));
+            guesses.trend.start_from(earlier.lambda, nonzero(&earlier.beta, &problem.whole.coefficients));
         }
     }
 }

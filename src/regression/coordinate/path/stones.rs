@@ -20,7 +20,7 @@ impl<L: Loss> Path<'_, L> {
     /// The λ of a stone, with the place in the grid of the one that it leads to, if that needs any.
     pub(super) fn next_stone(&self) -> Option<(usize, f64)> {
         let (&(index, lambda), level) =
-            (self.lambdas.last()?, self.coefficients.latest_lambda().or(self.null_level)?);
+            (self.lambdas.last()?, self.guesses.trend.latest_lambda().or(self.null_level)?);
         let (way, is_curved) = (lambda / level, !self.problem.loss.is_quadratic());
         (is_curved && way > 0.0 && way < LEAP)
             .then(|| (index, level * STRIDE.min(way.powf(MOST_STONES.recip()))))
