@@ -21,6 +21,8 @@ use crate::regression::problem::Problem;
 /// In nanoseconds: the product of two entries of a row; and all that a step does with a pair of columns.
 const PRODUCT_COST: f64 = 1.5;
 const PAIR_COST: f64 = 110.0;
+/// Beyond so many entries in a row, its products cost each step more than the sweeps that they could spare.
+const LONGEST_ROW: f64 = 64.0;
 /// Nests make up for a sweep that costs so many of those over the rows.
 const DEAREST_SWEEP: f64 = 1.5;
 /// A pair takes the memory of so many swept entries.
@@ -53,7 +55,8 @@ impl RowPairs {
         let most = ((sweeps * of_sweep - of_products) / PAIR_COST)
             .min(DEAREST_SWEEP * of_sweep / GramHessian::PAIR_COST)
             .min((most_entries / responses - filled) / PAIR_ENTRIES);
-        if shard.is_streamed || most < shard.columns as f64 || shard.has_far_more_pairs_than(most, network)? {
+        let is_hopeless = shard.is_streamed || filled > LONGEST_ROW * rows || most < shard.columns as f64;
+        if is_hopeless || shard.has_far_more_pairs_than(most, network)? {
             return Ok(None);
         }
         let schedule = Schedule::one_by_one(problems, units(problems[0], whole, entries));
