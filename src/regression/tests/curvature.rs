@@ -1,5 +1,10 @@
 //! Steps on many dense columns, whose Gram matrices are rough or only a part of the Hessian.
 
+use std::iter::zip;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
 use super::table::{CONSENSUS, Table, algorithm, assert_same_objectives};
 use crate::regression::family::Logistic;
 use crate::regression::*;
@@ -50,4 +55,36 @@ fn a_lone_small_lambda_on_classes_that_separate_takes_few_sweeps() {
         let expected = Fit { points, null_objective: whole.null_objective, ..Fit::default() };
         assert_same_objectives(&table.fit(&given, budget, 2), &expected, 1e-8, 0);
     }
+}
+
+/// Measurements far from zero, each with a near copy, and their products with the levels of a category.
+fn interactions(rows: usize, levels: usize, model: &Model, seed: u64) -> Table {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let draw = |_| {
+        let [a, b, c, noise, errors @ ..]: [f64; 7] = std::array::from_fn(|_| random.random::<f64>() - 0.5);
+        let copies = zip([a, b, c], errors).map(|(value, error)| 2.0 + value + 1e-3 * error);
+        let own = Vec::from_iter([1.0, 2.0 + a, 2.0 + b, 2.0 + c].into_iter().chain(copies));
+        let mut row = vec![0.0; (levels + 1) * own.len()];
+        for level in [levels, random.random_range(0..levels)] {
+            row[level * own.len()..][..own.len()].copy_from_slice(&own);
+        }
+        (row, a + b + 2.0 * noise - 0.6)
+    };
+    let (x, signals): (Vec<_>, _) = (0..rows).map(draw).unzip();
+    let groups = Vec::from_iter(0..x[0].len());
+    Table::new(x, signals, groups, model)
+}
+
+#[test]
+fn interactions_of_nearly_equal_columns_take_few_sweeps() {
+    let lambdas = Lambdas::Path { count: 60, ratio: Some(1e-5) };
+    let model = Model { family: &Logistic, lambdas, ..Model::default() };
+    let sweeps = |seed| {
+        let table = interactions(400, 12, &model, seed);
+        let fit = table.fit(&model, algorithm(Method::Coordinate, 1e-6, 10_000), 2);
+        assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-6), "{seed}");
+        fit.points.iter().map(|point| point.iterations).sum::<usize>()
+    };
+    let total: usize = (0..4).map(sweeps).sum();
+    assert!(total < 4200, "{total}");
 }
