@@ -85,6 +85,11 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
         })
     }
 
+    /// The columns of the largest Gram matrix that a path has had.
+    pub fn widest_gram(&self) -> usize {
+        self.working_sets.iter().map(|set| set.widest).max().unwrap_or(0)
+    }
+
     /// The mean entries in a column of `subset`.
     fn column_entries(&self, subset: &Subset) -> f64 {
         let scaling = &self.problems[0].scaling;

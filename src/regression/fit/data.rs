@@ -52,11 +52,11 @@ pub trait Data<'s>: Sized {
         Ok(loss)
     }
 
-    /// Collective: `coordinate`, with the Newton steps that suit this data.
+    /// Collective: `coordinate`, with the Newton steps that suit this data. It may amend the `plan` for later paths.
     fn descend<'a>(
         paths: Vec<PathToSolve<'_, Self::Loss<'a>>>,
         stopping: Stopping,
-        plan: &Plan,
+        plan: &mut Plan,
         network: &mut Network,
         recorder: &mut impl Recorder<Self::Loss<'a>>,
     ) -> Result<()>
@@ -145,14 +145,15 @@ impl<'s> Data<'s> for FoldMoments {
     fn descend<'a>(
         paths: Vec<PathToSolve<'_, MomentLoss<'a>>>,
         stopping: Stopping,
-        _: &Plan,
+        _: &mut Plan,
         network: &mut Network,
         recorder: &mut impl Recorder<MomentLoss<'a>>,
     ) -> Result<()>
     where
         Self: 'a,
     {
-        let mut solve = |path| solve_paths(vec![path], stopping, GramMinimizer::default(), network, recorder);
+        let mut solve =
+            |path| solve_paths(vec![path], stopping, &mut GramMinimizer::default(), network, recorder);
         paths.into_iter().try_for_each(&mut solve)
     }
 }
@@ -250,7 +251,7 @@ impl<'s> Data<'s> for Shard<'s> {
     fn descend<'a>(
         paths: Vec<PathToSolve<'_, RowLoss<'a>>>,
         stopping: Stopping,
-        plan: &Plan,
+        plan: &mut Plan,
         network: &mut Network,
         recorder: &mut impl Recorder<RowLoss<'a>>,
     ) -> Result<()>
@@ -258,8 +259,10 @@ impl<'s> Data<'s> for Shard<'s> {
         Self: 'a,
     {
         let problems = paths.iter().map(|path| path.problem).collect();
-        let minimizer = RowMinimizer::new(problems, plan.allowance(paths.len()), network)?;
-        solve_paths(paths, stopping, minimizer, network, recorder)
+        let mut minimizer = RowMinimizer::new(problems, plan.allowance(paths.len()), network)?;
+        let outcome = solve_paths(paths, stopping, &mut minimizer, network, recorder);
+        plan.make_room_for(minimizer.widest_gram());
+        outcome
     }
 }
 

@@ -85,12 +85,13 @@ impl Paths<'_> {
         let mut history = (keeps_history && self.pending(0, &progress, &(0..usize::MAX)).next().is_some())
             .then(History::default);
         let (scaling, mut whole, mut stage) = (whole.scaling.clone(), Some(whole), 0..0);
+        let mut plan = self.plan;
         while stage.end < self.end().length(&progress) {
             stage = stage.end..self.end().next_look(&progress);
             let is_unfinished = |&index: &usize| self.pending(index, &progress, &stage).next().is_some();
             let mut own = team.share_of((0..self.problems()).filter(is_unfinished).collect());
             let mut keeper = ProgressKeeper::new(progress, control, is_divided);
-            while let Some(cohort) = self.next_cohort(&mut own, &keeper.progress, &stage) {
+            while let Some(cohort) = self.next_cohort(&mut own, plan.cohort, &keeper.progress, &stage) {
                 let (network, world) = team.networks();
                 let problems = match whole.take().filter(|_| cohort == [0]) {
                     Some(whole) => vec![whole],
@@ -112,7 +113,7 @@ impl Paths<'_> {
                     world,
                 };
                 let outcome = self.solve_cohort::<D>(
-                    paths,
+                    (paths, &mut plan),
                     history.as_mut().filter(|_| cohort == [0]),
                     network,
                     &mut recorder,
@@ -156,17 +157,18 @@ impl Paths<'_> {
             .filter(move |index| wanted.contains(index))
     }
 
-    /// Takes from `problems` those that are to be solved side by side. They fill a batch, and on rows the
-    /// reported one goes first and alone.
+    /// Takes from `problems` those that are to be solved side by side, up to the `most`. They fill a batch, and on
+    /// rows the reported one goes first and alone.
     fn next_cohort(
         &self,
         problems: &mut Vec<usize>,
+        most: usize,
         progress: &Progress,
         stage: &Range<usize>,
     ) -> Option<Vec<usize>> {
         problems.retain(|&index| self.pending(index, progress, stage).next().is_some());
         let may_end_early = self.model.max_nonzero.is_some() || self.model.patience.is_some();
-        let most = problems.len().min(self.plan.cohort);
+        let most = problems.len().min(most);
         let is_first_alone = may_end_early || !self.plan.is_divided(self.algorithm);
         let size = if *problems.first()? == 0 && is_first_alone { 1 } else { 1 << most.ilog2() };
         Some(problems.drain(..size).collect())
@@ -272,14 +274,14 @@ impl Paths<'_> {
     /// Collective: starts the chosen method.
     fn solve_cohort<'d, 's, D: Data<'s> + 'd>(
         &self,
-        paths: Vec<PathToSolve<'_, D::Loss<'d>>>,
+        (paths, plan): (Vec<PathToSolve<'_, D::Loss<'d>>>, &mut Plan),
         mut history: Option<&mut History>,
         network: &mut Network,
         recorder: &mut PathRecorder<'_, '_, '_>,
     ) -> Result<()> {
         let stopping = self.algorithm.stopping;
         let Method::Consensus { penalty, relaxation, .. } = self.algorithm.method else {
-            return D::descend(paths, stopping, &self.plan, network, recorder);
+            return D::descend(paths, stopping, plan, network, recorder);
         };
         let column_entries = match self.plan.storage {
             Storage::Moments => self.layout.columns(),

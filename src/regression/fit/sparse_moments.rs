@@ -105,14 +105,14 @@ impl<'s> Data<'s> for SparseFoldMoments {
     fn descend<'a>(
         paths: Vec<PathToSolve<'_, MomentLoss<'a>>>,
         stopping: Stopping,
-        _: &Plan,
+        _: &mut Plan,
         network: &mut Network,
         recorder: &mut impl Recorder<MomentLoss<'a>>,
     ) -> Result<()>
     where
         Self: 'a,
     {
-        let minimizer = MomentMinimizer::new(paths.iter().map(|path| path.problem).collect());
-        solve_paths(paths, stopping, minimizer, network, recorder)
+        let mut minimizer = MomentMinimizer::new(paths.iter().map(|path| path.problem).collect());
+        solve_paths(paths, stopping, &mut minimizer, network, recorder)
     }
 }

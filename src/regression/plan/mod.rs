@@ -6,7 +6,7 @@ mod size;
 pub use shape::SPARSE_RATIO;
 pub use size::Size;
 
-use shape::{SWEPT_ENTRY_BYTES, Shape};
+use shape::{MOST_MERGED_COLUMNS, SWEPT_ENTRY_BYTES, Shape};
 
 use super::layout::Layout;
 use super::loss::MOST_POINTS;
@@ -41,6 +41,8 @@ pub struct Plan {
     /// On rows: that number, what one path's solver may hold, and whether they fit.
     row_cohort: usize,
     allowance: Allowance,
+    /// The entries that the Gram matrices of paths side by side may have together.
+    gram_entries: usize,
     rows_fit: bool,
     /// The most products that sparse moments may have, to take the place of the rows once those are read.
     sparse_products: usize,
@@ -109,9 +111,10 @@ impl Plan {
     /// The plan that holds the rows, in so many `bytes` with a `cohort` of folds.
     fn of_rows(shape: Shape, size: Size, (bytes, cohort): (f64, usize), budget: u64) -> Self {
         let affordable = (budget.saturating_sub(bytes as u64) / 32).isqrt() as usize;
+        let widest = affordable.max(shape.usual_merged() as usize).min(MOST_MERGED_COLUMNS);
         let allowance = Allowance {
             merged: shape.worth_merging as usize,
-            gram_limit: shape.most_merged().min(affordable.max(shape.usual_merged() as usize)),
+            gram_limit: shape.most_merged().min(widest),
             swept_entries: shape.solver_bytes() / SWEPT_ENTRY_BYTES,
             is_packed: size.shard.is_packed,
         };
@@ -124,6 +127,8 @@ impl Plan {
             cohort,
             row_cohort: cohort,
             allowance,
+            // A step on one of them keeps one rank busy.
+            gram_entries: widest.pow(2).min(size.ranks * allowance.gram_limit.pow(2)),
             rows_fit,
             sparse_products: 0,
         }
@@ -170,9 +175,51 @@ impl Plan {
 
     /// That of each of so many paths.
     pub(super) fn allowance(&self, paths: usize) -> Allowance {
-        Allowance {
-            gram_limit: (self.allowance.gram_limit.pow(2) / paths).isqrt().max(256),
-            ..self.allowance
+        let gram_limit = (self.gram_entries / paths).isqrt().min(self.allowance.gram_limit).max(256);
+        Allowance { gram_limit, ..self.allowance }
+    }
+
+    /// A path has needed a Gram matrix of so many `columns`. So will the next, and they gain less by sharing their
+    /// passes than they would lose without one.
+    pub(super) fn make_room_for(&mut self, columns: usize) {
+        /// Folds differ by about one column in this many.
+        const SPREAD: usize = 8;
+        let needed = (columns + columns / SPREAD).min(self.allowance(1).gram_limit);
+        while self.allowance(self.cohort).gram_limit < needed {
+            self.cohort /= 2;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::regression::family::Logistic;
+    use crate::regression::settings::Folds;
+
+    /// For ten folds on so many `ranks`, each with 2,500 rows of 40 entries.
+    fn of_sparse_rows(columns: usize, ranks: usize) -> Plan {
+        let folds = Some(Folds::Random { count: 10, seed: 0 });
+        let model = Model { family: &Logistic, folds, ..Model::default() };
+        let size = Size::of(&vec![(2500, Footprint::sparse(100_000)); ranks], 0);
+        Plan::new(&model, &Algorithm::default(), &Vec::from_iter(0..columns), size, None).unwrap()
+    }
+
+    #[test]
+    fn folds_have_room_for_the_gram_matrix_that_a_path_has_needed() {
+        for (ranks, columns, cohort) in [(2, 0, 8), (2, 800, 8), (2, 1200, 4), (2, 2000, 2), (8, 2000, 8)] {
+            let mut plan = of_sparse_rows(2400, ranks);
+            plan.make_room_for(columns);
+            assert_eq!(plan.cohort, cohort, "{columns} on {ranks}");
+            assert!(plan.allowance(plan.cohort).gram_limit >= columns);
+        }
+        let mut alone = of_sparse_rows(1000, 1);
+        alone.make_room_for(5000);
+        assert_eq!(alone.cohort, 1);
+    }
+
+    #[test]
+    fn folds_of_wide_sparse_rows_go_in_pairs() {
+        assert_eq!([2000, 3000].map(|columns| of_sparse_rows(columns, 2).cohort), [8, 2]);
     }
 }

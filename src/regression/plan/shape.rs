@@ -11,7 +11,7 @@ use crate::regression::settings::{Lambdas, Method, Model};
 const MOST_GRAM_COLUMNS: usize = 4000;
 /// The most columns of a working set whose Gram matrix is held whole, and the most multiplications
 /// to form it, during which a signal has to wait.
-const MOST_MERGED_COLUMNS: usize = 6000;
+pub const MOST_MERGED_COLUMNS: usize = 6000;
 const MOST_MERGED_WORK: f64 = 2e11;
 /// The same number of columns where they are sparse, and can be swept without one.
 const MOST_MERGED_SPARSE_COLUMNS: usize = 2000;
@@ -22,6 +22,9 @@ const ROWS_PER_PACKED_COLUMN: f64 = 16.0;
 const ALWAYS_MERGED_COLUMNS: f64 = 256.0;
 /// Columns are swept as sparse ones if they have an entry in at most one row of this many.
 pub const SPARSE_RATIO: f64 = 8.0;
+/// With no more rows than this for each sparse column, folds select different ones. Side by side, each would sweep
+/// those of all the others.
+const ROWS_OF_UNLIKE_FOLDS: f64 = 2.0;
 /// The sparse sweeper's copy of an entry.
 pub const SWEPT_ENTRY_BYTES: f64 = 28.0;
 
@@ -38,6 +41,7 @@ pub struct Shape {
     /// Pairs of a problem and a λ.
     fits: f64,
     is_sparse: bool,
+    is_wide: bool,
     has_classes: bool,
     is_quadratic: bool,
     is_coupled: bool,
@@ -68,6 +72,7 @@ impl Shape {
             fits: model.fits(size.ranks) as f64,
             is_shallow: matches!(model.lambdas, Lambdas::Path { ratio: Some(ratio), .. } if ratio > 0.02),
             is_sparse: SPARSE_RATIO * size.shard.entries as f64 <= rows * columns,
+            is_wide: size.total_rows as f64 <= ROWS_OF_UNLIKE_FOLDS * columns,
             has_classes: model.family.response() == Response::Classes,
             is_quadratic: model.family.is_quadratic(),
             is_coupled: model.family.is_coupled(),
@@ -86,9 +91,13 @@ impl Shape {
 
     /// The most folds, as a power of two, that can be solved side by side and that it `affords`.
     pub fn cohort(&self, method: Method, affords: impl Fn(usize) -> bool) -> usize {
-        let most =
-            if method == Method::Coordinate { (self.folds as usize).min(MOST_POINTS).ilog2() } else { 0 };
-        (1..=most).map(|power| 1 << power).rfind(|&cohort| affords(cohort)).unwrap_or(1)
+        let most = match method {
+            Method::Coordinate if self.is_sparse && self.is_wide => 2,
+            Method::Coordinate => MOST_POINTS,
+            Method::Consensus { .. } => 1,
+        };
+        let powers = 1..=most.min(self.folds as usize).ilog2();
+        powers.map(|power| 1 << power).rfind(|&cohort| affords(cohort)).unwrap_or(1)
     }
 
     fn coefficients(&self) -> f64 {

@@ -50,6 +50,8 @@ pub struct WorkingSet {
     merged_when_slow: usize,
     /// Whether groups that want to move had to wait.
     is_cut_short: bool,
+    /// The most columns that it has held in one Gram matrix, or in layers of the same size.
+    pub widest: usize,
 }
 
 impl WorkingSet {
@@ -107,6 +109,7 @@ impl WorkingSet {
         let needs_block =
             responses == 1 || side > sizes.limit || (loss.classes().is_some() && size <= most_across);
         if !needs_block && (size > MOST_UNLAYERED || self.layers.is_some()) {
+            self.widest = self.widest.max(side);
             return self.prepare_layers(requests, (&wanted, &source.position.curvature), sizes, network);
         } else if self.layers.is_some() {
             self.clear();
@@ -118,6 +121,7 @@ impl WorkingSet {
             }
         }
         let has_violators = self.admit(requests, (&wanted, size), sizes, is_slow);
+        self.widest = self.blocks.iter().map(Block::size).fold(self.widest, usize::max);
         let is_coupled = loss.is_coupled() && self.is_whole(loss);
         self.blocks.iter_mut().for_each(|block| block.couple(is_coupled));
         for request in requests {

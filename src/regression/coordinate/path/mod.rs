@@ -30,7 +30,7 @@ const FIRST_GAP: f64 = 1e-1;
 pub fn solve_paths<L: Loss>(
     paths: Vec<PathToSolve<'_, L>>,
     stopping: Stopping,
-    minimizer: impl Minimizer<L>,
+    minimizer: &mut impl Minimizer<L>,
     network: &mut Network,
     recorder: &mut impl Recorder<L>,
 ) -> Result<()> {
@@ -54,7 +54,7 @@ struct Solver<'a, L, M> {
     paths: Vec<Path<'a, L>>,
     /// One for each place in a batch. With m paths, place k belongs to path k mod m.
     iterates: Vec<Iterate<'a, L>>,
-    minimizer: M,
+    minimizer: &'a mut M,
     full_check: FullCheck,
     stopping: Stopping,
 }
@@ -90,7 +90,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
     fn new(
         paths: Vec<PathToSolve<'a, L>>,
         stopping: Stopping,
-        minimizer: M,
+        minimizer: &'a mut M,
         network: &mut Network,
     ) -> Result<Self> {
         let longest = paths.iter().map(|path| path.lambdas.len()).max().unwrap_or(0);
@@ -245,7 +245,7 @@ impl<'a, L: Loss, M: Minimizer<L>> Solver<'a, L, M> {
         solve_restricted(
             fits.into_iter().zip(stoppings),
             &batch.candidates,
-            &mut self.minimizer,
+            self.minimizer,
             network,
             recorder,
         )?;

@@ -39,7 +39,7 @@ impl<L: Loss, M: Minimizer<L>> Solver<'_, L, M> {
                 if open.is_empty() {
                     return Ok(());
                 }
-                open.step(whole, minimizer, network, recorder)?;
+                open.step(whole, *minimizer, network, recorder)?;
                 finished.extend(open.take_finished());
             }
             finished.sort_by_key(|(_, iterate)| iterate.lambda_index);
