@@ -6,6 +6,7 @@ from pathlib import Path
 from bench import (
     consensus,
     denoising,
+    expansions,
     genotypes,
     inputs,
     kernels,
@@ -24,6 +25,7 @@ from bench.harness import Bench, Workload
 MODULES = (
     real,
     survey,
+    expansions,
     models,
     genotypes,
     consensus,

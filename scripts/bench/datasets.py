@@ -46,13 +46,21 @@ def write_texts(path: Path, texts: Iterable[str], y: np.ndarray, longest: int) -
     counts = Counter(phrase for row in rows for phrase in row)
     columns = {phrase: index for index, phrase in enumerate(sorted(p for p in counts if counts[p] > 1))}
     entries = [sorted(columns[phrase] for phrase in row if phrase in columns) for row in rows]
+    indices, starts = np.concatenate(entries).astype(np.int32), np.cumsum([0, *map(len, entries)])
+    x = scipy.sparse.csr_matrix((np.ones(len(indices)), indices, starts), (len(rows), len(columns)))
+    write_matrix(path, x, y)
+
+
+def write_matrix(path: Path, x: Any, y: Any) -> None:
+    """A dense or sparse matrix, in double precision."""
     with h5py.File(path, "w") as file:
-        group = file.create_group("X")
-        group.attrs.update({"encoding-type": "csr_matrix", "shape": (len(rows), len(columns))})
-        group["indptr"] = np.cumsum([0, *map(len, entries)])
-        group["indices"] = np.concatenate(entries).astype(np.int32)
-        group["data"] = np.ones(len(group["indices"]))
-        file["y"] = y
+        if scipy.sparse.issparse(x):
+            rows, group = scipy.sparse.csr_matrix(x, dtype=float).sorted_indices(), file.create_group("X")
+            group.attrs.update({"encoding-type": "csr_matrix", "shape": rows.shape})
+            group["indptr"], group["indices"], group["data"] = rows.indptr, rows.indices, rows.data
+        else:
+            file["X"] = np.asarray(x, float)
+        file["y"] = np.asarray(y, float)
 
 
 def write_pictures(path: Path, count: int, label: int) -> None:

@@ -100,11 +100,13 @@ FURTHER_TABLES = [
 ]
 
 
+def beside_glmnet(bench: Bench, name: str, case: Case) -> Row:
+    rows, columns = datasets.read(case.path(bench)).x.shape
+    return compare(bench, f"{name}, {rows:,} × {columns:,}", case, 1, peers=["glmnet"])[0]
+
+
 def survey(tables: list[Table], bench: Bench) -> Iterator[Row]:
-    for table in tables:
-        case = table.case()
-        rows, columns = datasets.read(case.path(bench)).x.shape
-        yield compare(bench, f"{table.name}, {rows:,} × {columns:,}", case, 1, peers=["glmnet"])[0]
+    return (beside_glmnet(bench, table.name, table.case()) for table in tables)
 
 
 WORKLOADS: dict[str, Workload] = {
