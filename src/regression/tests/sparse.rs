@@ -6,7 +6,8 @@ use rand_chacha::ChaCha8Rng;
 use super::table::{CONSENSUS, Table, algorithm, assert_same_objectives};
 use crate::linalg::allocations::added_by_doubling;
 use crate::linalg::dot;
-use crate::network::Network;
+use crate::network::testing::on_agents;
+use crate::network::{Collectives, Network, Topology, even_share};
 use crate::regression::*;
 
 /// Rows of a few words of very different frequencies, with counts, copies of words, and a year.
@@ -266,6 +267,29 @@ fn phrases_whose_words_nearly_always_come_together_take_few_sweeps() {
         let most = fit.points.iter().map(|point| point.iterations).max();
         assert!(most < Some(250), "{family:?}: {most:?}");
     }
+}
+
+#[test]
+fn full_columns_that_stay_just_below_their_threshold_cost_few_messages() {
+    const COPIES: usize = 60;
+    let lambdas = Lambdas::Path { count: 24, ratio: Some(0.1) };
+    let model = Model { family: FAMILIES[1], l1_ratio: 1.0, lambdas, ..Model::default() };
+    let (mut x, mut random) = (text(2500, 2400, &model, 5).x, ChaCha8Rng::seed_from_u64(5));
+    let signals = Vec::from_iter(x.iter_mut().map(|row| {
+        let is_set = random.random_bool(0.4);
+        row.push(f64::from(is_set));
+        row.extend((0..COPIES).map(|_| f64::from(is_set && random.random_bool(0.9))));
+        f64::from(is_set) - 0.4 + random.random_range(-2.0..2.0)
+    }));
+    let groups = Vec::from_iter(0..x[0].len());
+    let table = Table { is_sparse: true, ..Table::new(x, signals, groups, &model) };
+    let rounds = on_agents(2, Topology::Ring, Collectives::Allreduce, |network| {
+        let mut shard = table.select(even_share(2500, network.rank(), 2));
+        let fit = shard.fit_on(&model, algorithm(Method::Coordinate, 1e-8, 10_000), None, network);
+        assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-8));
+        network.traffic().rounds()
+    });
+    assert!(rounds[0] < 1300, "{rounds:?}");
 }
 
 #[test]

@@ -141,6 +141,10 @@ pub struct Nest {
 
 /// It follows a step δ, which starts at zero.
 pub trait SparseHessian {
+    /// The sweeps that a block sits out after one in which it did not move. That pays where blocks are dear: full
+    /// columns hover just below their threshold for much of a path, and can have most of the entries.
+    const REST: u8 = 0;
+
     fn schedule(&self) -> &Schedule;
 
     /// Of the columns of the schedule.

@@ -209,6 +209,8 @@ impl<'a> HessianOf<RowLoss<'a>> for RowHessian {
 }
 
 impl SparseHessian for RowHessian {
+    const REST: u8 = 7;
+
     fn schedule(&self) -> &Schedule {
         &self.schedule
     }

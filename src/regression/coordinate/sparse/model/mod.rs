@@ -9,6 +9,7 @@ mod narrowing;
 mod nest_moves;
 
 use std::iter::zip;
+use std::ops::Range;
 
 use self::nest_moves::Level;
 use super::columns::Column;
@@ -71,6 +72,8 @@ pub struct Models {
     /// The longest step on a column of peak 1.
     reach: Singles,
     shifts: Vec<Shift>,
+    /// The sweeps that each block has yet to sit out.
+    rests: Vec<u8>,
     /// A block's products, which then become its changes.
     buffer: Vec<Singles>,
     group: GroupUpdate,
@@ -117,7 +120,7 @@ impl Models {
                 }
             },
         );
-        self.fit_buffer(schedule);
+        self.prepare_blocks(schedule);
     }
 
     /// Adds `momentum` times the last change of δ.
@@ -136,10 +139,10 @@ impl Models {
         );
     }
 
-    /// Collective: updates every unit on its `route`.
-    pub fn sweep<L: Loss>(
+    /// Collective: updates the blocks on its `route`, but for those that rest. None does in the first sweep.
+    pub fn sweep<L: Loss, H: SparseHessian>(
         &mut self,
-        hessian: &mut impl SparseHessian,
+        hessian: &mut H,
         fits: &Fits<'_, L>,
         route: Route,
         network: &mut Network,
@@ -153,6 +156,9 @@ impl Models {
                 for turn in 0..turns {
                     let block = turn.min(2 * count - 2 - turn);
                     let (units, columns) = hessian.schedule().blocks[block].clone();
+                    if H::REST > 0 && self.sits_out(block, columns.clone()) {
+                        continue;
+                    }
                     hessian.products(block, &mut self.buffer[..columns.len()], network)?;
                     if units.len() == columns.len() && self.shifts.len() == 1 && self.limits.is_empty() {
                         self.update_plain(columns.clone(), &mut outcome);
@@ -161,11 +167,24 @@ impl Models {
                         let foreseen = self.shrink_groups(hessian.schedule(), block, fits);
                         self.accept(columns.clone(), foreseen, &mut outcome);
                     }
-                    hessian.advance(block, &self.buffer[..columns.len()]);
+                    let changes = &self.buffer[..columns.len()];
+                    match H::REST > 0 && changes.iter().all(|&change| change == Singles::ZERO) {
+                        true => self.rests[block] = H::REST,
+                        false => hessian.advance(block, changes),
+                    }
                 }
                 Ok(outcome)
             },
         )
+    }
+
+    /// Whether a block rests in this sweep. It wakes early if a focus or its momentum has moved any of its `columns`.
+    #[inline(always)]
+    fn sits_out(&mut self, block: usize, columns: Range<usize>) -> bool {
+        let rest = &mut self.rests[block];
+        let goes_on = *rest > 0 && self.coordinates[columns].iter().all(|own| own.step == own.last_step);
+        *rest = if goes_on { *rest - 1 } else { 0 };
+        goes_on
     }
 
     /// Returns the change, which the Hessian is yet to be told.
@@ -185,7 +204,9 @@ impl Models {
         if place.is_alone { centered.at_least(bound * LEAST_CENTERED) } else { bound }
     }
 
-    fn fit_buffer(&mut self, schedule: &Schedule) {
+    fn prepare_blocks(&mut self, schedule: &Schedule) {
+        self.rests.clear();
+        self.rests.resize(schedule.blocks.len(), 0);
         self.buffer
             .resize(schedule.blocks.iter().map(|block| block.1.len()).max().unwrap_or(0), Singles::ZERO);
     }

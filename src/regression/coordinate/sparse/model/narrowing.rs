@@ -27,7 +27,7 @@ impl Models {
             let curvature = self.curvature(hessian, place);
             self.coordinates[place.index].curve(curvature);
         }
-        self.fit_buffer(hessian.schedule());
+        self.prepare_blocks(hessian.schedule());
     }
 
     /// Takes the steps of `whole`, from which it was narrowed, without their momentum.
