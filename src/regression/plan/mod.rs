@@ -6,7 +6,7 @@ mod size;
 pub use shape::SPARSE_RATIO;
 pub use size::Size;
 
-use shape::{MOST_MERGED_COLUMNS, SWEPT_ENTRY_BYTES, Shape};
+use shape::{ALWAYS_MERGED_COLUMNS, MOST_MERGED_COLUMNS, SWEPT_ENTRY_BYTES, Shape};
 
 use super::layout::Layout;
 use super::loss::MOST_POINTS;
@@ -127,8 +127,7 @@ impl Plan {
             cohort,
             row_cohort: cohort,
             allowance,
-            // A step on one of them keeps one rank busy.
-            gram_entries: widest.pow(2).min(size.ranks * allowance.gram_limit.pow(2)),
+            gram_entries: widest.pow(2).min(shape.most_gram_entries(size.ranks)),
             rows_fit,
             sparse_products: 0,
         }
@@ -175,8 +174,8 @@ impl Plan {
 
     /// That of each of so many paths.
     pub(super) fn allowance(&self, paths: usize) -> Allowance {
-        let gram_limit = (self.gram_entries / paths).isqrt().min(self.allowance.gram_limit).max(256);
-        Allowance { gram_limit, ..self.allowance }
+        let gram_limit = (self.gram_entries / paths).isqrt().min(self.allowance.gram_limit);
+        Allowance { gram_limit: gram_limit.max(ALWAYS_MERGED_COLUMNS), ..self.allowance }
     }
 
     /// A path has needed a Gram matrix of so many `columns`. So will the next, and they gain less by sharing their
@@ -216,6 +215,15 @@ mod tests {
         let mut alone = of_sparse_rows(1000, 1);
         alone.make_room_for(5000);
         assert_eq!(alone.cohort, 1);
+    }
+
+    #[test]
+    fn folds_of_dense_rows_form_no_more_at_a_time_than_one_path_may() {
+        let folds = Some(Folds::Random { count: 10, seed: 0 });
+        let model = Model { family: &Logistic, folds, ..Model::default() };
+        let size = Size::of(&[(50_000, Footprint { entries: 50_000 * 3000, ..Footprint::default() }); 8], 0);
+        let plan = Plan::new(&model, &Algorithm::default(), &Vec::from_iter(0..3000), size, None).unwrap();
+        assert_eq!([1, 4].map(|paths| plan.allowance(paths).gram_limit), [2000, 1000]);
     }
 
     #[test]

@@ -19,7 +19,7 @@ const MOST_MERGED_SPARSE_COLUMNS: usize = 2000;
 const ROWS_PER_MERGED_COLUMN: f64 = 2.0;
 const ROWS_PER_PACKED_COLUMN: f64 = 16.0;
 /// So many get one, however few the rows.
-const ALWAYS_MERGED_COLUMNS: f64 = 256.0;
+pub const ALWAYS_MERGED_COLUMNS: usize = 256;
 /// Columns are swept as sparse ones if they have an entry in at most one row of this many.
 pub const SPARSE_RATIO: f64 = 8.0;
 /// With no more rows than this for each sparse column, folds select different ones. Side by side, each would sweep
@@ -41,7 +41,7 @@ pub struct Shape {
     /// Pairs of a problem and a λ.
     fits: f64,
     is_sparse: bool,
-    is_wide: bool,
+    has_unlike_folds: bool,
     has_classes: bool,
     is_quadratic: bool,
     is_coupled: bool,
@@ -72,11 +72,11 @@ impl Shape {
             fits: model.fits(size.ranks) as f64,
             is_shallow: matches!(model.lambdas, Lambdas::Path { ratio: Some(ratio), .. } if ratio > 0.02),
             is_sparse: SPARSE_RATIO * size.shard.entries as f64 <= rows * columns,
-            is_wide: size.total_rows as f64 <= ROWS_OF_UNLIKE_FOLDS * columns,
+            has_unlike_folds: size.total_rows as f64 <= ROWS_OF_UNLIKE_FOLDS * columns,
             has_classes: model.family.response() == Response::Classes,
             is_quadratic: model.family.is_quadratic(),
             is_coupled: model.family.is_coupled(),
-            worth_merging: (rows / rows_per_column).max(ALWAYS_MERGED_COLUMNS),
+            worth_merging: (rows / rows_per_column).max(ALWAYS_MERGED_COLUMNS as f64),
             solver_bytes: f64::INFINITY,
         }
     }
@@ -92,7 +92,7 @@ impl Shape {
     /// The most folds, as a power of two, that can be solved side by side and that it `affords`.
     pub fn cohort(&self, method: Method, affords: impl Fn(usize) -> bool) -> usize {
         let most = match method {
-            Method::Coordinate if self.is_sparse && self.is_wide => 2,
+            Method::Coordinate if self.is_sparse && self.has_unlike_folds => 2,
             Method::Coordinate => MOST_POINTS,
             Method::Consensus { .. } => 1,
         };
@@ -160,6 +160,12 @@ impl Shape {
             true => MOST_MERGED_SPARSE_COLUMNS,
             false => MOST_MERGED_COLUMNS.min((MOST_MERGED_WORK / self.rows).sqrt() as usize),
         }
+    }
+
+    /// Those of the Gram matrices of paths side by side. The time of dense columns goes into forming them, in which
+    /// every rank has a part. That of sparse ones goes into steps, which the `ranks` share out.
+    pub fn most_gram_entries(&self, ranks: usize) -> usize {
+        self.most_merged().pow(2) * if self.is_sparse { ranks } else { 1 }
     }
 
     /// The columns of the Gram matrix that a well-conditioned path on rows comes to.
