@@ -44,7 +44,7 @@ pub struct RowMinimizer<'a, 'b> {
     is_wide_ridge: bool,
     /// Whether its steps are sparse ones, as far as it knows.
     is_swept: bool,
-    /// Whether its dense steps share their passes, and among how many λ values they would.
+    /// Whether its dense steps share their passes, and among how many λ values of each path they would.
     shares_passes: bool,
     together: usize,
     /// The sweeps that the last fit of the sparse sweeper took, which grow with ill-conditioning.
@@ -120,18 +120,20 @@ impl<'a, 'b> RowMinimizer<'a, 'b> {
     }
 
     /// Whether dense steps should take a batch's λ values at once. They then share their passes over the
-    /// rows, but start from worse guesses, and so need more steps and sweeps. Folds share passes anyway.
+    /// rows, but start from worse guesses, and so need more steps and sweeps. The more folds share them
+    /// anyway, the less there is to gain.
     fn is_bound_by_passes(&self, candidates: &Subset) -> bool {
         /// With fewer columns, a row's loss costs about as much as its products.
         const LEAST_COLUMNS: usize = 128;
         /// With fewer rows for each column, so do the sweeps.
         const ROWS_PER_COLUMN: f64 = 8.0;
         let (columns, entries) = (candidates.coefficients.len(), self.column_entries(candidates));
+        let paths = self.problems.len();
         !self.allowance.is_packed
             && self.problems[0].scaling.responses() == 1
-            && self.problems.len() == 1
+            && paths < MOST_POINTS
             && (LEAST_COLUMNS..=self.allowance.merged).contains(&columns)
-            && entries >= (ROWS_PER_COLUMN * columns as f64).max(self.rows / SPARSE_RATIO)
+            && entries >= (ROWS_PER_COLUMN * (paths * columns) as f64).max(self.rows / SPARSE_RATIO)
     }
 
     fn sizes(&self, candidates: &Subset) -> Sizes {
@@ -186,7 +188,7 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         // A fit of the sparse sweeper that must be solved again costs many checks.
         let least_share = if is_swept { 0.25 } else { 2.0 / 3.0 };
         Preference {
-            together: self.rolling_fits().unwrap_or(1),
+            together: self.rolling_fits().map_or(1, |fits| fits / self.problems.len()),
             all_groups: cost(candidates, entries) > least_share * cost(whole, self.column_entries(whole)),
         }
     }
@@ -196,7 +198,7 @@ impl<'b> Minimizer<RowLoss<'b>> for RowMinimizer<'_, 'b> {
         match self.is_swept {
             true => self.problems[0].loss.classes().is_none().then_some(MOST_POINTS),
             false if self.is_wide_ridge => Some(MOST_POINTS),
-            false => self.shares_passes.then_some(self.together),
+            false => self.shares_passes.then_some(MOST_POINTS.min(self.together * self.problems.len())),
         }
     }
 

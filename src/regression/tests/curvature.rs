@@ -33,6 +33,22 @@ fn many_coefficients_of_classes_take_few_steps_for_every_penalty() {
 }
 
 #[test]
+fn a_few_folds_of_tall_rows_that_each_take_several_lambdas_at_once_agree_with_consensus() {
+    let lambdas = Lambdas::Path { count: 30, ratio: Some(3e-3) };
+    let folds = Some(Folds::Random { count: 6, seed: 0 });
+    let model = Model { family: &Logistic, lambdas, folds, ..Model::default() };
+    for (seed, agents) in [(0, 1), (1, 2)] {
+        let table = Table::draw(6000 * agents, 170, 1 + seed as usize, 0.5, &model, seed);
+        let fit = table.fit(&model, algorithm(Method::Coordinate, 1e-9, 1000), agents);
+        assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-9), "case {seed}");
+        let reference = table.fit(&model, algorithm(CONSENSUS, 1e-7, 100_000), 1);
+        assert_same_objectives(&fit, &reference, 1e-7, seed);
+        let [errors, others] = [fit, reference].map(|fit| fit.cross_validation.unwrap().errors.concat());
+        assert!(zip(errors, others).all(|(a, b)| (a / b - 1.0).abs() < 1e-4), "case {seed}");
+    }
+}
+
+#[test]
 fn columns_that_single_precision_cannot_tell_apart_reach_the_optimum() {
     let model = Model { family: &Logistic, lambdas: Lambdas::Given(vec![1e-3, 1e-7]), ..Model::default() };
     let mut table = Table::draw(2000, 150, 1, 0.0, &model, 0);
