@@ -196,12 +196,17 @@ mod tests {
     use crate::regression::family::Logistic;
     use crate::regression::settings::Folds;
 
-    /// For ten folds on so many `ranks`, each with 2,500 rows of 40 entries.
-    fn of_sparse_rows(columns: usize, ranks: usize) -> Plan {
+    /// On so many `ranks`, each with the rows and the footprint of `shard`.
+    fn of_ten_folds(shard: (usize, Footprint), columns: usize, ranks: usize) -> Plan {
         let folds = Some(Folds::Random { count: 10, seed: 0 });
         let model = Model { family: &Logistic, folds, ..Model::default() };
-        let size = Size::of(&vec![(2500, Footprint::sparse(100_000)); ranks], 0);
+        let size = Size::of(&vec![shard; ranks], 0);
         Plan::new(&model, &Algorithm::default(), &Vec::from_iter(0..columns), size, None).unwrap()
+    }
+
+    /// Each rank has 2,500 rows of 40 entries.
+    fn of_sparse_rows(columns: usize, ranks: usize) -> Plan {
+        of_ten_folds((2500, Footprint::sparse(100_000)), columns, ranks)
     }
 
     #[test]
@@ -219,10 +224,8 @@ mod tests {
 
     #[test]
     fn folds_of_dense_rows_form_no_more_at_a_time_than_one_path_may() {
-        let folds = Some(Folds::Random { count: 10, seed: 0 });
-        let model = Model { family: &Logistic, folds, ..Model::default() };
-        let size = Size::of(&[(50_000, Footprint { entries: 50_000 * 3000, ..Footprint::default() }); 8], 0);
-        let plan = Plan::new(&model, &Algorithm::default(), &Vec::from_iter(0..3000), size, None).unwrap();
+        let dense = Footprint { entries: 50_000 * 3000, ..Footprint::default() };
+        let plan = of_ten_folds((50_000, dense), 3000, 8);
         assert_eq!([1, 4].map(|paths| plan.allowance(paths).gram_limit), [2000, 1000]);
     }
 

@@ -6,8 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use super::table::{CONSENSUS, Table, algorithm, assert_same_objectives};
 use crate::linalg::allocations::added_by_doubling;
 use crate::linalg::dot;
-use crate::network::testing::on_agents;
-use crate::network::{Collectives, Network, Topology, even_share};
+use crate::network::Network;
 use crate::regression::*;
 
 /// Rows of a few words of very different frequencies, with counts, copies of words, and a year.
@@ -283,13 +282,9 @@ fn full_columns_that_stay_just_below_their_threshold_cost_few_messages() {
     }));
     let groups = Vec::from_iter(0..x[0].len());
     let table = Table { is_sparse: true, ..Table::new(x, signals, groups, &model) };
-    let rounds = on_agents(2, Topology::Ring, Collectives::Allreduce, |network| {
-        let mut shard = table.select(even_share(2500, network.rank(), 2));
-        let fit = shard.fit_on(&model, algorithm(Method::Coordinate, 1e-8, 10_000), None, network);
-        assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-8));
-        network.traffic().rounds()
-    });
-    assert!(rounds[0] < 1300, "{rounds:?}");
+    let (fit, traffic) = table.fit_with_traffic(&model, algorithm(Method::Coordinate, 1e-8, 10_000), 2);
+    assert!(fit.gaps().all(|(_, _, gap)| gap <= 1e-8));
+    assert!(traffic.rounds() < 1300, "{}", traffic.rounds());
 }
 
 #[test]

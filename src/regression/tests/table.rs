@@ -6,7 +6,7 @@ use crate::control::{Control, Silent, Stopping};
 use crate::error::Result;
 use crate::linalg::{Extras, Footprint, RowBlock, RowSource, Rows};
 use crate::network::testing::on_agents;
-use crate::network::{Collectives, Network, Topology, even_share};
+use crate::network::{Collectives, Network, Topology, Traffic, even_share};
 use crate::regression::family::Squared;
 use crate::regression::synthetic::{Generator, Recipe};
 use crate::regression::{Algorithm, Features, Fit, Method, Model, Plan, Progress, Response, Size, Task};
@@ -147,10 +147,15 @@ impl Table {
     }
 
     pub fn fit(&self, model: &Model, algorithm: Algorithm, agents: usize) -> Fit {
+        self.fit_with_traffic(model, algorithm, agents).0
+    }
+
+    /// The traffic is that of the first agent.
+    pub fn fit_with_traffic(&self, model: &Model, algorithm: Algorithm, agents: usize) -> (Fit, Traffic) {
         let collectives = if agents.is_multiple_of(2) { Collectives::Tree } else { Collectives::Allreduce };
         let fit = |network: &mut Network| {
             let mut shard = self.select(even_share(self.rows(), network.rank(), agents));
-            shard.fit_on(model, algorithm, None, network)
+            (shard.fit_on(model, algorithm, None, network), network.traffic())
         };
         on_agents(agents, Topology::Ring, collectives, fit).swap_remove(0)
     }
